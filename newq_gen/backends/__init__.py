@@ -1,0 +1,1 @@
+"""From the graph to source code, and from source code to callables."""

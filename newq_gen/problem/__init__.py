@@ -1,0 +1,1 @@
+"""What users write: problems, formula strings, problem files and tables."""
