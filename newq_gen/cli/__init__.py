@@ -1,0 +1,48 @@
+"""The ``newq-gen`` command. Each subcommand is the ``command`` of the module of its name, and returns the exit code."""
+
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+
+import click
+
+from ..driver.errors import ProblemError
+from .group import program
+
+BAD_INPUT = 2
+INTERRUPTED = 130  # as shells report Ctrl-C
+
+
+def main() -> None:
+    sys.exit(execute(sys.argv[1:]))
+
+
+def execute(arguments: Sequence[str]) -> int:
+    """Run the command line and return its exit code."""
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):  # a name such as θ must not crash a terminal that lacks it
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return program.main(arguments, "newq-gen", standalone_mode=False, windows_expand_args=False)
+    except click.UsageError as error:
+        command = error.ctx.command_path.removesuffix(" FILE") if error.ctx else "newq-gen"
+        return _refuse(f"{error.format_message()} (see '{command} --help')")
+    except ProblemError as error:
+        return _refuse(str(error))
+    except MemoryError:
+        return _refuse("there is not enough memory for this problem")
+    except (click.Abort, KeyboardInterrupt):
+        print("Interrupted.", file=sys.stderr)
+        return INTERRUPTED
+
+
+def _refuse(message: str) -> int:
+    print(f"error: {message}", file=sys.stderr)
+    return BAD_INPUT
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print("warning:", *str(message).split(), file=sys.stderr)

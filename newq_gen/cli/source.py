@@ -1,0 +1,55 @@
+"""The problem that a command line describes: a file or formulas, with starts, parameters and bounds on top."""
+
+import contextlib
+import sys
+from typing import Any
+
+import click
+import sympy as sp
+
+from ..driver.errors import ProblemError
+from ..driver.layout import listing
+from ..problem.loading import load
+from ..problem.problem import Problem
+
+
+def read_problem(
+    file: str | None,
+    formulas: tuple[str, ...],
+    start: dict[str, Any],
+    parameters: dict[str, Any],
+    bounds: dict[str, Any],
+    needs_start: bool = False,
+) -> Problem:
+    """The first five arguments are those of ``options.problem_options``."""
+    if file is not None and not formulas:
+        problem = _from_file(file, start, parameters, bounds)
+    elif file is None and formulas:
+        problem = _from_formulas(formulas, start, parameters, bounds)
+    else:
+        both = f", not both ({file!r} was read as a FILE: does the formula need quotes?)" if formulas else "."
+        raise click.UsageError(f"Give a problem FILE or -e FORMULA{both}")
+    if needs_start and not problem.starts:
+        names = list(problem.layout.shapes)
+        raise ProblemError(f"there is no start for {listing(names)}; give one, as in --start {names[0]}=1")
+    return problem
+
+
+def _from_file(file: str, start: dict[str, Any], parameters: dict[str, Any], bounds: dict[str, Any]) -> Problem:
+    with contextlib.redirect_stdout(sys.stderr):  # what the file prints is no part of the answer
+        problem = load(file)
+    if start and problem.starts:
+        start = problem.layout.values(problem.starts[0]) | start
+    return problem._replace(start=start or None, parameters=parameters or None, bounds=bounds or None)
+
+
+def _from_formulas(
+    formulas: tuple[str, ...], start: dict[str, Any], parameters: dict[str, Any], bounds: dict[str, Any]
+) -> Problem:
+    from ..problem.formula import parse_formula
+
+    parsed = [parse_formula(formula) for formula in formulas]
+    given: dict[str, Any] = {"start": start or None, "parameters": parameters, "bounds": bounds}
+    if len(parsed) > 1 or isinstance(parsed[0], sp.Eq):
+        return Problem.equations(parsed, **given)
+    return Problem(parsed[0], **given)
