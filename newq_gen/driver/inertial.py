@@ -1,0 +1,23 @@
+"""The inertial Newton method, which imitates damping by the Hessian with gradients alone."""
+
+import numpy as np
+
+from .errors import ProblemError
+from .loop import Point, Run, Steps
+from .unguarded import iterate
+
+
+def inertial_newton(run: Run, *, alpha: float = 0.5, beta: float = 0.1) -> Steps:
+    """Euler steps of length (k + 1)^(-1/2) for x and an auxiliary variable psi, which starts at random."""
+    if beta <= 0:
+        raise ProblemError(f"beta must be positive, not {beta}")
+    psi = run.random.uniforms(-1, 1, run.start.size)
+
+    def advance(point: Point) -> np.ndarray:
+        nonlocal psi
+        gamma = (run.nit + 1) ** -0.5
+        drift = (1 / beta - alpha) * point.x - psi / beta
+        psi = psi + gamma * drift
+        return point.x + gamma * (drift - beta * point.jac)
+
+    return iterate(run, advance)
