@@ -30,7 +30,7 @@ def as_numbers(given: Any, what: str, dtype: type = float) -> np.ndarray:
             raise TypeError
     except (TypeError, ValueError, OverflowError):
         raise ProblemError(f"{what} must be numbers, not {given!r:.60}") from None
-    if np.ma.is_masked(given):
+    if isinstance(given, np.ndarray) and hasattr(given, "mask"):
         array = np.where(np.ma.getmaskarray(given), np.nan, array)
     if array.dtype.kind == "c" and dtype is not complex:
         if array.imag.any():
@@ -71,6 +71,8 @@ class Layout:
 
     def flatten(self, point: Any, what: str = "x") -> np.ndarray:
         """The flat vector for a mapping, a sequence or a number. It may share memory with ``point``."""
+        if type(point) is np.ndarray and point.dtype == np.float64 and point.size == self.size:
+            return point.ravel()
         if isinstance(point, Mapping):
             return self._from_mapping(point, what)
         array = as_numbers(point, what, complex if self.is_complex else float)

@@ -1,0 +1,202 @@
+"""The arguments of a ``Problem``, from the forms that users give to the one that the pipeline reads."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..driver.errors import ProblemError
+from ..driver.layout import Layout, as_numbers, listing, name_of
+from .symbols import Usage, find_usage, is_named, natural_order, shape_of
+
+VARIABLE_LIMIT = 100_000_000
+
+
+def as_sides(formula: Any, what: str) -> tuple[Any, Any]:
+    """The two sides of an equation; the second is None for a plain expression."""
+    if isinstance(formula, str):
+        from .formula import parse_formula
+
+        formula = parse_formula(formula)
+    if isinstance(formula, sp.Eq):
+        return as_scalar(formula.lhs, what), as_scalar(formula.rhs, what)
+    return as_scalar(formula, what), None
+
+
+def as_scalar(formula: Any, what: str) -> Any:
+    if isinstance(formula, bool | sp.logic.boolalg.BooleanAtom):
+        raise ProblemError(f"{what} is just {formula}; for an equation, write Eq(left, right), not left == right")
+    if isinstance(formula, int | float | complex | np.number):
+        return sp.sympify(formula)
+    if isinstance(formula, sp.Poly):
+        return formula.as_expr()
+    if isinstance(formula, sp.MatrixBase | sp.MatrixExpr):
+        if formula.shape != (1, 1):
+            raise ProblemError(f"{what} must be a scalar, but it is a matrix of shape {formula.shape}")
+        return formula[0, 0] if isinstance(formula, sp.MatrixBase) else sp.Trace(formula)
+    if not isinstance(formula, sp.Expr) or isinstance(formula, sp.IndexedBase | sp.Lambda):
+        raise ProblemError(
+            f"{what} must be a scalar sympy expression or a formula string, not {type(formula).__name__}"
+        )
+    return formula
+
+
+def by_name(mapping: Any, what: str) -> dict[str, Any]:
+    if mapping is None:
+        return {}
+    if not isinstance(mapping, Mapping):
+        raise ProblemError(f"{what} must map symbols or their names to values, not be a {type(mapping).__name__}")
+    named = {name_of(key): value for key, value in mapping.items()}
+    if len(named) < len(mapping):
+        names = [name_of(key) for key in mapping]
+        raise ProblemError(f"{what} gives {next(name for name in names if names.count(name) > 1)} twice")
+    return named
+
+
+def first_mapping(start: Any) -> Mapping[Any, Any] | None:
+    first = start[0] if isinstance(start, list | tuple) and start else start
+    return first if isinstance(first, Mapping) else None
+
+
+def resolve(key: Any, usage: Usage, what: str) -> Any:
+    """The formula's own symbol for a symbol or a name."""
+    if is_named(key):
+        found = usage.symbols.get(key.name, key)
+        if shape_of(found) is not None and shape_of(key) not in (None, (), shape_of(found)):
+            raise ProblemError(f"{what} {key.name} has shape {shape_of(key)}, but {shape_of(found)} in the formula")
+        return key if shape_of(found) is None else found
+    if not isinstance(key, str):
+        raise ProblemError(f"{what} must be a Symbol, an IndexedBase or a MatrixSymbol, not {key!s:.60}")
+    if key not in usage.symbols and key not in usage.sizes:
+        known = listing(sorted(usage.symbols, key=natural_order)) or "no symbols"
+        raise ProblemError(f"{what} {key} is not in the formula, which has {known}")
+    return usage.symbols.get(key, sp.Symbol(key))
+
+
+def choose_variables(variables: Any, start: Any, usage: Usage, taken: set[str]) -> list[Any]:
+    if variables is None:
+        variables = first_mapping(start) or sorted(usage.symbols.keys() - taken, key=natural_order)
+    elif isinstance(variables, str) or is_named(variables):
+        variables = [variables]
+    elif isinstance(variables, set | frozenset):
+        variables = sorted(variables, key=lambda key: natural_order(name_of(key)))
+    elif isinstance(variables, np.ndarray):
+        variables = variables.ravel()
+    elif not hasattr(variables, "__iter__") and not isinstance(variables, sp.MatrixBase):
+        raise ProblemError(f"variables must be a sequence of symbols, not {variables!s:.60}")
+    chosen: dict[str, Any] = {}
+    for key in variables:
+        symbol = resolve(key, usage, "the variable")
+        if symbol.name in taken:
+            raise ProblemError(f"{symbol.name} is a variable, so it cannot also be given a value as a parameter")
+        if symbol.name in chosen:
+            raise ProblemError(f"the variable {symbol.name} is listed twice")
+        chosen[symbol.name] = symbol
+    if missing := sorted(usage.symbols.keys() - chosen.keys() - taken, key=natural_order):
+        hint = _loop_hint(missing[0], usage)
+        raise ProblemError(f"no value for {listing(missing)}: give a start or a value among the parameters{hint}")
+    if not chosen:
+        raise ProblemError("the problem has no variables")
+    return list(chosen.values())
+
+
+def _loop_hint(name: str, usage: Usage) -> str:
+    for loop in usage.loops:
+        kind = type(loop).__name__
+        if any(name == limits[0].name for limits in loop.limits):
+            return f" ({name} is also the index of a {kind}: is it used outside it, or with other assumptions?)"
+        if name in find_usage(end for limits in loop.limits for end in limits[1:]).symbols:
+            inside = find_usage([loop]).symbols.keys() - {name}
+            return f" (it is in a limit of the {kind} over {listing(sorted(inside))})"
+    return ""
+
+
+def find_sizes(usage: Usage, values: Mapping[str, np.ndarray], symbols: Mapping[str, Any]) -> dict[str, int]:
+    """The symbols in shapes: given as parameters, or read off the arrays that are."""
+    sizes = {}
+    for name, array in values.items():
+        for length, actual in zip(shape_of(symbols[name]) or (), array.shape, strict=False):
+            if length.is_Symbol:
+                sizes.setdefault(length.name, actual)
+    for name in sorted(usage.sizes & values.keys()):
+        if values[name].shape != () or not float(values[name].real).is_integer():
+            raise ProblemError(f"{name} is the length of an array, so it must be a whole number")
+        sizes[name] = int(values[name].real)
+    return sizes
+
+
+def concrete_shape(symbol: Any, sizes: Mapping[str, int], example: Any) -> tuple[int, ...]:
+    """The declared shape in numbers or, if none is declared, that of ``example``."""
+    declared = shape_of(symbol)
+    if declared is None:
+        if example is None or np.ndim(example) == 0:
+            raise ProblemError(f"{symbol.name} needs a shape, as in IndexedBase({symbol.name!r}, shape=(10,))")
+        return np.shape(example)
+    shape = [
+        length.xreplace({s: sp.Integer(sizes[s.name]) for s in length.free_symbols if s.name in sizes})
+        for length in declared
+    ]
+    if not all(length.is_Integer and length >= 0 for length in shape):
+        raise ProblemError(f"the shape {declared} of {symbol.name} must be whole numbers, or parameters that are")
+    return tuple(map(int, shape))
+
+
+def make_layout(variables: Sequence[Any], sizes: Mapping[str, int], start: Any, is_complex: bool) -> Layout:
+    examples = by_name(first_mapping(start), "the start")
+    if not examples and len(variables) == 1:
+        examples = {variables[0].name: start}
+    shapes = {symbol.name: concrete_shape(symbol, sizes, examples.get(symbol.name)) for symbol in variables}
+    if not 0 < (count := sum(map(math.prod, shapes.values()))) <= VARIABLE_LIMIT:
+        raise ProblemError(f"{listing(shapes)} make {count:,} variables; there must be from 1 to {VARIABLE_LIMIT:,}")
+    return Layout(shapes, is_complex)
+
+
+def read_starts(start: Any, layout: Layout) -> list[np.ndarray]:
+    if start is None:
+        return []
+    return [layout.start(point).copy() for point in (start if _is_several(start, layout) else [start])]
+
+
+def _is_several(start: Any, layout: Layout) -> bool:
+    is_sequence = isinstance(start, list | tuple) or (isinstance(start, np.ndarray) and start.ndim > 0)
+    if not is_sequence or len(start) == 0:
+        return False
+    if isinstance(start[0], Mapping):
+        return True
+    if np.ndim(start[0]) == 0:
+        return layout.is_complex and (len(start) != 2 or any(isinstance(z, complex) for z in start))
+    return [(len(start), *np.shape(start[0]))] != list(layout.shapes.values())
+
+
+def read_bounds(bounds: Any, layout: Layout) -> tuple[np.ndarray, np.ndarray] | None:
+    if bounds is None:
+        return None
+    if not isinstance(bounds, Mapping):
+        raise ProblemError("bounds must map variables to (low, high), as in {x: (0, None)}")
+    limits = np.full(layout.size, -np.inf), np.full(layout.size, np.inf)
+    for key, pair in bounds.items():
+        name, entry = (key.base.name, key.indices) if isinstance(key, sp.Indexed) else (name_of(key), ())
+        if name not in layout.shapes:
+            raise ProblemError(f"bounds are given for {name}, but the variables are {listing(layout.shapes)}")
+        if not isinstance(pair, tuple | list | np.ndarray) or np.isscalar(pair) or len(pair) != 2:
+            raise ProblemError(f"the bounds of {name} must be a pair (low, high), not {pair!r:.60}")
+        for limit, side, is_open in zip(limits, pair, (-np.inf, np.inf), strict=True):
+            if side is None or isinstance(side, list | tuple):
+                side = np.where(np.equal(side, None), is_open, side)  # type: ignore[call-overload]
+            numbers, target = as_numbers(side, f"the bounds of {name}"), limit[layout.places[name]]
+            try:
+                if numbers.shape == target.shape and not entry:
+                    target[:] = numbers
+                else:
+                    target.reshape(layout.shapes[name])[(*map(int, entry), ...)] = numbers
+            except (ValueError, IndexError, TypeError):
+                raise ProblemError(
+                    f"the bounds of {key} do not fit the shape {layout.shapes[name]} of {name}"
+                ) from None
+    lower, upper = limits
+    if (wrong := ~((lower <= upper) & (lower < np.inf) & (upper > -np.inf))).any():
+        k = int(np.argmax(wrong))
+        raise ProblemError(f"the bounds of {layout.label(k)} leave no room: low is {lower[k]} and high is {upper[k]}")
+    return limits if np.isfinite(limits).any() else None

@@ -1,0 +1,45 @@
+"""Problem files: Python that defines ``problem``."""
+
+import os
+import sys
+import traceback
+import types
+from pathlib import Path
+
+from ..driver.errors import ProblemError
+from .problem import Problem
+
+
+def load(path: str | os.PathLike[str]) -> Problem:
+    """Run a problem file, as ``python`` would, and return its ``problem``."""
+    path = Path(path)
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise ProblemError(f"cannot read the problem file {path}: {error.strerror}") from None
+    module = types.ModuleType("newq_gen_problem")
+    module.__file__ = str(path.absolute())
+    # As for a script: its neighbours can be imported, and dataclasses can look their module up.
+    sys.path.insert(0, folder := str(path.absolute().parent))
+    sys.modules[module.__name__] = module
+    try:
+        exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
+    except (Exception, SystemExit) as error:
+        raise ProblemError(_describe(error, str(path))) from error
+    finally:
+        sys.modules.pop(module.__name__, None)
+        if folder in sys.path:
+            sys.path.remove(folder)
+    if not hasattr(module, "problem"):
+        raise ProblemError(f"{path} does not define `problem`; it needs a line such as problem = Problem(...)")
+    if not isinstance(module.problem, Problem):
+        raise ProblemError(f"`problem` in {path} must be a Problem, not {type(module.problem).__name__}")
+    return module.problem if module.problem.name else module.problem._replace(name=path.stem)
+
+
+def _describe(error: BaseException, filename: str) -> str:
+    lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == filename]
+    cause = str(error) if isinstance(error, ProblemError) else f"{type(error).__name__}: {error}"
+    if isinstance(error, SyntaxError) and error.filename == filename:
+        lines, cause = [error.lineno], f"{type(error).__name__}: {error.msg}"
+    return f"{filename}, line {lines[-1]}: {cause}" if lines and lines[-1] else f"{filename}: {cause}"

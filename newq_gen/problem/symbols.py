@@ -1,0 +1,88 @@
+"""Which symbols a formula uses. sympy's ``free_symbols`` takes exponential time on shared sub-expressions."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import sympy as sp
+from sympy.concrete.expr_with_limits import ExprWithLimits
+from sympy.core.relational import Relational
+
+from ..driver.errors import ProblemError
+
+
+@dataclass
+class Usage:
+    """The free symbols by name, and what else the walk learned."""
+
+    symbols: dict[str, Any] = field(default_factory=dict)
+    sizes: set[str] = field(default_factory=set)  # in the shape of an array
+    ordered: set[str] = field(default_factory=set)  # in an index, a limit or a comparison, so never complex
+    loops: list[Any] = field(default_factory=list)  # every Sum and Product
+
+    def record(self, symbol: Any) -> None:
+        known = self.symbols.setdefault(symbol.name, symbol)
+        if known is not symbol and (known != symbol or shape_of(known) != shape_of(symbol)):
+            raise ProblemError(
+                f"two different symbols are named {symbol.name}: they differ in type, shape or assumptions "
+                "(such as positive=True); use one of them throughout"
+            )
+
+
+def is_named(expr: Any) -> bool:
+    """Whether ``expr`` can be a variable or a parameter."""
+    if isinstance(expr, sp.IndexedBase):
+        return isinstance(expr.label, sp.Symbol)
+    return isinstance(expr, sp.Symbol | sp.MatrixSymbol)
+
+
+def shape_of(symbol: Any) -> tuple[Any, ...] | None:
+    """None for an ``IndexedBase`` that declares none."""
+    if isinstance(symbol, sp.Symbol):
+        return ()
+    return None if symbol.shape is None else tuple(symbol.shape)
+
+
+def unwrapped(index: Any) -> Any:
+    return index.label if isinstance(index, sp.Idx) else index
+
+
+def natural_order(name: str) -> list[Any]:
+    """A sort key that puts x2 before x10."""
+    return [[int(part) if k % 2 else part for k, part in enumerate(re.split(r"([0-9]{1,18})", name))], name]
+
+
+def find_usage(expressions: Iterable[Any]) -> Usage:
+    usage = Usage()
+    stack: list[tuple[Any, frozenset[Any], bool]] = [(expr, frozenset(), False) for expr in expressions]
+    seen: dict[tuple[int, frozenset[Any], bool], Any] = {}
+    while stack:
+        expr, bound, ordered = stack.pop()
+        if (id(expr), bound, ordered) in seen:
+            continue
+        seen[id(expr), bound, ordered] = expr = unwrapped(expr)
+        if not (expr.is_Add or expr.is_Mul or expr.is_Pow or expr.is_Number):
+            if is_named(expr):
+                if expr not in bound:
+                    usage.record(expr)
+                    usage.ordered.update([expr.name] * ordered)
+                    usage.sizes.update(size.name for length in shape_of(expr) or () for size in length.free_symbols)
+                continue
+            if isinstance(expr, ExprWithLimits):
+                for index, *limits in reversed(expr.limits):
+                    stack += [(limit, bound, True) for limit in limits]
+                    bound = bound | {unwrapped(index)}
+                usage.loops.append(expr)
+                stack.append((expr.function, bound, ordered))
+                continue
+            if isinstance(expr, sp.Subs | sp.Lambda):
+                stack += [(point, bound, ordered) for point in getattr(expr, "point", ())]
+                stack.append((expr.expr, bound | set(expr.variables), ordered))
+                continue
+            if isinstance(expr, sp.Indexed | sp.matrices.expressions.matexpr.MatrixElement):
+                stack += [(expr.args[0], bound, ordered), *((index, bound, True) for index in expr.args[1:])]
+                continue
+            ordered = ordered or isinstance(expr, Relational | sp.Max | sp.Min)
+        stack += [(arg, bound, ordered) for arg in expr.args if isinstance(arg, sp.Basic)]
+    return usage

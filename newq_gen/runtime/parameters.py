@@ -1,0 +1,79 @@
+"""The parameters of a model: their defaults, and the checks on new values."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..driver.errors import ProblemError
+from ..driver.layout import as_numbers, listing, name_of
+from ..driver.rows import complete_rows, require_rows
+
+
+def shaped(name: str, array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """``array`` if it has this shape. A flat vector may stand for a matrix of one row or one column."""
+    if array.shape != shape and not (array.ndim == 1 and shape in ((array.size, 1), (1, array.size))):
+        wanted = f"has shape {shape}" if shape else "is a single number"
+        raise ProblemError(f"the parameter {name} {wanted}, but its value has shape {array.shape}")
+    return array.reshape(shape)
+
+
+class Parameters:
+    """Values by name, each a contiguous array of its default's type: whole, real or complex numbers.
+
+    ``sizes`` are symbols in shapes, which cannot change. A fit's ``columns`` may change their common length, as long
+    as it stays at least ``unknowns``.
+    """
+
+    def __init__(
+        self,
+        defaults: Mapping[str, Any],
+        integers: Sequence[str] = (),
+        sizes: Mapping[str, int] | None = None,
+        columns: Sequence[str] = (),
+        sigma: str | None = None,
+        unknowns: int = 0,
+    ) -> None:
+        self.integers, self.sizes = tuple(integers), dict(sizes or {})
+        self.columns, self.sigma, self.unknowns = tuple(columns), sigma, unknowns
+        self.defaults = {
+            name: self._typed(name, value, np.iscomplexobj(value) and name not in self.integers)
+            for name, value in defaults.items()
+        }
+
+    def merged(self, given: Mapping[Any, Any]) -> dict[str, np.ndarray]:
+        """The defaults, with the given values in their place."""
+        if not hasattr(given, "items"):
+            raise ProblemError(f"parameters must map symbols or their names to values, not be a {type(given).__name__}")
+        values = dict(self.defaults)
+        for key, value in given.items():
+            name = name_of(key)
+            if name in self.sizes:
+                if not np.array_equal(value, self.sizes[name]):
+                    raise ProblemError(f"{name} is the length of an array, so a new value needs a new Problem")
+            elif name not in values:
+                raise ProblemError(f"there is no parameter {name}; the parameters are: {listing(values) or 'none'}")
+            else:
+                array = self._typed(name, value, np.iscomplexobj(values[name]))
+                values[name] = array if name in self.columns else shaped(name, array, values[name].shape)
+        if self.columns and any(name_of(key) in (*self.columns, self.sigma) for key in given):
+            self._keep_complete_rows(values)
+        return values
+
+    def _typed(self, name: str, value: Any, is_complex: bool) -> np.ndarray:
+        array = as_numbers(value, f"the parameter {name}", complex if is_complex else float)
+        if name not in self.integers:
+            return array
+        if not (whole := (array == np.rint(array)) & (abs(array) <= 2**53)).all():
+            raise ProblemError(
+                f"{name} is used as an index or a limit, so it needs whole numbers, not {array[~whole][0]}"
+            )
+        return array.astype(np.int64)
+
+    def _keep_complete_rows(self, values: dict[str, np.ndarray]) -> None:
+        columns = {name: values[name] for name in self.columns if name != self.sigma}
+        columns, sigma = complete_rows(columns, values[self.sigma] if self.sigma else None)
+        if self.sigma and sigma is not None:
+            columns[self.sigma] = sigma
+        values.update({name: np.asarray(column, values[name].dtype, order="C") for name, column in columns.items()})
+        require_rows(len(values[self.columns[0]]), self.unknowns, None)
