@@ -1,0 +1,112 @@
+"""Checks that run beside the kernels: indices that cannot be proved in range, and what made a value NaN."""
+
+from collections.abc import Iterator, Sequence
+
+from .addresses import addressed
+from .arithmetic import finisher
+from .functions import FUNCTIONS
+from .guards import Guards, value_edges
+from .integers import Loop, highest, lowest
+from .nodes import REDUCTIONS, Kind, Node
+from .program import Block, Check
+from .rules import choice, partial
+from .text import describe
+
+
+def index_checks(root: Node) -> list[Check]:
+    """One check for each index that may leave its array, under the limits and conditions of its readers."""
+    graph, checks = root.graph, []
+    for node, loops, guard in _places(root, (), graph.true):
+        if node.is_call("integer"):
+            value = node.args[0]
+            fault = guard & ~(graph.call("abs", value) < 2.0**53)
+            checks.append(_check(loops, fault, value, f"the index or limit {describe(value)} is"))
+        if node.op != "item":
+            continue
+        for index, length in zip(node.args, node.data.shape, strict=True):
+            if lowest(index, loops) < 0 or highest(index - length, loops) >= 0:
+                name = "a literal array" if node.data.role == "table" else node.data.name
+                fault = guard & ((index < 0) | ~(index < length))
+                hint = "" if index.op != "select" else " (-1 stands for an index that is not a whole number)"
+                before = f"{describe(node)} is outside {name}: the index {describe(index)} reaches"
+                checks.append(
+                    _check(loops, fault, index, before, f", but must be from 0 to {describe(length - 1)}{hint}")
+                )
+    # An index that is itself read from an array is checked after that read.
+    return [_runnable(check) for check in sorted(dict.fromkeys(checks), key=lambda check: check.value.height)]
+
+
+def _runnable(check: Check) -> Check:
+    finish = finisher()
+    loops, nodes = addressed(check.loops, [check.condition, check.value])
+    condition, value = map(finish, nodes)
+    return check._replace(loops=tuple(loop.map(finish) for loop in loops), condition=condition, value=value)
+
+
+def _places(root: Node, loops: tuple[Loop, ...], outer: Node) -> Iterator[tuple[Node, tuple[Loop, ...], Node]]:
+    def edges(node: Node) -> list[tuple[Node, Node]]:
+        return (
+            value_edges(node, _without_variables)[1:3]
+            if node.op in REDUCTIONS
+            else value_edges(node, _without_variables)
+        )
+
+    for node, guard in Guards(root.graph).of_nodes(root, edges).items():
+        if node.op in REDUCTIONS:
+            yield from _places(node.args[3], (*loops, Loop(*node.args[:3])), outer & guard)
+        elif node.args and node.op in ("item", "call"):
+            yield node, loops, outer & guard
+
+
+def _without_variables(condition: Node, depth: int = 16) -> Node:
+    """A condition on indices and parameters alone that ``condition`` implies."""
+    graph = condition.graph
+    if not (condition.varies or condition.has_loop):
+        return condition
+    negated = condition.op == "not"
+    inner = condition.args[0] if negated else condition
+    if inner.op not in ("and", "or") or depth == 0:
+        return graph.true
+    sides = (_without_variables(~side if negated else side, depth - 1) for side in inner.args)
+    return graph.logic("and" if (inner.op == "and") != negated else "or", *sides)
+
+
+def _check(loops: Sequence[Loop], fault: Node, value: Node, before: str, after: str = "") -> Check:
+    """Runs only the loops that matter; the others need just be not empty."""
+    needed = fault.free.union(*(loop.outer_indices for loop in loops))
+    for loop in loops:
+        if loop.index not in needed:
+            fault = fault & (loop.start < loop.stop)
+    return Check(tuple(loop for loop in loops if loop.index in needed), fault, value, before, after)
+
+
+def suspects(block: Block) -> list[Check]:
+    """One check for each operation that may be the first to give NaN or infinity, in its value or a derivative."""
+    checks: list[Check] = []
+    for term in block.written:
+        graph = term.graph
+        for node, guard in reversed(Guards(graph).of_nodes(term, value_edges).items()):
+            if not _is_suspect(node):
+                continue
+            for arg in node.args:
+                guard = guard & graph.call("finite", arg) if arg.kind >= Kind.REAL else guard
+            values = [(node, "")]
+            if node.op != "item" and not choice(node):
+                values += [(partial(node, k), "the derivative of ") for k, arg in enumerate(node.args) if arg.active]
+            if node.op == "power" and node.active and 1 < node.data < 2:
+                values.append((node.args[0] ** (node.data - 2), "the second derivative of "))
+            for value, what in values[: 1 if node.op == "div" or isinstance(node.data, int) else None]:
+                checks.append(
+                    Check(block.loops, guard & ~graph.call("finite", value), value, f"{what}{describe(node)} is")
+                )
+    finish = finisher()
+    return [check._replace(condition=finish(check.condition), value=finish(check.value)) for check in checks]
+
+
+def _is_suspect(node: Node) -> bool:
+    """Whether the node can be NaN or infinite, or have such a slope, at ordinary arguments."""
+    if node.kind < Kind.REAL:
+        return False
+    if node.op == "call":
+        return not FUNCTIONS[node.data].is_flat and node.data not in ("real", "sin", "cos", "abs", "max", "min")
+    return node.op in ("div", "power") or (node.op == "item" and node.data.role == "parameter")

@@ -1,0 +1,52 @@
+"""sympy functions that have no row in the table, in terms of those that do."""
+
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from ..driver.errors import ProblemError
+from .functions import FUNCTIONS
+
+
+@functools.cache
+def row_name(function: type) -> str | None:
+    """The table's name for one of sympy's classes. A user's class is not one, whatever it is called."""
+    if function.__module__ is None or not function.__module__.startswith("sympy.functions."):
+        return None
+    return function.__name__ if function.__name__ in FUNCTIONS else None
+
+
+def expand_function(call: Any) -> Any:
+    """An equal expression that does not use the class of ``call``, by whichever of sympy's routes has one."""
+    name = type(call).__name__
+    if isinstance(call, AppliedUndef):
+        raise ProblemError(f"the function {name} is undefined; substitute a formula for it")
+    fallback = None
+    for candidate in _candidates(call):
+        if isinstance(candidate, sp.Expr) and candidate != call:
+            others = {type(inner) for inner in candidate.atoms(sp.Function)} - {sp.Piecewise}
+            if all(map(row_name, others)) and not candidate.has(sp.Integral, sp.oo):
+                return candidate
+            is_progress = type(call) not in others or any(arg.is_Integer for arg in call.args)
+            if fallback is None and is_progress and not type(call).__module__.startswith("sympy."):
+                fallback = candidate
+    if fallback is None:
+        raise ProblemError(f"the function {name} is not supported, and it does not expand into functions that are")
+    return fallback
+
+
+def _candidates(call: Any) -> Iterator[Any]:
+    prefix = "_eval_rewrite_as_"
+    routes: list[Any] = [lambda: call.func(*call.args), lambda: call.doit(deep=False), lambda: call.expand(func=True)]
+    routes += [functools.partial(getattr(call, name), *call.args) for name in dir(call) if name.startswith(prefix)]
+    routes += [functools.partial(base, *call.args) for base in type(call).__mro__[1:] if row_name(base)]
+    targets = [sp.Piecewise, sp.Pow, sp.Add, sp.Mul, *(getattr(sp, name) for name in FUNCTIONS if hasattr(sp, name))]
+    routes += [functools.partial(call._eval_rewrite, target, call.args) for target in targets]
+    for route in routes:
+        try:
+            yield route()
+        except (TypeError, ValueError, NotImplementedError, AttributeError):  # the route is not for these arguments
+            continue

@@ -1,0 +1,382 @@
+"""The table of functions: one row says how each is spelled in NumPy and in C, and how it is differentiated."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from .nodes import Graph, Node
+
+
+@dataclass(frozen=True)
+class Function:
+    """A row. Its key is the name of sympy's class, where sympy has one.
+
+    A spelling is the name of a function, or a format string over the arguments. A row with ``define`` needs none: it
+    is replaced by its definition at once or, if it has ``partials`` of its own, after differentiation.
+    """
+
+    numpy: str = ""
+    c: str = ""  # empty: libm lacks it
+    # (graph, value, *arguments) -> the derivative by each argument, None where unknown. Default: sympy's rule.
+    partials: Callable[..., Sequence[Node | None]] | None = None
+    define: Callable[..., Node] | None = None
+    c_complex: str = ""
+    takes_complex: bool = False
+    is_holomorphic: bool = True
+    is_flat: bool = False  # constant between its jumps
+    parity: int = 0  # 1 if even, -1 if odd
+    of_real: Callable[..., Node] | None = None  # what it comes to for a real argument
+    result: str = ""  # the kind of its value, if not that of its arguments
+
+
+def _elementary(c: str, slope: Callable[..., Node], numpy: str = "", c_complex: str = "", parity: int = 0) -> Function:
+    return Function(f"np.{numpy or c}", c, lambda *a: [slope(*a)], None, c_complex or f"c{c}", True, parity=parity)
+
+
+def _special(numpy: str, c: str = "", partials: Any = None, real_only: bool = False) -> Function:
+    return Function(f"special.{numpy}", c, partials, takes_complex=not real_only)
+
+
+def _flat(numpy: str, c: str, result: str = "") -> Function:
+    return Function(numpy, c, is_flat=True, is_holomorphic=False, result=result)
+
+
+def _alias(define: Callable[..., Node]) -> Function:
+    return Function(define=define)
+
+
+def _accurate(define: Callable[..., Node], partials: Callable[..., Sequence[Node | None]]) -> Function:
+    """For a definition whose own derivative would cancel or overflow."""
+    return Function(define=define, partials=partials, takes_complex=True)
+
+
+def _part(numpy: str, c_complex: str, of_real: Callable[..., Node], result: str = "REAL") -> Function:
+    return Function(numpy, "", None, None, c_complex, True, is_holomorphic=False, of_real=of_real, result=result)
+
+
+def _of_reciprocal(name: str) -> Function:
+    return _alias(lambda g, x: g.call(name, x**-1))
+
+
+def _polynomial(numpy: str, slope: Callable[..., Node]) -> Function:
+    """An orthogonal polynomial whose degree is an index or a parameter. sympy's rules are 0/0 at the ends."""
+
+    def partials(g: Graph, _: Node, n: Node, *rest: Node) -> list[Node | None]:
+        return [*[None] * len(rest), g.select(n.equals(0), g.zero, slope(g, n, *rest))]
+
+    return _special(numpy, partials=partials)
+
+
+def power_series(x: Node, coefficients: Sequence[float]) -> Node:
+    total = x.graph.number(coefficients[-1])
+    for coefficient in reversed(coefficients[:-1]):
+        total = total * x + coefficient
+    return total
+
+
+def sinc_series(x: Node, sign: int = -1) -> Node:
+    """sin(x)/x, or sinh(x)/x, to full precision with two derivatives for |x| < 1/2."""
+    return power_series(x**2, [sign**k / math.factorial(2 * k + 1) for k in range(9)])
+
+
+def _pow_partials(g: Graph, _: Node, a: Node, b: Node, logs: Node | None = None) -> list[Node | None]:
+    """Of a^b log(a)^logs."""
+    k = 0 if logs is None else logs.data
+
+    def term(exponent: Node, count: float) -> Node:
+        return g.call("pow_log", a, exponent, g.number(count)) if count else g.call("pow", a, exponent)
+
+    lowered = g.select(a.equals(0) & b.equals(0), g.zero, b * term(b - 1, k))
+    return [lowered + k * term(b - 1, k - 1) if k else lowered, term(b, k + 1), None]
+
+
+def _pow_log(g: Graph, a: Node, b: Node, logs: Node) -> Node:
+    return g.call("pow", a, b) * g.select(a.equals(0) & (b > 0), g.zero, g.call("log", a)) ** logs.data
+
+
+def _heaviside(g: Graph, x: Node, middle: Node) -> Node:
+    return g.select(x.equals(0), middle, 0.5 + 0.5 * g.call("sign", x))
+
+
+def _lambert(g: Graph, x: Node, branch: Node | None = None) -> Node:
+    branch = branch or g.zero
+    w = g.call("lambert", x, branch)
+    is_real = ~(x < -1 / math.e) & (branch.equals(0) | (branch.equals(-1) & (x < 0)))
+    return g.call("complex_lambert", x, branch) if x.kind.name == "COMPLEX" else g.select(is_real, w, w * g.nan)
+
+
+def _lambert_partials(g: Graph, w: Node, x: Node, branch: Node) -> list[Node | None]:
+    return [(x + g.call("exp", w)) ** -1, None]
+
+
+def _harmonic(g: Graph, n: Node, order: Node | None = None) -> Node:
+    if order is None or order is g.one:
+        return g.call("polygamma", g.zero, n + 1) + np.euler_gamma
+    return g.call("zeta", order) - g.call("zeta", order, n + 1)
+
+
+def _incomplete_beta(g: Graph, _: Node, a: Node, b: Node, x: Node) -> list[Node | None]:
+    return [None, None, g.call("pow", x, a - 1) * g.call("pow", 1 - x, b - 1) / g.call("beta", a, b)]
+
+
+def _gamma_density(g: Graph, a: Node, x: Node) -> Node:
+    return g.call("pow", x, a - 1) * g.call("exp", -x)
+
+
+def _binomial_partials(g: Graph, y: Node, n: Node, k: Node) -> list[Node | None]:
+    top, bottom, rest = (g.call("polygamma", g.zero, x + 1) for x in (n, k, n - k))
+    return [y * (top - rest), y * (rest - bottom)]
+
+
+def _hyper(name: str, upper: int) -> Function:
+    def partials(g: Graph, _: Node, *args: Node) -> list[Node | None]:
+        *orders, x = args
+        scale = g.mul(*orders[:upper]) / g.mul(*orders[upper:])
+        return [*[None] * len(orders), scale * g.call(name, *(order + 1 for order in orders), x)]
+
+    return _special(name, partials=partials)
+
+
+def _spherical(name: str) -> Function:
+    def partials(g: Graph, _: Node, n: Node, x: Node) -> list[Node | None]:
+        below = g.select(n.equals(0), g.zero, n * g.call(name, n - 1, x))
+        return [None, (below - (n + 1) * g.call(name, n + 1, x)) / (2 * n + 1)]
+
+    return _special(f"spherical_{name}(np.int64(np.maximum({{0}}, 0)), {{1}})", partials=partials)
+
+
+def _elliptic_k(g: Graph, _: Node, m: Node) -> list[Node | None]:
+    return [math.pi / 8 * g.call("hyp2f1", *map(g.number, (1.5, 1.5, 2)), m)]
+
+
+def _elliptic_e(g: Graph, _: Node, m: Node) -> list[Node | None]:
+    return [-math.pi / 8 * g.call("hyp2f1", *map(g.number, (0.5, 1.5, 2)), m)]
+
+
+_ROOT_PI = math.sqrt(math.pi)
+
+FUNCTIONS: dict[str, Function] = {
+    # Exponentials and powers
+    "exp": _elementary("exp", lambda g, y, x: y),
+    "log": _elementary("log", lambda g, y, x: x**-1),
+    "expm1": _elementary("expm1", lambda g, y, x: g.call("exp", x), c_complex="(cexp({0}) - 1.0)"),
+    "log1p": _elementary("log1p", lambda g, y, x: (1 + x) ** -1, c_complex="clog(1.0 + {0})"),
+    "sqrt": _elementary("sqrt", lambda g, y, x: 0.5 * y**-1),
+    "pow": Function("np.power", "pow", _pow_partials, c_complex="newq_complex_power", takes_complex=True),
+    "pow_log": _accurate(_pow_log, _pow_partials),
+    # Circular functions
+    "sin": _elementary("sin", lambda g, y, x: g.call("cos", x), parity=-1),
+    "cos": _elementary("cos", lambda g, y, x: -g.call("sin", x), parity=1),
+    "tan": _elementary("tan", lambda g, y, x: g.call("cos", x) ** -2, parity=-1),
+    "cot": _alias(lambda g, x: g.call("cos", x) / g.call("sin", x)),
+    "sec": _alias(lambda g, x: g.call("cos", x) ** -1),
+    "csc": _alias(lambda g, x: g.call("sin", x) ** -1),
+    "sinc": _alias(lambda g, x: g.select(g.call("abs", x) < 0.5, sinc_series(x), g.call("ratio", g.call("sin", x), x))),
+    "asin": _elementary("asin", lambda g, y, x: g.call("one_minus_square", x) ** -0.5, "arcsin"),
+    "acos": _elementary("acos", lambda g, y, x: -(g.call("one_minus_square", x) ** -0.5), "arccos"),
+    "atan": _elementary("atan", lambda g, y, x: (1 + x**2) ** -1, "arctan"),
+    "acot": _accurate(
+        lambda g, x: g.select(x.equals(0), g.number(math.pi / 2), g.call("atan", x**-1)),
+        lambda g, y, x: [-((1 + x**2) ** -1)],
+    ),
+    "asec": _of_reciprocal("acos"),
+    "acsc": _of_reciprocal("asin"),
+    # Adding 0.0 turns -0.0, which would give -pi on the negative axis, into 0.0.
+    "atan2": Function(
+        "np.arctan2({0} + 0.0, {1})",
+        "atan2({0} + 0.0, {1})",
+        lambda g, _, y, x: [x * (x**2 + y**2) ** -1, -y * (x**2 + y**2) ** -1],
+        is_holomorphic=False,
+    ),
+    # Hyperbolic functions
+    "sinh": _elementary("sinh", lambda g, y, x: g.call("cosh", x), parity=-1),
+    "cosh": _elementary("cosh", lambda g, y, x: g.call("sinh", x), parity=1),
+    "tanh": _elementary("tanh", lambda g, y, x: g.call("sech", x) ** 2, parity=-1),
+    "coth": _accurate(lambda g, x: g.call("tanh", x) ** -1, lambda g, y, x: [-(g.call("csch", x) ** 2)]),
+    "sech": _accurate(lambda g, x: g.call("cosh", x) ** -1, lambda g, y, x: [-y * g.call("tanh", x)]),
+    "csch": _accurate(lambda g, x: g.call("sinh", x) ** -1, lambda g, y, x: [-y * g.call("coth", x)]),
+    "asinh": _elementary("asinh", lambda g, y, x: (1 + x**2) ** -0.5, "arcsinh"),
+    "acosh": _elementary("acosh", lambda g, y, x: (x - 1) ** -0.5 * (x + 1) ** -0.5, "arccosh"),
+    "atanh": _elementary("atanh", lambda g, y, x: g.call("one_minus_square", x) ** -1, "arctanh"),
+    "acoth": _of_reciprocal("atanh"),
+    "asech": _of_reciprocal("acosh"),
+    "acsch": _of_reciprocal("asinh"),
+    # Kinks and jumps. The derivatives of max and min are those of the argument that they choose.
+    "Abs": _alias(lambda g, x: g.call("abs", x)),
+    "abs": Function(
+        "abs",
+        "fabs",
+        lambda g, y, x: [g.select(x < 0, -g.one, g.one)],
+        c_complex="cabs",
+        takes_complex=True,
+        is_holomorphic=False,
+        parity=1,
+        result="REAL",
+    ),
+    "max": Function("np.maximum", "newq_larger", is_holomorphic=False),
+    "min": Function("np.minimum", "newq_smaller", is_holomorphic=False),
+    "Max": _alias(lambda g, *args: functools.reduce(functools.partial(g.call, "max"), args)),
+    "Min": _alias(lambda g, *args: functools.reduce(functools.partial(g.call, "min"), args)),
+    "sign": _flat("np.sign", "newq_signum"),
+    "floor": _flat("np.floor", "floor"),
+    "ceiling": _flat("np.ceil", "ceil"),
+    "frac": _alias(lambda g, x: x - g.call("floor", x)),
+    "Mod": Function("np.mod", "newq_modulo", lambda g, y, a, b: [g.one, -g.call("floor", a / b)], is_holomorphic=False),
+    "Heaviside": _alias(_heaviside),
+    "DiracDelta": _alias(lambda g, x, *order: g.select(x.equals(0), g.nan, g.zero)),
+    # Parts of a complex number
+    "re": _part("np.real", "creal", lambda g, x: x),
+    "im": _part("np.imag", "cimag", lambda g, x: g.zero),
+    "arg": _part("np.angle", "carg", lambda g, x: g.select(x < 0, g.number(math.pi), g.zero)),
+    "conjugate": _part("np.conj", "conj", lambda g, x: x, result=""),
+    # Error functions and their relatives
+    "erf": _special("erf", "erf", lambda g, y, x: [2 / _ROOT_PI * g.call("exp", -(x**2))]),
+    "erfc": _special("erfc", "erfc", lambda g, y, x: [-2 / _ROOT_PI * g.call("exp", -(x**2))]),
+    "erfi": _special("erfi"),
+    "erf2": _alias(lambda g, a, b: g.call("erf", b) - g.call("erf", a)),
+    "erfinv": _special("erfinv", real_only=True),
+    "erfcinv": _special("erfcinv", real_only=True),
+    "fresnels": _special("fresnel({0})[0]"),
+    "fresnelc": _special("fresnel({0})[1]"),
+    # Gamma functions
+    "gamma": _special("gamma", "tgamma"),
+    "loggamma": _special("loggamma", "newq_log_gamma"),
+    "polygamma": _special("polygamma", real_only=True),
+    "digamma": _alias(lambda g, x: g.call("polygamma", g.zero, x)),
+    "trigamma": _alias(lambda g, x: g.call("polygamma", g.one, x)),
+    "factorial": _alias(lambda g, n: g.call("gamma", n + 1)),
+    "binomial": _special("binom", "newq_choose", _binomial_partials, real_only=True),
+    "RisingFactorial": _special(
+        "poch",
+        partials=lambda g, y, x, k: [
+            y * (g.call("digamma", x + k) - g.call("digamma", x)),
+            y * g.call("digamma", x + k),
+        ],
+        real_only=True,
+    ),
+    "FallingFactorial": _alias(lambda g, x, k: g.call("RisingFactorial", x - k + 1, k)),
+    "beta": _special("beta", real_only=True),
+    "harmonic": _alias(_harmonic),
+    "lowergamma": _special(
+        "gammainc({0}, {1}) * special.gamma({0})", "", lambda g, y, a, x: [None, _gamma_density(g, a, x)], True
+    ),
+    "uppergamma": _special(
+        "gammaincc({0}, {1}) * special.gamma({0})", "", lambda g, y, a, x: [None, -_gamma_density(g, a, x)], True
+    ),
+    "incomplete_beta": _special("betainc", "", _incomplete_beta, real_only=True),
+    "betainc_regularized": _alias(
+        lambda g, a, b, low, high: g.call("incomplete_beta", a, b, high) - g.call("incomplete_beta", a, b, low)
+    ),
+    "betainc": _alias(lambda g, a, b, *ends: g.call("beta", a, b) * g.call("betainc_regularized", a, b, *ends)),
+    # Exponential integrals
+    "Ei": _special("expi"),
+    "expint": _alias(lambda g, n, x: g.call("E1", x) if n is g.one else g.call("En", n, x)),
+    "E1": _special("exp1", partials=lambda g, y, x: [-g.call("exp", -x) / x]),
+    "En": _special(
+        "expn({0}, np.where({0} % 1, np.nan, {1}))",
+        partials=lambda g, y, n, x: [None, -g.select(n.equals(0), y + y / x, g.call("En", n - 1, x))],
+        real_only=True,
+    ),
+    "li": _alias(lambda g, x: g.call("Ei", g.call("log", x))),
+    "Li": _alias(lambda g, x: g.call("li", x) - g.call("li", g.number(2))),
+    "Si": _special("sici({0})[0]", partials=lambda g, y, x: [g.call("sinc", x)]),
+    "Shi": _special("shichi({0})[0]"),
+    # For x < 0 these two are complex, and SciPy would return the real part.
+    "Ci": _special("sici({0})[1] + 0 * np.log({0})"),
+    "Chi": _special("shichi({0})[1] + 0 * np.log({0})"),
+    # Bessel and Airy functions
+    "besselj": _special("jv"),
+    "bessely": _special("yv"),
+    "besseli": _special("iv"),
+    "besselk": _special("kv"),
+    "hankel1": _alias(lambda g, n, x: g.call("besselj", n, x) + 1j * g.call("bessely", n, x)),
+    "hankel2": _alias(lambda g, n, x: g.call("besselj", n, x) - 1j * g.call("bessely", n, x)),
+    "jn": _spherical("jn"),
+    "yn": _spherical("yn"),
+    "airyai": _special("airy({0})[0]"),
+    "airyaiprime": _special("airy({0})[1]"),
+    "airybi": _special("airy({0})[2]"),
+    "airybiprime": _special("airy({0})[3]"),
+    # Elliptic integrals and hypergeometric functions
+    "elliptic_k": _special("ellipk", partials=_elliptic_k, real_only=True),
+    "elliptic_f": _special("ellipkinc", real_only=True),
+    "elliptic_e": _alias(lambda g, *args: g.call("complete_e" if len(args) == 1 else "incomplete_e", *args)),
+    "complete_e": _special("ellipe", partials=_elliptic_e, real_only=True),
+    "incomplete_e": _special(
+        "ellipeinc",
+        partials=lambda g, y, z, m: [
+            (1 - m * g.call("sin", z) ** 2) ** 0.5,
+            (y - g.call("elliptic_f", z, m)) / (2 * m),
+        ],
+        real_only=True,
+    ),
+    "hyp0f1": _hyper("hyp0f1", 0),
+    "hyp1f1": _hyper("hyp1f1", 1),
+    "hyp2f1": _hyper("hyp2f1", 2),
+    # Orthogonal polynomials
+    "legendre": _polynomial("eval_legendre", lambda g, n, x: g.call("gegenbauer", n - 1, g.number(1.5), x)),
+    "chebyshevt": _polynomial("eval_chebyt", lambda g, n, x: n * g.call("chebyshevu", n - 1, x)),
+    "chebyshevu": _polynomial("eval_chebyu", lambda g, n, x: 2 * g.call("gegenbauer", n - 1, g.number(2), x)),
+    "gegenbauer": _polynomial("eval_gegenbauer", lambda g, n, a, x: 2 * a * g.call("gegenbauer", n - 1, a + 1, x)),
+    "jacobi": _polynomial(
+        "eval_jacobi", lambda g, n, a, b, x: 0.5 * (n + a + b + 1) * g.call("jacobi", n - 1, a + 1, b + 1, x)
+    ),
+    "hermite": _polynomial(
+        "eval_hermite(np.int64(np.maximum({0}, 0)), {1})", lambda g, n, x: 2 * n * g.call("hermite", n - 1, x)
+    ),
+    "laguerre": _alias(lambda g, n, x: g.call("assoc_laguerre", n, g.zero, x)),
+    "assoc_laguerre": _polynomial("eval_genlaguerre", lambda g, n, a, x: -g.call("assoc_laguerre", n - 1, a + 1, x)),
+    # Others that SciPy has
+    "LambertW": _alias(_lambert),
+    "lambert": _special("lambertw({0}, np.int64({1})).real", partials=_lambert_partials),
+    "complex_lambert": _special("lambertw({0}, np.int64({1}))", partials=_lambert_partials),
+    "zeta": _alias(lambda g, s, *a: g.call("hurwitz_zeta", s, *a) if a else g.call("riemann_zeta", s)),
+    "riemann_zeta": _special("zeta", partials=lambda g, y, s: [None], real_only=True),
+    "hurwitz_zeta": _special("zeta", "", lambda g, y, s, a: [None, -s * g.call("hurwitz_zeta", s + 1, a)], True),
+    "dilogarithm": _special(
+        "spence(1 - {0})",
+        partials=lambda g, y, x: [g.call("hyp2f1", g.one, g.one, g.number(2), x)],
+    ),
+    # Forms that the passes bring in
+    "one_minus_square": _accurate(lambda g, x: (1 - x) * (1 + x), lambda g, y, x: [-2 * x]),
+    "versine": _accurate(lambda g, x: 2 * g.call("sin", 0.5 * x) ** 2, lambda g, y, x: [g.call("sin", x)]),
+    "cosh_minus_one": _accurate(lambda g, x: 2 * g.call("sinh", 0.5 * x) ** 2, lambda g, y, x: [g.call("sinh", x)]),
+    "root_minus_one": _accurate(lambda g, x: x / ((1 + x) ** 0.5 + 1), lambda g, y, x: [0.5 * (1 + x) ** -0.5]),
+    "ratio": _accurate(lambda g, a, b: a / b, lambda g, y, a, b: [b**-1, -y * b**-1]),
+    "frozen": Function(define=lambda g, x: x, partials=lambda g, y, x: [g.zero], takes_complex=True, is_flat=True),
+    "finite": Function("np.isfinite", takes_complex=True, result="BOOL"),
+    # Indices
+    "real": Function("np.float64", "(double){0}", result="REAL"),
+    "integer": _flat("np.int64(np.nan_to_num({0}))", "newq_to_index", result="INT"),
+    "floor_divide": _flat("np.floor_divide", "newq_floor_divide"),
+}
+
+
+def spell(spelling: str, args: Sequence[str]) -> str:
+    return spelling.format(*args) if "{" in spelling else f"{spelling}({', '.join(args)})"
+
+
+def evaluate(name: str, *args: Any) -> Any:
+    """The function's value at numbers, by its NumPy spelling."""
+    with np.errstate(all="ignore"):
+        numbers = [np.float64(arg) if isinstance(arg, float | Fraction) else arg for arg in args]
+        return np.asarray(_compiled(name, len(args))(*numbers)).item()
+
+
+@functools.cache
+def _compiled(name: str, count: int) -> Any:
+    names = [f"a{k}" for k in range(count)]
+    source, namespace = spell(FUNCTIONS[name].numpy, names), {"np": np}
+    if "special." in source:
+        from scipy import special
+
+        namespace["special"] = special
+    return eval(f"lambda {', '.join(names)}: {source}", namespace)

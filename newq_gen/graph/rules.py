@@ -1,0 +1,106 @@
+"""The derivative of each operation by its own arguments, and of a whole formula by one symbol."""
+
+import functools
+from collections.abc import Sequence
+from fractions import Fraction
+from itertools import accumulate
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import ArgumentIndexError
+
+from ..driver.errors import ProblemError
+from .functions import FUNCTIONS
+from .lower import Lowering
+from .nodes import Kind, Node, substitute, walk
+from .text import describe
+
+
+def choice(node: Node) -> tuple[Node, Node, Node] | None:
+    """(condition, then, otherwise) for an operation that passes one of its arguments on."""
+    if node.op == "select":
+        return node.args[0], node.args[1], node.args[2]
+    if node.is_call("max", "min"):
+        first, second = node.args
+        return (first < second if node.data == "max" else first > second), second, first
+    return None
+
+
+def partial(node: Node, position: int) -> Node:
+    """The derivative of an operation, other than a choice, by its argument at ``position``."""
+    graph, op, args = node.graph, node.op, node.args
+    if op in ("add", "neg"):
+        return graph.one if op == "add" else -graph.one
+    if op == "mul":
+        others = args[:position] + args[position + 1 :]
+        if len(others) > 4:  # prefixes and suffixes are shared, so a long product takes linear work
+            others = tuple(
+                list(accumulate(side, graph.mul))[-1] for side in (args[:position], args[:position:-1]) if side
+            )
+        return graph.mul(*(graph.number(float(x.data)) if isinstance(x.data, Fraction) else x for x in others))
+    if op == "div":
+        return -node * args[1] ** -1 if position else args[1] ** -1
+    if op == "power":
+        return args[0] ** (node.data - 1) * node.data
+    rule = FUNCTIONS[node.data].partials
+    slope = rule(graph, node, *args)[position] if rule else _by_sympy(node, position)
+    if slope is None:
+        raise ProblemError(
+            f"{describe(node)} cannot be differentiated by its argument {describe(args[position])}: "
+            "SciPy has no function for that derivative"
+        )
+    return slope
+
+
+def derivative(root: Node, leaf: Node) -> Node:
+    """The derivative of a formula, loops and all, by a variable, a parameter or an entry of one."""
+    graph = root.graph
+    slopes: dict[Node, Node] = {}
+    for node in walk([root]):
+        slope = graph.zero
+        if node.op == "item":
+            if node.data is leaf.data:
+                matches = [a.equals(b) for a, b in zip(node.args, leaf.args, strict=True) if a is not b]
+                slope = graph.select(functools.reduce(Node.__and__, matches, graph.true), graph.one, graph.zero)
+        elif node.kind >= Kind.REAL and any(slopes[arg] is not graph.zero for arg in node.args):
+            slope = _chain_rule(node, [slopes[arg] for arg in node.args])
+        slopes[node] = slope
+    return slopes[root]
+
+
+def _chain_rule(node: Node, slopes: Sequence[Node]) -> Node:
+    graph = node.graph
+    if chosen := choice(node):
+        return graph.select(chosen[0], *(slopes[node.args.index(branch)] for branch in chosen[1:]))
+    if node.op == "sum":
+        return graph.rebuild(node, [*node.args[:3], slopes[3]])
+    if node.op == "product":
+        index, start, stop, body = node.args
+        other = graph.index(index.data[0], -node.serial)
+        rest = graph.select(other.equals(index), graph.one, substitute(body, {index: other}))
+        return graph.reduce("sum", index, start, stop, slopes[3] * graph.reduce("product", other, start, stop, rest))
+    if node.is_call("re", "im", "conjugate"):
+        return graph.call(node.data, slopes[0])
+    if node.is_call("abs", "arg") and node.args[0].kind is Kind.COMPLEX:
+        relative = slopes[0] / node.args[0]
+        return node * graph.call("re", relative) if node.data == "abs" else graph.call("im", relative)
+    if node.op == "call" and FUNCTIONS[node.data].is_flat:
+        return graph.zero
+    return graph.add(*(partial(node, k) * slope for k, slope in enumerate(slopes) if slope is not graph.zero))
+
+
+def _by_sympy(node: Node, position: int) -> Node | None:
+    stand_ins, rule = _sympy_rule(node.data, len(node.args), position)
+    try:
+        return None if rule is None else Lowering(node.graph)(rule, dict(zip(stand_ins, node.args, strict=True)))
+    except ProblemError:
+        return None
+
+
+@functools.cache
+def _sympy_rule(name: str, count: int, position: int) -> tuple[list[Any], Any]:
+    stand_ins = [sp.Dummy(real=True) for _ in range(count)]
+    try:
+        return stand_ins, getattr(sp, name)(*stand_ins).fdiff(position + 1)
+    except ArgumentIndexError:
+        return stand_ins, None
