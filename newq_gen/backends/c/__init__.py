@@ -1,0 +1,1 @@
+"""The C backend: each block of loops stays a nest of loops."""

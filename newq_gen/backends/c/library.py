@@ -1,0 +1,55 @@
+"""The source of the shared library behind a model. Parameters and tables stay outside it, so new data never rebuilds."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...graph.nodes import walk
+from ...graph.program import Program
+from ..templates import render, template_text
+from .source import CSource
+
+# Compilers take more than linear time on long straight-line code, and gain little from it.
+_OPTIMISATION = ((40_000, "-O0"), (1_500, "-O1"))
+
+
+class CLibrary(NamedTuple):
+    source: str
+    flags: tuple[str, ...]
+    size: int
+    parameters: list[tuple[str, bool]]  # the struct's members in order: the name, and whether it is a pointer
+    tables: list[np.ndarray]
+    row_count: str  # for a fit, a column; for equations, nothing
+    rows: int
+    structural: list[str]  # the parameters on which a sparse Hessian's pattern depends
+
+
+def library_of(program: Program) -> CLibrary:
+    formula, source = program.formula, CSource(program)
+    kernels = source.kernels()
+    text = render(
+        "library.c.jinja",
+        fields=source.parameters + source.tables,
+        helpers=source.helpers(kernels),
+        kernels=kernels,
+        modulus=template_text("c/modulus.c") if formula.is_complex else "",
+        has_residuals=program.residuals is not None,
+    )
+    flags = tuple(flag for lines, flag in _OPTIMISATION if kernels.count(";") > lines)[:1]
+    columns = [array.name for array in formula.parameters if array.shape[:1] == (formula.rows and formula.rows.stop,)]
+    return CLibrary(
+        text,
+        flags,
+        formula.size,
+        [(array.name, bool(array.shape)) for array in formula.parameters],
+        [np.ascontiguousarray(field.array.values) for field in source.tables],
+        columns[0] if columns else "",
+        len(formula.residuals),
+        _structural(program),
+    )
+
+
+def _structural(program: Program) -> list[str]:
+    roots = [limit for _, block in program.objective.blocks for loop in block.loops for limit in loop[1:]]
+    roots += [read.position for _, block in program.objective.blocks for read in block.reads]
+    return [node.data.name for node in walk(roots) if node.op == "item" and node.data.role == "parameter"]

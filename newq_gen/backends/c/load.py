@@ -1,0 +1,136 @@
+"""From C source to callables, through ctypes, which releases the GIL for each call."""
+
+import ctypes
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ...runtime.kernels import Kernels
+from ...runtime.sparse_chain import SparsePattern
+from ..code import Code
+from ..compiler import load_library
+from ..numpy.load import NumpyBackend, Values
+from .library import CLibrary
+
+# The quickest way that ctypes has to pass an array's memory; ndarray.ctypes takes several times as long.
+_memory = (ctypes.c_char * 0).from_buffer
+
+
+class CBackend:
+    def __init__(self, code: Code, numpy: NumpyBackend) -> None:
+        if isinstance(part := code.part("c"), Exception):
+            raise part
+        self.code, self.numpy = code, numpy
+        self.library: CLibrary = part
+        self.shared = _loaded(part.source, part.flags)
+        table = (ctypes.c_void_p * 5)()
+        self.shared.newq_kernels(table)
+        self.addresses = [address or 0 for address in table]
+        returned = (ctypes.c_size_t, ctypes.c_double, ctypes.c_double, None, None)
+        self.functions = list(map(_function, self.addresses, returned))
+        self._pattern: tuple[list[np.ndarray], SparsePattern, np.ndarray] | None = None
+
+    def bind(self, values: Values) -> "CKernels":
+        self.numpy.check_indices(values)
+        return CKernels(self, values)
+
+    def pattern(self, values: Values) -> tuple[SparsePattern, np.ndarray]:
+        """The pattern and, in the order of the loops, the places of the output's curvatures between variables."""
+        key, known = [values[name] for name in self.library.structural], self._pattern
+        if known is None or not all(map(np.array_equal, key, known[0])):
+            chain, slots = self.numpy.chain(values), [np.empty(0, np.int32)]
+            for block in chain.stages[-1].blocks:
+                if places := [
+                    block.flat(chain.pattern.slots(keys)).astype(np.int32) for _, keys in chain.direct_keys(block)
+                ]:
+                    slots.append(np.stack(places, axis=1).ravel())
+            known = self._pattern = [array.copy() for array in key], chain.pattern, np.concatenate(slots)
+        return known[1:]
+
+
+class CKernels:
+    """The kernels of one library, bound to one set of parameter values."""
+
+    def __init__(self, backend: CBackend, values: Values) -> None:
+        self.backend, library = backend, backend.library
+        self.size = library.size * (1 + backend.code.is_complex)
+        self.rows = len(values[library.row_count]) if library.row_count else library.rows
+        self.pattern, members = None, [(np.array(self.rows, np.int64), False)] + [(np.array(0, np.int64), False)] * 3
+        if backend.code.is_sparse:
+            self.pattern, slots = backend.pattern(values)
+            members[1:] = [(array, True) for array in (slots, self.pattern.indptr, self.pattern.indices)]
+        members += [(values[name], is_pointer) for name, is_pointer in library.parameters]
+        members += [(table, True) for table in library.tables]
+        self._members = members
+        self.data = np.array(
+            [a.ctypes.data if is_pointer else a.view(np.uint64) for a, is_pointer in members], np.uint64
+        )
+        self._data = _memory(self.data)
+        self.work_size: int = backend.functions[0](self._data)
+        self._spare: list[Any] = []  # workspaces that no call is using
+
+    def kernels(self) -> Kernels:
+        code = self.backend.code
+        residuals = self.residuals if code.has_residuals else None
+        return Kernels(self.value, self._derivatives(), residuals, self.holomorphic if code.is_complex else None)
+
+    def value(self, x: np.ndarray) -> float:
+        return self._call(self.backend.functions[1], x)  # type: ignore[no-any-return]
+
+    def residuals(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        residuals, columns = np.empty(self.rows), np.empty((self.size, self.rows))
+        self._call(self.backend.functions[3], x, _memory(residuals), _memory(columns))
+        return residuals, columns.T
+
+    def holomorphic(self, z: complex) -> tuple[complex, complex, complex]:
+        g = np.empty(3, complex)
+        self._call(self.backend.functions[4], np.array([z], complex), _memory(g))
+        return tuple(g.tolist())
+
+    def holomorphic_many(self, points: np.ndarray) -> np.ndarray:
+        points, g, work = np.array(points, complex).ravel(), np.empty((np.size(points), 3), complex), self._workspace()
+        self.backend.shared.newq_holomorphic_many(
+            _memory(points), ctypes.c_size_t(len(g)), self._data, _memory(g), work
+        )
+        self._spare.append(work)
+        return g.T
+
+    def _derivatives(self) -> Callable[[np.ndarray], tuple[float, np.ndarray, Any]]:
+        """A closure that looks nothing up, since the call can take longer than the kernel."""
+        function, data, size, pattern, empty = self.backend.functions[2], self._data, self.size, self.pattern, np.empty
+        shape = (size, size) if pattern is None else len(pattern.keys)
+        spare, workspace = self._spare, self._workspace
+
+        def derivatives(x: np.ndarray) -> tuple[float, np.ndarray, Any]:
+            gradient, hessian = empty(size), empty(shape)
+            work = workspace()
+            fun = function(x.tobytes(), data, _memory(gradient), _memory(hessian), work)
+            spare.append(work)
+            return fun, gradient, hessian if pattern is None else pattern.matrix(hessian)
+
+        return derivatives
+
+    def _call(self, function: Any, x: np.ndarray, *outputs: Any) -> Any:
+        work = self._workspace()
+        result = function(x.tobytes(), self._data, *outputs, work)
+        self._spare.append(work)
+        return result
+
+    def _workspace(self) -> Any:
+        try:
+            return self._spare.pop()
+        except IndexError:
+            return _memory(np.empty(self.work_size + 1))
+
+
+@functools.lru_cache(maxsize=32)
+def _loaded(source: str, flags: tuple[str, ...]) -> ctypes.CDLL:
+    return load_library(source, flags)
+
+
+def _function(address: int, returned: Any) -> Any:
+    function = ctypes.CFUNCTYPE(returned)(address)
+    function.argtypes = None  # type: ignore[assignment]
+    return function

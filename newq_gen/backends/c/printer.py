@@ -1,0 +1,79 @@
+"""Nodes as C expressions."""
+
+import math
+import textwrap
+
+from ...driver.errors import ProblemError
+from ...graph.functions import FUNCTIONS
+from ...graph.nodes import Kind, Node
+from ...graph.text import ATOM, CHOICE, COMPARISON, LOGIC, PRODUCT, UNARY, Text
+from ..names import Names
+from ..statements import LINE, CodePrinter
+
+TYPES = {Kind.BOOL: "int", Kind.INT: "int64_t", Kind.REAL: "double", Kind.COMPLEX: "double complex"}
+_ON_INDICES = {"max": "newq_index_max", "min": "newq_index_min", "Mod": "newq_index_modulo"}
+
+
+class MissingInC(ProblemError):
+    """The formula needs a function that libm lacks."""
+
+
+def number_text(number: complex) -> str:
+    if isinstance(number, complex):
+        imaginary = "I" if number.imag == 1 else f"{number_text(number.imag)} * I"
+        return f"({number_text(number.real)} + {imaginary})" if number.real else f"({imaginary})"
+    return repr(number) if math.isfinite(number) else repr(number).replace("inf", "INFINITY").replace("nan", "NAN")
+
+
+def spelling(node: Node) -> str:
+    """Of a call; empty if C has none."""
+    function = FUNCTIONS[node.data]
+    if node.kind is Kind.INT and node.data in _ON_INDICES:
+        return _ON_INDICES[node.data]
+    return function.c_complex if any(arg.kind is Kind.COMPLEX for arg in node.args) else function.c
+
+
+def wrapped(lines: list[str]) -> list[str]:
+    """Break long statements at spaces, which is all that C asks."""
+    result = []
+    for line in lines:
+        if len(line) <= LINE:
+            result.append(line)
+        else:
+            margin = " " * (len(line) - len(line.lstrip()) + 8)
+            result += textwrap.wrap(
+                line, LINE, subsequent_indent=margin, break_long_words=False, break_on_hyphens=False
+            )
+    return result
+
+
+class CPrinter(CodePrinter):
+    def __init__(self, identifiers: Names, prefix: str) -> None:
+        super().__init__(identifiers)
+        self.prefix = prefix
+
+    def helper(self, name: str, *args: Node | str | int) -> str:
+        """A statement that calls one of the functions in helpers.c."""
+        texts = (self(arg) if isinstance(arg, Node) else str(arg) for arg in args)
+        return f"{self.prefix}_{name}({', '.join(texts)});"
+
+    def special(self, node: Node) -> Text:
+        op, args = node.op, node.args
+        if op == "const":
+            text = number_text(float(node.data) if node.kind is Kind.REAL else +node.data)
+            return text, PRODUCT if text.startswith("-") else ATOM
+        if op == "size":
+            return self.size_name(node), ATOM
+        if op == "item":
+            text = self.array_name(node.data) + (f"[{self(args[0])}]" if args else "")
+            return (f"(double){text}", UNARY) if node.data.is_integer and node.kind is Kind.REAL else (text, ATOM)
+        if op == "power":
+            function = f"{self.prefix}_complex_power" if node.kind is Kind.COMPLEX else "pow"
+            return f"{function}({self(args[0])}, {float(node.data)!r})", ATOM
+        if op == "call":
+            return self.call(spelling(node).replace("newq", self.prefix), args)
+        if op == "select":
+            return f"{self(args[0], LOGIC)} ? {self(args[1], LOGIC)} : {self(args[2])}", CHOICE
+        if op == "not":
+            return "!" + self(args[0], ATOM), UNARY
+        return f"{self(args[0], COMPARISON)} {'&&' if op == 'and' else '||'} {self(args[1], COMPARISON)}", LOGIC

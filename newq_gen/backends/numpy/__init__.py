@@ -1,0 +1,1 @@
+"""The NumPy backend: each block of loops becomes operations on arrays."""

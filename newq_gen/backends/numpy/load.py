@@ -1,0 +1,61 @@
+"""From NumPy source to callables."""
+
+import functools
+from types import CodeType
+from typing import Any
+
+import numpy as np
+
+from ...runtime.dense_chain import DenseChain
+from ...runtime.faults import Fault, likeliest_fault, refuse_faults
+from ...runtime.kernels import Kernels, Straight, complex_kernels, real_kernels
+from ...runtime.loops import loop
+from ...runtime.sparse_chain import SparseChain
+from ...runtime.stages import VARIABLES, Block, Local, Stage
+from ..code import Code
+
+_RUNTIME: list[Any] = [DenseChain, SparseChain, Straight, Stage, Block, Local, Fault, loop]
+Values = dict[str, np.ndarray]
+
+
+class NumpyBackend:
+    """It also checks indices and explains NaNs for the other backends."""
+
+    def __init__(self, code: Code) -> None:
+        self.code = code
+        self._modules: dict[str, dict[str, Any]] = {}
+
+    def kernels(self, values: Values) -> Kernels:
+        self.check_indices(values)
+        if self.code.is_complex:
+            return complex_kernels(self.chain(values))
+        return real_kernels(self.chain(values), self.chain(values, "_residuals") if self.code.has_residuals else None)
+
+    def chain(self, values: Values, name: str = "_objective") -> Any:
+        with np.errstate(all="ignore"):
+            return self._module("kernels")[name](values)
+
+    def check_indices(self, values: Values) -> None:
+        if self.code.has_index_checks:
+            refuse_faults(self._module("index_faults")["_index_faults"](values))
+
+    def explain(self, values: Values, x: np.ndarray) -> str:
+        point = x.view(complex) if self.code.is_complex else x
+        return likeliest_fault(self._module("value_faults")["_value_faults"], self.chain(values), point, values)
+
+    def _module(self, part: str) -> dict[str, Any]:
+        if part not in self._modules:
+            source, tables = self.code.part(part)
+            namespace = {"np": np, "VARIABLES": VARIABLES, **{item.__name__: item for item in _RUNTIME}, **tables}
+            if "special." in source:
+                from scipy import special
+
+                namespace["special"] = special
+            exec(_compiled(source), namespace)
+            self._modules[part] = namespace
+        return self._modules[part]
+
+
+@functools.lru_cache(maxsize=32)
+def _compiled(source: str) -> CodeType:
+    return compile(source, "<newq-gen kernels>", "exec")

@@ -1,0 +1,96 @@
+"""Nodes as NumPy expressions."""
+
+import math
+import textwrap
+from collections.abc import Iterable, Sequence
+
+from ...graph.functions import FUNCTIONS
+from ...graph.integers import Loop
+from ...graph.nodes import Array, Kind, Node
+from ...graph.text import ATOM, LOGIC, POWER, PRODUCT, SUM, UNARY, Text
+from ..statements import LINE, CodePrinter
+
+_ROOM = LINE - 12  # inside two functions
+
+
+def number_text(number: complex) -> str:
+    if isinstance(number, complex):
+        return f"complex({number_text(number.real)}, {number_text(number.imag)})"
+    return repr(number) if math.isfinite(number) else repr(number).replace("inf", "np.inf").replace("nan", "np.nan")
+
+
+def bracketed(opening: str, items: Sequence[str], closing: str, room: int = _ROOM) -> list[str]:
+    """Items between brackets, on one line if they fit and else filled into several."""
+    if len(line := opening + ", ".join(items) + closing) <= room:
+        return [line]
+    lines = [""]
+    for item in items:
+        if lines[-1] and len(lines[-1]) + len(item) + 2 > room:
+            lines.append("")
+        lines[-1] += f" {item}," if lines[-1] else f"    {item},"
+    return [opening, *lines, closing]
+
+
+def assignment(target: str, text: str) -> list[str]:
+    if len(target) + len(text) + 3 <= _ROOM:
+        return [f"{target} = {text}"]
+    lines = textwrap.wrap(text, _ROOM - 4, break_long_words=False, break_on_hyphens=False)
+    return [f"{target} = (", *("    " + line for line in lines), ")"]
+
+
+class NumpyPrinter(CodePrinter):
+    def special(self, node: Node) -> Text:
+        op, args = node.op, node.args
+        if op == "const":
+            if node.kind is Kind.BOOL:
+                return f"np.{node.data}_", ATOM
+            text = number_text(float(node.data) if node.kind is Kind.REAL else node.data)
+            return text, PRODUCT if text.startswith("-") else ATOM
+        if op == "size":
+            return self.size_name(node), ATOM
+        if op == "item":
+            text = self.array_name(node.data) + (f"[{self(args[0])}]" if args else "")
+            return f"np.float64({text})" if node.data.is_integer and node.kind is Kind.REAL else text, ATOM
+        if op == "power":
+            return f"{self(args[0], ATOM)} ** {node.data!r}", POWER
+        if op == "call":
+            return self.call(FUNCTIONS[node.data].numpy, args)
+        if op == "select":
+            return f"np.where({', '.join(map(self, args))})", ATOM
+        if op == "not":
+            return "~" + self(args[0], ATOM), UNARY
+        return f"{self(args[0], SUM)} {'&' if op == 'and' else '|'} {self(args[1], SUM)}", LOGIC
+
+    def statements(self, roots: Iterable[Node]) -> list[str]:
+        return [line for _, name, text in self.assignments(roots) for line in assignment(name, text)]
+
+    def nest(self, loops: Sequence[Loop]) -> list[str]:
+        lines: list[str] = []
+        self.name_indices(loops)
+        for depth, loop in enumerate(loops, 1):
+            *outer, inner = (self(each.index) for each in loops[:depth])
+            target = ", ".join([*outer, inner]) if outer else f"({inner},)"
+            lines += bracketed(f"{target} = loop(", [self(loop.start), self(loop.stop), *outer], ")")
+        return lines
+
+    def unpacking(self, *roles: str) -> list[str]:
+        """Lines that fetch the arrays of these roles which were printed since the last call."""
+        arrays = [array for array in self.arrays if array.role in roles]
+        for array in arrays:
+            del self.arrays[array]
+        arrays.sort(key=lambda array: (array.role == "stage", array.offset))
+        return [f"{self.identifiers(array)} = {self._source(array)}" for array in arrays]
+
+    def _source(self, array: Array) -> str:
+        if array.role == "variable":
+            stop = array.offset + math.prod(length.data for length in array.shape)
+            return f"point[{array.offset}:{stop}]" if array.shape else f"point[{array.offset}]"
+        if array.role == "stage":
+            return f'cells["{array.name}"]'
+        if array.is_complex:
+            return f"parameters[{quoted(array.name)}].ravel().view(float)"
+        return f"parameters[{quoted(array.name)}]" + (".ravel()" if array.shape else "[()]")
+
+
+def quoted(text: str) -> str:
+    return f'"{text}"' if text.isprintable() and not {'"', "\\"} & set(text) else repr(text)

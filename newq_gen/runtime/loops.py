@@ -1,0 +1,56 @@
+"""Loops as arrays of indices, and the sums over them."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+
+def loop(start: Any, stop: Any, *outer: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The indices of a nest with one more loop: a new axis, or one flat list where its limits vary."""
+    if np.ndim(start) == np.ndim(stop) == 0:
+        inner = np.arange(start, stop)[(np.newaxis,) * (outer[0].ndim if outer else 0)]
+        return (*(index[..., np.newaxis] for index in outer), inner)
+    start, stop, *flat = (array.ravel() for array in np.broadcast_arrays(start, stop, *outer))
+    counts = np.maximum(stop - start, 0)
+    inner = np.arange(counts.sum()) + np.repeat(start + counts - np.cumsum(counts), counts)
+    return (*(np.repeat(index, counts) for index in flat), inner)
+
+
+class Scatter:
+    """Adds, for every pass of a nest of this shape, each of several amounts to its own position in an array."""
+
+    def __init__(self, positions: Sequence[Any], shape: tuple[int, ...]) -> None:
+        self.shape = shape
+        alike: dict[tuple[int, ...], list[int]] = {}
+        for k, position in enumerate(positions):
+            alike.setdefault(np.shape(position) or (1,) * len(shape), []).append(k)
+        # An amount is first summed along the axes on which its position does not move.
+        self.groups = [
+            (
+                members,
+                tuple(axis for axis, length in enumerate(shape) if own[axis] != length),
+                (len(members), *own),
+                np.ravel([positions[k] for k in members]),
+            )
+            for own, members in alike.items()
+        ]
+
+    def add(self, target: np.ndarray, amounts: Sequence[Any]) -> None:
+        for members, axes, shape, places in self.groups:
+            stacked = np.empty(shape, target.dtype)
+            for row, k in enumerate(members):
+                amount = amounts[k]
+                if axes:
+                    whole = amount if np.shape(amount) == self.shape else np.broadcast_to(amount, self.shape)
+                    amount = whole.sum(axes, keepdims=True)
+                stacked[row] = amount
+            np.add.at(target, places, stacked.ravel())
+
+
+def every_pass(array: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """One entry for each pass, in the order of the loops."""
+    return (
+        array if np.size(array) == math.prod(shape) and shape and np.ndim(array) else np.broadcast_to(array, shape)
+    ).ravel()

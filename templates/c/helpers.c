@@ -1,0 +1,219 @@
+/* Unlike fmax, this passes a NaN on. */
+static inline double newq_larger(double a, double b)
+{
+    return a < b || b != b ? b : a;
+}
+
+/* Unlike fmin, this passes a NaN on. */
+static inline double newq_smaller(double a, double b)
+{
+    return a > b || b != b ? b : a;
+}
+
+static inline double newq_signum(double a)
+{
+    return a > 0 ? 1.0 : a < 0 ? -1.0 : a;
+}
+
+/* The remainder has the sign of the divisor, as in sympy. */
+static inline double newq_modulo(double a, double b)
+{
+    const double remainder = fmod(a, b);
+    return remainder != 0 && (remainder < 0) != (b < 0) ? remainder + b : remainder;
+}
+
+/* Below zero, the logarithm of gamma is complex. */
+static inline double newq_log_gamma(double a)
+{
+    return a < 0 ? NAN : lgamma(a);
+}
+
+static inline double newq_choose(double n, double k)
+{
+    double result = 1;
+    if (k != floor(k) || k > 1e4)
+        return tgamma(n + 1) / (tgamma(k + 1) * tgamma(n - k + 1));
+    for (double taken = 1; taken <= k; taken++)
+        result = result * (n - taken + 1) / taken;
+    return k < 0 ? 0 : result;
+}
+
+/* Whole exponents go by squaring, which is accurate and gives 0^0 = 1. */
+static inline double complex newq_complex_power(double complex base, double complex exponent)
+{
+    const double count = fabs(creal(exponent));
+    double complex result = 1;
+    if (cimag(exponent) != 0 || count != floor(count) || count > 1024)
+        return cpow(base, exponent);
+    for (int left = (int)count; left > 0; left /= 2, base *= base)
+        if (left % 2)
+            result *= base;
+    return creal(exponent) < 0 ? 1 / result : result;
+}
+
+static inline int64_t newq_to_index(double a)
+{
+    return fabs(a) < 9007199254740992.0 ? (int64_t)a : 0;
+}
+
+static inline int64_t newq_index_max(int64_t a, int64_t b)
+{
+    return a < b ? b : a;
+}
+
+static inline int64_t newq_index_min(int64_t a, int64_t b)
+{
+    return a > b ? b : a;
+}
+
+/* The remainder has the sign of the divisor, as in sympy. */
+static inline int64_t newq_index_modulo(int64_t a, int64_t b)
+{
+    const int64_t remainder = b == 0 || b == -1 ? 0 : a % b;
+    return remainder != 0 && (remainder < 0) != (b < 0) ? remainder + b : remainder;
+}
+
+/* For a positive divisor. */
+static inline int64_t newq_floor_divide(int64_t a, int64_t b)
+{
+    return a / b - (a % b < 0);
+}
+
+static inline void newq_fill(NUMBER *cells, int64_t count, NUMBER value)
+{
+    for (int64_t k = 0; k < count; k++)
+        cells[k] = value;
+}
+
+/* target += weight * row. A weight of 0 stands for a row that is not in use, and may hold NaN. */
+static inline void newq_add_row(NUMBER *target, int64_t stride, NUMBER weight, const NUMBER *row, int64_t count)
+{
+    if (weight != 0)
+        for (int64_t k = 0; k < count; k++)
+            target[k * stride] += weight * row[k];
+}
+
+static inline void newq_add_scaled_rows(NUMBER *target, const NUMBER *weights, const NUMBER *rows, int64_t height,
+                                        int64_t width)
+{
+    for (int64_t i = 0; i < height; i++)
+        newq_add_row(target + i * width, 1, weights[i], rows + i * width, width);
+}
+
+/* The derivatives of cells that nothing reads may be infinite, and must not reach the Hessian. */
+static inline void newq_clear_unused(NUMBER *jacobian, const NUMBER *is_used, int64_t cells, int64_t count)
+{
+    for (int64_t cell = 0; cell < cells; cell++)
+        if (is_used[cell] == 0)
+            memset(jacobian + cell * count, 0, (size_t)count * sizeof *jacobian);
+}
+
+/* c += a b, where c is (height, width), b is (depth, width) and a[i, k] is a[i * down + k * across].
+ * Taking four rows of b at once saves passes over c, and the zeros of a triangular or banded a are skipped. */
+static void newq_add_product(NUMBER *c, const NUMBER *a, int64_t down, int64_t across, const NUMBER *b, int64_t height,
+                             int64_t depth, int64_t width)
+{
+    int64_t k = 0;
+    for (; k + 4 <= depth; k += 4) {
+        const NUMBER *b0 = b + k * width, *b1 = b0 + width, *b2 = b1 + width, *b3 = b2 + width;
+        for (int64_t i = 0; i < height; i++) {
+            const NUMBER *factors = a + i * down + k * across;
+            const NUMBER a0 = factors[0], a1 = factors[across], a2 = factors[2 * across], a3 = factors[3 * across];
+            NUMBER *row = c + i * width;
+            if (a0 != 0 || a1 != 0 || a2 != 0 || a3 != 0)
+                for (int64_t j = 0; j < width; j++)
+                    row[j] += (a0 * b0[j] + a1 * b1[j]) + (a2 * b2[j] + a3 * b3[j]);
+        }
+    }
+    for (; k < depth; k++)
+        for (int64_t i = 0; i < height; i++)
+            newq_add_row(c + i * width, 1, a[i * down + k * across], b + k * width, width);
+}
+
+/* The loops add each pair of reads to one of its two entries, and half of each square: add the transpose. */
+static inline void newq_add_transpose(NUMBER *matrix, int64_t size)
+{
+    for (int64_t i = 0; i < size; i++)
+        for (int64_t j = 0; j <= i; j++)
+            matrix[i * size + j] = matrix[j * size + i] = matrix[i * size + j] + matrix[j * size + i];
+}
+
+/* A Jacobian with few entries in each row. Whole numbers are held as doubles, since the workspace is. */
+typedef struct {
+    double *values, *columns; /* capacity entries for each row */
+    double *counts;
+    double *places; /* for each column, where it stood in the last row that had it */
+    int64_t capacity;
+} newq_listed;
+
+static inline void newq_list_entry(const newq_listed *rows, int64_t row, int64_t column, double value)
+{
+    const int64_t first = row * rows->capacity, count = (int64_t)rows->counts[row];
+    int64_t place = (int64_t)rows->places[column];
+    if (place >= count || rows->columns[first + place] != (double)column) {
+        place = count;
+        rows->places[column] = rows->counts[row]++;
+        rows->columns[first + place] = (double)column;
+    }
+    rows->values[first + place] += value;
+}
+
+static inline void newq_list_row(const newq_listed *rows, int64_t row, double weight, const newq_listed *from, int64_t cell)
+{
+    const int64_t first = cell * from->capacity, end = weight != 0 ? first + (int64_t)from->counts[cell] : first;
+    for (int64_t k = first; k < end; k++)
+        newq_list_entry(rows, row, (int64_t)from->columns[k], weight * from->values[k]);
+}
+
+static inline void newq_add_listed(double *target, int64_t stride, double weight, const newq_listed *from, int64_t cell)
+{
+    const int64_t first = cell * from->capacity, end = weight != 0 ? first + (int64_t)from->counts[cell] : first;
+    for (int64_t k = first; k < end; k++)
+        target[(int64_t)from->columns[k] * stride] += weight * from->values[k];
+}
+
+static inline void newq_add_outer(double *matrix, int64_t size, double weight, const newq_listed *a, int64_t a_cell,
+                                  const newq_listed *b, int64_t b_cell)
+{
+    const int64_t first = a_cell * a->capacity, end = weight != 0 ? first + (int64_t)a->counts[a_cell] : first;
+    for (int64_t k = first; k < end; k++)
+        newq_add_listed(matrix + (int64_t)a->columns[k] * size, 1, weight * a->values[k], b, b_cell);
+}
+
+/* A symmetric matrix in compressed rows. */
+typedef struct {
+    double *values;
+    const int32_t *starts, *columns;
+} newq_sparse;
+
+static inline void newq_sparse_add(const newq_sparse *matrix, int64_t row, int64_t column, double value)
+{
+    int64_t low = matrix->starts[row], count = matrix->starts[row + 1] - low;
+    while (count > 1) {
+        const int64_t half = count / 2;
+        low += matrix->columns[low + half] <= column ? half : 0;
+        count -= half;
+    }
+    matrix->values[low] += value;
+}
+
+static inline void newq_sparse_entry(const newq_sparse *matrix, int64_t a, int64_t b, double value)
+{
+    newq_sparse_add(matrix, a, b, value);
+    newq_sparse_add(matrix, b, a, value);
+}
+
+static inline void newq_sparse_row(const newq_sparse *matrix, int64_t a, double weight, const newq_listed *b, int64_t cell)
+{
+    const int64_t first = cell * b->capacity, end = weight != 0 ? first + (int64_t)b->counts[cell] : first;
+    for (int64_t k = first; k < end; k++)
+        newq_sparse_entry(matrix, a, (int64_t)b->columns[k], weight * b->values[k]);
+}
+
+static inline void newq_sparse_outer(const newq_sparse *matrix, double weight, const newq_listed *a, int64_t a_cell,
+                                     const newq_listed *b, int64_t b_cell)
+{
+    const int64_t first = a_cell * a->capacity, end = weight != 0 ? first + (int64_t)a->counts[a_cell] : first;
+    for (int64_t k = first; k < end; k++)
+        newq_sparse_row(matrix, (int64_t)a->columns[k], weight * a->values[k], b, b_cell);
+}
