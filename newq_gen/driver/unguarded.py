@@ -5,11 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .descent import has_run_off
 from .errors import ProblemError
 from .loop import Point, Run, Steps, norm
 from .options import PAPER_GTOL
 from .outcomes import BAD_STEP, NO_DESCENT, RAN_OFF
-from .verdict import has_run_off, judge
+from .verdict import judge
 
 _LARGEST_DENSE = 3000
 
@@ -29,7 +30,7 @@ def iterate(run: Run, advance: Callable[[Point], np.ndarray | None]) -> Steps:
             return judge(run, point)
         x = advance(point)
         if x is None:
-            outcome = judge(run, point, is_stuck=True)
+            outcome = judge(run, point)
             return outcome if outcome.success else NO_DESCENT
         if not math.isfinite(x.sum()):
             return RAN_OFF
