@@ -1,0 +1,143 @@
+"""Systems of equations, as sums of squares whose minimum must be zero."""
+
+import math
+from collections.abc import Generator
+
+import numpy as np
+
+from .curvature import EPSILON
+from .descent import has_run_off
+from .gauss_newton import GaussNewton
+from .linearisation import Linearisation, ScaledSvd, movable
+from .loop import Point, Run, Steps
+from .outcomes import STOPPED_SHORT, Outcome, Status
+from .rounding import inherited_rounding, linearise, measured_rounding, within_bounds
+from .safe import newq_safe
+from .zeros import UNDERFLOW, has_underflowed, holds_farther_on, is_within
+
+# Equations whose sizes differ by less than this are first taken as given.
+_WORST_BALANCE = 1e6
+
+AT_SOLUTION = Outcome(Status.MINIMUM, "Every equation holds to within its rounding error.")
+AT_SINGULAR_SOLUTION = Outcome(
+    Status.FLAT,
+    "Every equation holds to within its rounding error. The Jacobian is singular: the solution is multiple, "
+    "or one of many.",
+)
+AT_NEAR_SOLUTION = Outcome(Status.MINIMUM, "The gradient is below gtol, next to a solution of the equations.")
+NO_SOLUTION = Outcome(
+    Status.NOT_A_ROOT,
+    "The sum of squared residuals has a minimum here, but it is not zero. "
+    "The equations may have no real solution, or none within the bounds; try another start, or search.",
+)
+FADES_AWAY = Outcome(
+    Status.DIVERGED,
+    "The residuals only fade away as a variable runs off, as in exp(-x) = 0, so there is no solution this way. "
+    "Try another start, or add bounds.",
+)
+
+
+def equation_steps(run: Run) -> Steps:
+    """Gauss-Newton for a solution; failing that, New Q-Newton for a way on, or for a verdict."""
+    is_first = True
+    while True:
+        verdict = yield from _seek_solution(run)
+        if verdict is not None:
+            return verdict
+        # Weighted descents may have ended higher than they began.
+        if run.point.x is not run.best.x and run.point.fun > run.best.fun:
+            yield run.best
+        before = run.point = run.best = run.evaluate(run.point.x)
+        outcome = yield from newq_safe(run)
+        has_moved = run.point.x is not before.x and (is_first or run.point.fun < (1 - 1e-6) * before.fun)
+        if not has_moved:
+            return NO_SOLUTION if outcome.success else outcome
+        is_first = False
+
+
+def _seek_solution(run: Run) -> Generator[Point, None, Outcome | None]:
+    """Descend on the equations, each divided by the size of its terms, for as long as that pays.
+
+    The weights make the result independent of each equation's units, and let a multiple root converge beside the
+    rounding errors of other equations.
+    """
+    model = linearise(run, run.point.x)
+    first_slopes = abs(model.jacobian).max(axis=0)
+    rounding = inherited_rounding(model)
+    is_first = True
+    while True:
+        origin, balance = model.x, _weights(model, rounding)
+        weights = None if is_first and balance.max() < _WORST_BALANCE * balance.min() else balance
+        descent = GaussNewton(run, origin, weights)
+        yield from descent.steps()
+        model = descent.model if weights is None else linearise(run, descent.model.x)
+        is_under_way = descent.has_plunged and model.residuals.any()
+        if (at_zero := _snap_to_zero(run, model, origin, 1e-20 if is_under_way else 1e-3)) is not None:
+            model, is_under_way = at_zero, False
+            yield Point(model.x, model.fun, np.zeros(model.x.size), None)
+        rounding = inherited_rounding(model)
+        if not is_under_way and not is_within(model, rounding):
+            rounding = np.maximum(rounding, measured_rounding(run, model))
+        if has_underflowed(run, model) or has_run_off(run, run.point):
+            return FADES_AWAY
+        if not is_under_way and is_within(model, rounding):
+            return FADES_AWAY if holds_farther_on(run, model, first_slopes) else _solution(run, model, rounding)
+        has_paid = descent.model.fun < 1e-2 * descent.first_fun or (abs(model.x) > 10 * abs(origin)).any()
+        if not has_paid and weights is not None:
+            return None
+        is_first = False
+
+
+def _weights(model: Linearisation, rounding: np.ndarray) -> np.ndarray:
+    sizes = rounding / EPSILON + abs(model.residuals)
+    # An equation with no terms yet, such as x - y at the origin, is made as steep as the steepest of the others.
+    known = sizes > 0
+    steepest = np.max(abs(model.jacobian[known]) / sizes[known, None], axis=0, initial=0.0)
+    borrowed = np.max(abs(model.jacobian) / np.where(steepest > 0, steepest, np.inf), axis=1)
+    sizes = np.where(known, sizes, np.where(borrowed > 0, borrowed, abs(model.jacobian).max(axis=1)))
+    return 1 / np.where(sizes > 0, np.maximum(sizes, 1e-10 * UNDERFLOW), 1)
+
+
+def _snap_to_zero(run: Run, model: Linearisation, origin: np.ndarray, share: float) -> Linearisation | None:
+    """The point with its dwindling variables at zero, if that is a solution: no relative test is met on the way there.
+
+    They have shrunk to ``share`` of their start, and either all count, or only those that still shrank from ``origin``.
+    """
+    dwindling = (model.x != 0) & (abs(model.x) < share * np.maximum(abs(origin), abs(run.start)))
+    for chosen in dwindling & (abs(model.x) < 0.9 * abs(origin)), dwindling:
+        if chosen.any():
+            snapped = linearise(run, within_bounds(run, np.where(chosen, 0.0, model.x)))
+            if is_within(snapped, inherited_rounding(snapped)):
+                return snapped
+    return None
+
+
+def _solution(run: Run, model: Linearisation, rounding: np.ndarray) -> Outcome:
+    weighted = Linearisation(model.x, model.residuals, model.jacobian, _weights(model, rounding))
+    if not weighted.is_finite():
+        return AT_SOLUTION
+    svd = ScaledSvd(weighted, weighted.lengths, movable(run.objective))
+    return AT_SOLUTION if svd.has_full_rank else AT_SINGULAR_SOLUTION
+
+
+def judge_solution(run: Run) -> Outcome:
+    """The verdict where another method has found a minimum: a solution is next to it if Newton's step all but is one."""
+    model = linearise(run, run.point.x)
+    rounding = np.maximum(inherited_rounding(model), measured_rounding(run, model))
+    if has_underflowed(run, model):
+        return FADES_AWAY
+    if is_within(model, rounding):
+        return (
+            FADES_AWAY
+            if holds_farther_on(run, model, np.full(model.x.size, math.inf))
+            else _solution(run, model, rounding)
+        )
+    weights = _weights(model, rounding)
+    weighted = Linearisation(model.x, model.residuals, model.jacobian, weights)
+    if not weighted.is_finite():
+        return NO_SOLUTION
+    step = ScaledSvd(weighted, weighted.lengths, movable(run.objective)).step(0.0)
+    after = linearise(run, model.x + step, weights)
+    if after.fun < 1e-4 * weighted.fun or is_within(after, weights * rounding):
+        return AT_NEAR_SOLUTION
+    return STOPPED_SHORT if after.fun < 0.5 * weighted.fun else NO_SOLUTION

@@ -1,0 +1,68 @@
+"""Fits: Gauss-Newton curvature as far as it leads, then New Q-Newton on the exact Hessian."""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from .gauss_newton import GaussNewton
+from .loop import Point, Run, Steps, norm
+from .outcomes import AT_BOUNDED_MINIMUM, AT_FLAT_MINIMUM, AT_MINIMUM, Outcome, Status
+from .rounding import linearise, measured_rounding, within_bounds
+from .safe import newq_safe
+
+_CLEAR_CURVATURE = 1e-11
+
+
+def fit_steps(run: Run) -> Steps:
+    while True:
+        descent = yield from _descend(run)
+        before = run.point = run.evaluate(run.point.x) if run.point.hess is None else run.point
+        is_isolated = descent.has_converged and descent.svd.has_full_rank
+        if is_isolated and _is_convex(run, descent, _CLEAR_CURVATURE):
+            return _minimum(descent)
+        outcome = yield from newq_safe(run)
+        has_diverged = outcome.status == Status.DIVERGED
+        if run.point.fun < before.fun - descent.noise:
+            if has_diverged:
+                return outcome
+            continue
+        if not descent.has_converged or (has_diverged and not is_isolated and not _has_idle_parameters(run, descent)):
+            return outcome
+        # Nothing is lower. The Hessian has half the digits of the Jacobian's factors, so their point and rank stand.
+        if run.point.x is not before.x:
+            yield before
+        return _minimum(descent) if is_isolated and _is_convex(run, descent, -_CLEAR_CURVATURE) else AT_FLAT_MINIMUM
+
+
+def _descend(run: Run) -> Generator[Point, None, GaussNewton]:
+    rounding, is_measured = 0.0, False
+    while True:
+        descent = GaussNewton(run, run.point.x, rounding=rounding)
+        yield from descent.steps(run.options.gtol or 0.0)
+        if descent.is_stuck and not is_measured:
+            rounding, is_measured = norm(measured_rounding(run, descent.model)), True
+        elif not descent.has_plunged or descent.has_converged:
+            return descent
+
+
+def _is_convex(run: Run, descent: GaussNewton, least: float) -> bool:
+    """Whether the exact Hessian, scaled by the lengths of the Jacobian's columns, has no eigenvalue below ``least``."""
+    weights = np.divide(1, descent.model.lengths, out=np.zeros(run.start.size), where=descent.svd.free)
+    return run.point.is_finite() and run.curvature(run.point.hess, weights).factor(-least) is not None
+
+
+def _has_idle_parameters(run: Run, descent: GaussNewton) -> bool:
+    """Whether the rank falls short only by parameters that have no effect anywhere, as b in b*t where every t is 0.
+
+    That is no plateau. A slope that has underflowed, as that of exp(-b*t), comes back at b = 0 or b = 1.
+    """
+    model, svd = descent.model, descent.svd
+    idle = svd.free & (model.lengths == 0)
+    if not 0 < svd.rank == np.sum(svd.free & ~idle):
+        return False
+    probes = (linearise(run, within_bounds(run, np.where(idle, probe, model.x))) for probe in (0.0, 1.0))
+    return not any((abs(probe.jacobian[:, idle]) > 0).any() for probe in probes)
+
+
+def _minimum(descent: GaussNewton) -> Outcome:
+    return AT_MINIMUM if descent.svd.free.all() else AT_BOUNDED_MINIMUM
