@@ -1,0 +1,61 @@
+"""The default method's steps towards a complex root. They depend on ratios of g alone, so its scale is immaterial."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .curvature import EPSILON
+
+
+class Jet(NamedTuple):
+    """g and its first two derivatives at z, as NumPy's numbers, which overflow and divide by zero in silence."""
+
+    z: np.complex128
+    g: np.complex128
+    slope: np.complex128
+    bend: np.complex128
+
+
+JetAt = Callable[[complex], Jet]
+
+
+def moved(z: complex, step: complex) -> complex:
+    """z + step, less any part that is only rounding, so that real roots come out real and zero comes out zero."""
+    end, rounding = z + step, 2 * EPSILON * abs(z)
+    return complex(0 if abs(end.real) <= rounding else end.real, 0 if abs(end.imag) <= rounding else end.imag)
+
+
+def apparent_order(here: Jet) -> complex:
+    """The m of the power c (z - root)^m that matches g here. Newton's step on g/g' is m times that on g."""
+    return 1 / (1 - here.g / here.slope * (here.bend / here.slope))
+
+
+def reflected_root_step(here: Jet) -> complex:
+    """New Q-Newton's step on |g|^2, never longer than Newton's on g.
+
+    With w = g'/g and s = g''/g, the Hessian is a multiple of one with the eigenvalues |w|^2 + |s| and |w|^2 - |s|.
+    """
+    w, s = here.slope / here.g, here.bend / here.g
+    unit = max(abs(w), np.sqrt(abs(s)))
+    w, s = w / unit, s / unit / unit
+    axis = np.exp(-0.5j * np.angle(s + 0.0))
+    gradient = (w * axis).conjugate()
+    square = abs(w) ** 2
+    along = -gradient.real / (square + abs(s))
+    across = -gradient.imag / max(abs(s) - square, square)
+    # For a real g the real axis can be a ridge, which the gradient alone never leaves.
+    if abs(s) > square and abs(across) < abs(along) / 2:
+        across = abs(along) / 2 if across >= -1e-9 * abs(along) else -abs(along) / 2
+    return complex(along, across) * axis / unit
+
+
+def backtracked(at: JetAt, here: Jet, step: complex) -> Jet | None:
+    """The first of z + step, z + step/2, ... at which |g| is lower. Shorter steps would only creep along a branch cut."""
+    for _ in range(12):
+        if not EPSILON * abs(here.z) / 4 < abs(step) < np.inf:
+            break
+        if abs((there := at(moved(here.z, step))).g) < abs(here.g):
+            return there
+        step /= 2
+    return None
