@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import importlib
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -65,7 +65,6 @@ class Model(Solver):
         )
         self._backend = "lambdify" if recipe.lambdified else "c" if self._c else "numpy"
         self._wants_c = backend in ("auto", "c")
-        draw = recipe.sampler.draw if recipe.sampler else None
         solve = functools.partial(_solve_in_python, "sparse" if recipe.code.is_sparse else recipe.kind)
         super().__init__(
             self._kernels_at,
@@ -75,7 +74,7 @@ class Model(Solver):
             recipe.parameters,
             recipe.starts,
             recipe.bounds,
-            draw,
+            recipe.sampler,
         )
 
     @property
@@ -130,7 +129,7 @@ class Model(Solver):
     def _bind_values(self, values: Values) -> Bound:
         compiled = self._c.bind(values) if self._c else None
         objective = self._objective_at(values, compiled.kernels() if compiled else self._kernels_at(values))
-        return Bound(self._kind, values, objective, self._algorithm, compiled)
+        return Bound(self, values, objective, compiled)
 
     def _kernels_at(self, values: Values) -> Kernels:
         if self._recipe.lambdified:
@@ -145,16 +144,9 @@ class Model(Solver):
 class Bound:
     """A model at one set of parameter values."""
 
-    def __init__(
-        self,
-        kind: str,
-        parameters: Values,
-        objective: Objective,
-        algorithm: Callable[..., Result],
-        compiled: CKernels | None,
-    ) -> None:
-        self.parameters, self.objective = parameters, objective
-        self._kind, self._algorithm, self._compiled = kind, algorithm, compiled
+    def __init__(self, model: Model, parameters: Values, objective: Objective, compiled: CKernels | None) -> None:
+        self.parameters, self.objective, self._compiled = parameters, objective, compiled
+        self._kind, self._algorithm, self._numpy = model._kind, model._algorithm, model._numpy
 
     @functools.cached_property
     def kernels(self) -> NativeKernels | None:
@@ -182,10 +174,12 @@ class Bound:
 
     def holomorphic_many(self, points: np.ndarray) -> np.ndarray:
         """g, g' and g'' at each point, as three rows."""
-        if self._compiled:
-            return self._compiled.holomorphic_many(points)
-        assert self.objective.holomorphic is not None
-        return np.array(list(map(self.objective.holomorphic, np.ravel(points).tolist())), complex).reshape(-1, 3).T
+        flat = np.array(points, complex).ravel()
+        return (
+            self._compiled.holomorphic_many(flat)
+            if self._compiled
+            else self._numpy.holomorphic_many(self.parameters, flat)
+        )
 
 
 def _load_c(code: Code, numpy: NumpyBackend, may_fall_back: bool) -> CBackend | None:

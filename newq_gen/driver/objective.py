@@ -33,3 +33,5 @@ class Objective:
     holomorphic: Callable[[complex], tuple[complex, complex, complex]] | None = None
     # Expectations: the objective of a fresh batch.
     resample: Callable[[np.random.Generator], "Objective"] | None = None
+    # Expectations: the samples in one batch.
+    batch: int = 0

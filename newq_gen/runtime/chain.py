@@ -59,9 +59,9 @@ class Chain:
                     weight = (stage.carry(slopes[0], own, backward=True) if stage.run else own)[block.cells[0]]
                     slopes = [weight * slope for slope in slopes]
                     found[block] = found[block]._replace(curvatures=[weight * value for value in curvatures])
-                for source, (numbers, scatter) in block.into_sources.items():
+                for source, (members, scatter) in block.into_sources.items():
                     if source != stage.name:
-                        scatter.add(adjoints[source], [slopes[k] for k in numbers])
+                        scatter.add(adjoints[source], [slopes[k] for k in members])
         return adjoints[VARIABLES]
 
     def _silence_unused(self, found: dict[Block, Local]) -> None:
@@ -78,6 +78,6 @@ class Chain:
                         slopes, curvatures = ([np.where(is_used, a, 0) for a in part] for part in local[1:3])
                         found[block] = local._replace(slopes=slopes, curvatures=curvatures)
                 guards = dict(local.guards)
-                for source, (numbers, scatter) in block.into_sources.items():
+                for source, (members, scatter) in block.into_sources.items():
                     if source in readers and source != stage.name:
-                        scatter.add(readers[source], [is_used & guards.get(k, True) for k in numbers])
+                        scatter.add(readers[source], [is_used & guards.get(k, True) for k in members])

@@ -74,14 +74,14 @@ class DenseChain(Chain):
         jacobian = np.zeros((stage.size, self.size), dtype)
         for block in stage.blocks:
             slopes = found[block].slopes
-            for source, (numbers, _) in block.into_sources.items():
+            for source, (members, _) in block.into_sources.items():
                 if source == VARIABLES:
                     if (block, 1) not in self._scatters:
-                        positions = [block.cell_of(k) * self.size + block.reads[k][1] for k in numbers]
+                        positions = [block.cell_of(k) * self.size + block.reads[k][1] for k in members]
                         self._scatters[block, 1] = Scatter(positions, block.shape)
-                    self._scatters[block, 1].add(jacobian.ravel(), [slopes[k] for k in numbers])
+                    self._scatters[block, 1].add(jacobian.ravel(), [slopes[k] for k in members])
                 elif source != stage.name:
-                    for k in numbers:
+                    for k in members:
                         cells, weights, rows = map(block.flat, (block.cell_of(k), slopes[k], block.reads[k][1]))
                         _add_rows(jacobian, cells, weights, jacobians[source], rows)
         return stage.carry(found[stage.blocks[0]].slopes[0], jacobian) if stage.run else jacobian

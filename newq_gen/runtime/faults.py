@@ -33,8 +33,12 @@ def refuse_faults(faults: Iterable[Fault]) -> None:
                 raise ProblemError(message)
 
 
-def likeliest_fault(faults: Callable[..., Iterable[Fault]], objective: Any, x: np.ndarray, parameters: Any) -> str:
+def likeliest_fault(
+    faults: Callable[..., Iterable[Fault]], objective: Callable[..., Any], x: np.ndarray, parameters: Any
+) -> str:
     """A value counts before a derivative, and NaN before an infinity, which may be harmless."""
     with np.errstate(all="ignore"):
-        messages = [message for fault in faults(x, objective.cells(x), parameters) if (message := fault.message())]
+        messages = [
+            message for fault in faults(x, objective(parameters).cells(x), parameters) if (message := fault.message())
+        ]
     return min(messages, key=lambda message: ("derivative of" in message, " is nan" not in message), default="")

@@ -52,7 +52,7 @@ def complex_kernels(objective: Any) -> Kernels:
     def holomorphic(z: complex) -> tuple[complex, complex, complex]:
         with np.errstate(all="ignore"):
             g, first, second = objective.derivatives(np.array([z], complex))
-        return complex(g), complex(first[0]), complex(second[0, 0])
+        return complex(g), complex(first[0]), complex(second[0][0])
 
     def modulus_value(x: np.ndarray) -> float:
         with np.errstate(all="ignore"):

@@ -26,9 +26,9 @@ class Solver:
         parameters: Parameters,
         starts: Sequence[np.ndarray] = (),
         bounds: tuple[np.ndarray, np.ndarray] | None = None,
-        draw: Callable[[np.random.Generator], dict[str, np.ndarray]] | None = None,
+        sampler: Any = None,
     ) -> None:
-        self._kernels, self._explain, self._algorithm, self._draw = kernels, explain, algorithm, draw
+        self._kernels, self._explain, self._algorithm, self._sampler = kernels, explain, algorithm, sampler
         self._layout, self._parameters, self._starts, self._bounds = layout, parameters, list(starts), bounds
         self._default = self._bind_defaults()
 
@@ -84,8 +84,7 @@ class Solver:
 
     def _objective_at(self, values: dict[str, np.ndarray], kernels: Kernels) -> Objective:
         def resample(generator: np.random.Generator) -> Objective:
-            assert self._draw is not None
-            fresh = values | self._draw(generator)
+            fresh = values | self._sampler.draw(generator)
             return self._objective_at(fresh, self._kernels(fresh))
 
         return Objective(
@@ -97,5 +96,6 @@ class Solver:
             residuals=kernels.residuals,
             has_sigma=self._parameters.sigma is not None,
             holomorphic=kernels.holomorphic,
-            resample=resample if self._draw else None,
+            resample=resample if self._sampler else None,
+            batch=self._sampler.batch if self._sampler else 0,
         )

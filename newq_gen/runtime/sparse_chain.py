@@ -62,8 +62,8 @@ class SparseChain(Chain):
 
     def hessian(self, found: dict[Block, Local], dtype: Any) -> Any:
         data = np.zeros(len(self.pattern.keys))
-        for block, (numbers, scatter) in self._scatters.items():
-            scatter.add(data, [found[block].curvatures[k] for k in numbers])
+        for block, (members, scatter) in self._scatters.items():
+            scatter.add(data, [found[block].curvatures[k] for k in members])
         if self.length > self.size:
             keys, values = self._through_stages(found)
             data[self.pattern.slots(keys)] += values

@@ -44,10 +44,10 @@ class Block:
     @cached_property
     def into_sources(self) -> dict[str, tuple[list[int], Scatter]]:
         """For each source, the numbers of its reads and the way to their positions."""
-        numbers: dict[str, list[int]] = {}
+        members: dict[str, list[int]] = {}
         for k, (source, _) in enumerate(self.reads):
-            numbers.setdefault(source, []).append(k)
-        return {source: (own, Scatter([self.reads[k][1] for k in own], self.shape)) for source, own in numbers.items()}
+            members.setdefault(source, []).append(k)
+        return {source: (own, Scatter([self.reads[k][1] for k in own], self.shape)) for source, own in members.items()}
 
     @cached_property
     def direct_pairs(self) -> list[int]:

@@ -90,7 +90,7 @@ class CKernels:
         return tuple(g.tolist())
 
     def holomorphic_many(self, points: np.ndarray) -> np.ndarray:
-        points, g, work = np.array(points, complex).ravel(), np.empty((np.size(points), 3), complex), self._workspace()
+        g, work = np.empty((len(points), 3), complex), self._workspace()
         self.backend.shared.newq_holomorphic_many(
             _memory(points), ctypes.c_size_t(len(g)), self._data, _memory(g), work
         )

@@ -90,8 +90,8 @@ class CSource:
         self._work.append(sweeps.work_size())
         text = "\n".join(line for line in lines if "/*" not in line)
         setup = sweeps.declarations()
-        setup += ["const int32_t *slot = data->slots;"] * ("slot +=" in text)
-        setup += [f"const {self.prefix}_sparse pattern = {{hessian, data->starts, data->columns}};"] * (
+        setup += ["const int32_t *slot = data->newq_slots;"] * ("slot +=" in text)
+        setup += [f"const {self.prefix}_sparse pattern = {{hessian, data->newq_starts, data->newq_columns}};"] * (
             "&pattern" in text
         )
         return self._body(printer, setup + lines, ["point", "context", "work"])

@@ -43,7 +43,7 @@ class Sweeps:
         if self._is_straight() and not self.stages and not self.program.is_sparse:
             return self._straight_derivatives(self.output.blocks[0])
         size = self.size.data
-        entries = f"(size_t)data->starts[{size}]" if self.program.is_sparse else size * size
+        entries = f"(size_t)data->newq_starts[{size}]" if self.program.is_sparse else size * size
         lines = [
             f"memset(gradient, 0, {size} * sizeof *gradient);",
             f"memset(hessian, 0, {entries} * sizeof *hessian);",

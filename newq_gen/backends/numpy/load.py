@@ -15,6 +15,7 @@ from ...runtime.stages import VARIABLES, Block, Local, Stage
 from ..code import Code
 
 _RUNTIME: list[Any] = [DenseChain, SparseChain, Straight, Stage, Block, Local, Fault, loop]
+_STRETCH = 4096
 Values = dict[str, np.ndarray]
 
 
@@ -35,13 +36,29 @@ class NumpyBackend:
         with np.errstate(all="ignore"):
             return self._module("kernels")[name](values)
 
+    def holomorphic_many(self, values: Values, points: np.ndarray) -> np.ndarray:
+        """g, g' and g'' at each point, as three rows."""
+        chain, found = self.chain(values), np.empty((3, len(points)), complex)
+        # A formula with no loop takes a stretch of points at once; one with loops is vectorised over those.
+        stretch = _STRETCH if isinstance(chain, Straight) else 1
+        with np.errstate(all="ignore"):
+            for k in range(0, len(points), stretch):
+                part = points[k : k + stretch]
+                g, first, second = chain.derivatives(part[np.newaxis] if stretch > 1 else part)
+                found[0, k : k + stretch], found[1, k : k + stretch], found[2, k : k + stretch] = (
+                    g,
+                    first[0],
+                    second[0][0],
+                )
+        return found
+
     def check_indices(self, values: Values) -> None:
         if self.code.has_index_checks:
             refuse_faults(self._module("index_faults")["_index_faults"](values))
 
     def explain(self, values: Values, x: np.ndarray) -> str:
         point = x.view(complex) if self.code.is_complex else x
-        return likeliest_fault(self._module("value_faults")["_value_faults"], self.chain(values), point, values)
+        return likeliest_fault(self._module("value_faults")["_value_faults"], self.chain, point, values)
 
     def _module(self, part: str) -> dict[str, Any]:
         if part not in self._modules:

@@ -93,15 +93,18 @@ class NumpySource:
 
     def _straight(self, block: Block) -> str:
         printer, size = NumpyPrinter(self.names.scope()), self.program.formula.size
-        term, dtype = block.terms[0][1], ", complex" * self.program.formula.is_complex
+        term = block.terms[0][1]
         roots = [term, *(read.slope for read in block.reads), *(value for *_, value in block.curvatures)]
 
         def results() -> list[str]:
+            if self.program.formula.is_complex:  # plain lists, so that the point may be an array of points
+                slope, bend = [*map(printer, roots[1:]), "0.0", "0.0"][:2]
+                return bracketed("return (", [printer(term), f"[{slope}]", f"[[{bend}]]"], ")")
             places = [read.position.data for read in block.reads]
-            lines = ["", f"gradient = np.zeros({size}{dtype})"]
+            lines = ["", f"gradient = np.zeros({size})"]
             for place, read in zip(places, block.reads, strict=True):
                 lines += assignment(f"gradient[{place}]", printer(read.slope))
-            lines += ["", f"hessian = np.zeros(({size}, {size}){dtype})"]
+            lines += ["", f"hessian = np.zeros(({size}, {size}))"]
             for a, b, value in block.curvatures:
                 targets = dict.fromkeys(f"hessian[{places[i]}, {places[j]}]" for i, j in ((a, b), (b, a)))
                 lines += assignment(" = ".join(targets), printer(value))

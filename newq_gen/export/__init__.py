@@ -1,0 +1,1 @@
+"""Standalone solvers: files that run without this package."""
