@@ -45,6 +45,8 @@ def avoid_cancellation(roots: Sequence[Node]) -> list[Node]:
 
 
 def _rewritten(node: Node) -> Node:
+    if node.op == "neg":
+        return -_rewritten(node.args[0])
     if node.kind is Kind.COMPLEX:
         return _without_zero_over_zero(node) if is_product(node) else node
     if node.kind is not Kind.REAL:

@@ -67,7 +67,7 @@ def _chain(factors: list[Any], row: Any, column: Any) -> Any:
 
 def _sum(length: Any, term: Callable[[Any], Any]) -> Any:
     index = sp.Dummy("k", integer=True)
-    return sp.Expr.__new__(sp.Sum, term(index), sp.Tuple(index, 0, length - 1))
+    return sp.Sum(term(index), (index, 0, length - 1))
 
 
 def _explicit(matrix: Any, operation: str) -> Any:

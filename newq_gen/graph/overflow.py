@@ -114,7 +114,10 @@ class _Rewriter:
             return None
         logarithm = form.logarithm and power * form.logarithm
         exponent = self._combined([(power.data, form.exponent)]) if power.op == "const" else power * form.exponent
-        return Scaled(exponent, graph.call("pow", form.mantissa, power), None, logarithm, form.is_plain)
+        mantissa = (
+            graph.call("exp", logarithm) if logarithm and power.active else graph.call("pow", form.mantissa, power)
+        )
+        return Scaled(exponent, mantissa, None, logarithm, form.is_plain)
 
     def _scaled_product(self, node: Node, depth: int) -> Steps:
         graph = self.graph
