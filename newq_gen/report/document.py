@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 
-def result_document(result: Any, **more: Any) -> dict[str, Any]:
+def result_document(result: Any, trace: bool = False, **more: Any) -> dict[str, Any]:
     document = {name: getattr(result, name) for name in ("status", "success", "fun", "x", "values", "nit", "message")}
     for name in "errors", "covariance", "hits":
         if getattr(result, name, None) is not None:
             document[name] = getattr(result, name)
-    if result.trace:
-        document["trace"] = [{"nit": step.nit, "fun": step.fun, "x": step.x} for step in result.trace]
+    if trace:
+        document["trace"] = [step._asdict() for step in result.trace]
     return document | more
 
 

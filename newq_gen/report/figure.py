@@ -6,10 +6,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..driver.layout import Layout
 from ..extras import require
 from .files import check_output, write_output
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
@@ -52,3 +54,8 @@ def picture(path: Path, width: float, height: float) -> Iterator["Figure"]:
 def literal(text: str) -> str:
     """The user's text, safe from being read as mathematics."""
     return text.replace("$", r"\$")
+
+
+def label_plane(axes: "Axes", layout: Layout) -> None:
+    """Name the axes after the two variables."""
+    axes.set(xlabel=literal(layout.label(0)), ylabel=literal(layout.label(1)))

@@ -1,0 +1,128 @@
+"""Global search beside SciPy's basin hopping, a million-start picture, and two cores against one."""
+
+import functools
+import runpy
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import scipy.optimize
+
+import newq_gen as nq
+
+from .harness import Row, best_time, quantity, timed
+
+PROBLEMS = Path(__file__).parents[1] / "problems"
+SEEDS = range(9)
+PEER_CAP = 10  # seconds a seed
+PEER_SETTINGS = [(0.5, 1.0), (1.0, 0.3), (2.0, 1.0)]  # its step size and temperature; the first are its defaults
+ACCURACY = 1e-4
+
+
+def run() -> list[Row]:
+    chain = runpy.run_path(str(PROBLEMS / "ab_chain.py"))["ab_chain"]
+    lennard_jones = runpy.run_path(str(PROBLEMS / "lennard_jones.py"))["lennard_jones"]
+    ten_mer = nq.load(PROBLEMS / "protein_10mer.py")
+    return [
+        race("the 10-mer", ten_mer, 19.150105),
+        race("Stillinger's 13-mer", chain("ABBABBABABBAB", "stillinger"), -3.29407),
+        race("Lennard-Jones-13", lennard_jones(13), -44.326801),
+        reliability("Lennard-Jones-38", lennard_jones(38), -173.928427, 5000),
+        picture(),
+        *scaling("the 10-mer", ten_mer),
+    ]
+
+
+def tries_needed(model: nq.Model, seed: int, lowest: float, most: int) -> int | None:
+    """The fewest tries that find ``lowest``. A longer search continues a shorter one, so bisection works."""
+
+    def finds(tries: int) -> bool:
+        return any(minimum.fun < lowest + ACCURACY for minimum in model.search(tries, seed=seed)[:1])
+
+    low, high = 0, 8
+    while not finds(high):
+        if high >= most:
+            return None
+        low, high = high, min(2 * high, most)
+    while high - low > max(1, high // 20):
+        middle = (low + high) // 2
+        low, high = (low, middle) if finds(middle) else (middle, high)
+    return high
+
+
+def our_time(model: nq.Model, seed: int, lowest: float) -> float:
+    tries = tries_needed(model, seed, lowest, 50_000)
+    return np.inf if tries is None else min(timed(lambda: model.search(tries, seed=seed))[0] for _ in range(2))
+
+
+def basinhopping_time(model: nq.Model, start: np.ndarray, seed: int, lowest: float, step: float, heat: float) -> float:
+    """Like ours, the clock stops as soon as the minimum is reached."""
+    deadline = time.perf_counter() + PEER_CAP
+    seconds, result = timed(
+        lambda: scipy.optimize.basinhopping(
+            lambda x: model.derivatives(x)[:2],  # even with its Hessian, quicker to call than JAX's gradient
+            start,
+            niter=10**9,
+            T=heat,
+            stepsize=step,
+            minimizer_kwargs={"method": "L-BFGS-B", "jac": True},
+            callback=lambda x, fun, accepted: fun < lowest + ACCURACY or time.perf_counter() > deadline,
+            seed=seed,
+        )
+    )
+    return seconds if seconds < PEER_CAP else np.inf
+
+
+def race(name: str, problem: nq.Problem, lowest: float) -> Row:
+    """Median times to reach ``lowest``: our defaults against the best of several settings for the peer."""
+    model = nq.compile(problem, "c")
+    ours = statistics.median(our_time(model, seed, lowest) for seed in SEEDS)
+    theirs = {
+        setting: statistics.median(
+            basinhopping_time(model, problem.starts[0], seed, lowest, *setting) for seed in SEEDS
+        )
+        for setting in PEER_SETTINGS
+    }
+    step, heat = min(theirs, key=theirs.__getitem__)
+    note = f"median of {len(SEEDS)} seeds; with its defaults the peer takes {quantity(theirs[PEER_SETTINGS[0]], 's')}"
+    return Row(f"finding {name}", ours, theirs[step, heat], f"basinhopping, step {step}, T {heat}", 0.1, note=note)
+
+
+def reliability(name: str, problem: nq.Problem, lowest: float, tries: int) -> Row:
+    model = nq.compile(problem, "c")
+    runs = [timed(lambda seed=seed: model.search(tries, seed=seed)[0].fun) for seed in SEEDS]
+    found = sum(fun < lowest + ACCURACY for _, fun in runs)
+    return Row(
+        f"seeds of {len(SEEDS)} that find {name} in {tries} solves",
+        found,
+        target=len(SEEDS) // 2 + 1,
+        unit="",
+        higher_is_better=True,
+        note=f"{quantity(statistics.median(seconds for seconds, _ in runs), 's')} a search",
+    )
+
+
+def picture() -> Row:
+    with tempfile.TemporaryDirectory() as folder:
+        arguments = ["basins", "-e", "z^3 - 1", "--box", "-2,2,-2,2", "--size", "1000", "-o", "cubic.png"]
+        command = [sys.executable, "-m", "newq_gen", *arguments]
+        seconds = best_time(lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True), repeats=2)
+    return Row("1000 x 1000 basins of z^3 - 1, the whole command", seconds, target=5)
+
+
+def scaling(name: str, problem: nq.Problem) -> list[Row]:
+    model = nq.compile(problem, "c")
+    starts = np.random.default_rng(0).uniform(-np.pi, np.pi, (10_000, problem.starts[0].size))
+    tasks = {
+        "solve_many": lambda jobs: model.solve_many(starts, jobs=jobs),
+        "search": lambda jobs: model.search(len(starts), seed=0, jobs=jobs),
+    }
+    rows = []
+    for label, task in tasks.items():
+        two, one = (len(starts) / best_time(functools.partial(task, jobs), repeats=3) for jobs in (2, 1))
+        rows.append(Row(f"{label} on {name}, two cores", two, one, "one core", 1.8, "solves/s", higher_is_better=True))
+    return rows

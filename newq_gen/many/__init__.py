@@ -1,0 +1,1 @@
+"""Many solves: batches on threads or executors, the global search, and maps of basins."""

@@ -1,0 +1,92 @@
+"""A grid of starts in two variables, each labelled with the minimum that it leads to."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ..driver.errors import ProblemError
+from ..driver.layout import listing
+from ..driver.options import Options
+from ..driver.outcomes import Status
+from .chunks import find_ends, threads_help
+from .parcel import Parcel
+from .progress import Progress
+from .workers import Workers
+
+if TYPE_CHECKING:
+    from ..model import Model
+
+SADDLE, FAILED = -1, -2
+_CELLS = 2000  # across the box; ends in cells that touch are at one minimum
+
+
+class Basins(NamedTuple):
+    box: tuple[float, float, float, float]
+    # For each method, grids whose first row is the bottom one. A label is a row of ``minima``, SADDLE or FAILED.
+    labels: dict[str, np.ndarray]
+    steps: dict[str, np.ndarray]
+    minima: np.ndarray  # the one with the largest basin first
+    values: np.ndarray
+
+
+def map_basins(
+    model: Model,
+    box: tuple[float, float, float, float],
+    side: int | None,
+    methods: Sequence[str],
+    jobs: int | None = None,
+    **solve_options: Any,
+) -> Basins:
+    """Solve from the centres of ``side`` by ``side`` pixels, with each method. None is as many as are quick."""
+    if model._layout.size != 2:
+        raise ProblemError(
+            f"basins needs two variables, or one complex one, but there are {model._layout.size}: "
+            + listing(model._layout.shapes)
+        )
+    every = [Options(method, **solve_options) for method in methods]
+    # By what does the solving and not by the clock, so that a command gives the same picture every time.
+    side = side or (600 if all(threads_help(model._bind(), options) for options in every) else 150)
+    corner, extent = np.array(box[::2]), np.subtract(box[1::2], box[::2])
+    ticks = corner + extent * (np.arange(side)[:, None] + 0.5) / side
+    starts = np.stack(np.meshgrid(*ticks.T), axis=-1).reshape(-1, 2)
+    shape = len(methods), len(starts)
+    x, fun, steps, labels = np.empty((*shape, 2)), np.empty(shape), np.empty(shape, int), np.empty(shape, int)
+    with Progress(fun.size) as progress:
+        for panel, options in enumerate(every):
+            seeds = np.random.default_rng(options.seed or 0).integers(2**63, size=len(starts), dtype=np.uint64)
+            task = functools.partial(find_ends, Parcel(model), None, options)
+            with Workers(jobs, None, threads_help(model._bind(), options)) as workers:
+                for rows, ends in workers.map(task, [starts, seeds]):
+                    at = panel, slice(rows.start, rows.stop)
+                    x[at], fun[at], steps[at] = ends.x, ends.fun, ends.nit
+                    failure = np.where(ends.have(Status.SADDLE, Status.NOT_A_ROOT), SADDLE, FAILED)
+                    labels[at] = np.where(ends.have(Status.MINIMUM, Status.FLAT), 0, failure)
+                    progress.advance(len(rows))
+    is_success = labels == 0
+    x, fun = x[is_success], fun[is_success]
+    labels[is_success], examples = _cluster((x - corner) / extent)
+    grids = [dict(zip(methods, array.reshape(-1, side, side), strict=True)) for array in (labels, steps)]
+    return Basins(box, grids[0], grids[1], x[examples], fun[examples])
+
+
+def _cluster(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A label for each point, 0 for the largest cluster, and the index of a point in each cluster."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+    from scipy.spatial import KDTree
+
+    if not len(points):
+        return np.zeros(0, int), np.zeros(0, int)
+    cells = np.rint(np.clip(points * _CELLS, -(2**30), 2**30)).astype(np.int64)
+    _, firsts, cell_of = np.unique(cells[:, 0] * 2**32 + cells[:, 1], return_index=True, return_inverse=True)
+    pairs = KDTree(cells[firsts]).query_pairs(3, output_type="ndarray")
+    touching = coo_array((np.ones(len(pairs)), pairs.T), shape=(len(firsts), len(firsts)))
+    cluster_of_cell = connected_components(touching, directed=False)[1]
+    cluster_of = cluster_of_cell[cell_of]
+    by_size = np.argsort(-np.bincount(cluster_of), kind="stable")
+    examples = firsts[np.unique(cluster_of_cell, return_index=True)[1]]
+    return np.argsort(by_size)[cluster_of], examples[by_size]
