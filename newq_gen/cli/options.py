@@ -49,6 +49,7 @@ problem_options = together(
 backend_option = click.option("--backend", default="auto", metavar="NAME", help="auto (default), c, numpy or lambdify.")
 method_option = click.option("--method", default="newq-safe", metavar="NAME", help="The method (default: newq-safe).")
 seed_option = click.option("--seed", type=click.IntRange(min=0), metavar="S", help="Makes random choices repeatable.")
+jobs_option = click.option("--jobs", type=int, metavar="J", help="How many solves run at once (default: every core).")
 # Named as Model.solve names them, and None unless given.
 stopping_options = together(
     click.option("--gtol", type=float, metavar="G", help="Stop when the gradient's norm is below this."),

@@ -5,8 +5,12 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import click
+import numpy as np
 
+from ..driver.layout import Layout
 from ..report.document import result_document, to_json
+
+_SHOWN_VARIABLES = 4
 
 
 def print_json(document: Any) -> None:
@@ -28,11 +32,26 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], left:
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for heading in headings:
-        table.add_column(Text(heading), justify="left" if heading in left else "right", overflow="fold")
+        table.add_column(Text(_printable(heading)), justify="left" if heading in left else "right", overflow="fold")
     for row in rows:
-        table.add_row(*[Text(str(cell)) for cell in row])
+        table.add_row(*[Text(_printable(str(cell))) for cell in row])
     # A file or a pipe has no width to fit.
     Console(width=None if sys.stdout.isatty() else 10_000).print(table)
+
+
+def point_headings(layout: Layout) -> list[str]:
+    """The columns for a point in a table: the first few variables."""
+    names = [layout.label(place) for place in range(min(layout.size, _SHOWN_VARIABLES))]
+    return names + ["..."] * (layout.size > _SHOWN_VARIABLES)
+
+
+def point_cells(x: np.ndarray) -> list[str]:
+    return [f"{number:.6g}" for number in x[:_SHOWN_VARIABLES]] + ["..."] * (x.size > _SHOWN_VARIABLES)
+
+
+def _printable(text: str) -> str:
+    """A name may hold a line break or a terminal's escape code."""
+    return text if text.isprintable() else repr(text)
 
 
 def remark(text: str) -> None:

@@ -20,19 +20,27 @@ def read_problem(
     parameters: dict[str, Any],
     bounds: dict[str, Any],
     needs_start: bool = False,
+    lone_variable_is_complex: bool = False,
 ) -> Problem:
     """The first five arguments are those of ``options.problem_options``."""
     if file is not None and not formulas:
         problem = _from_file(file, start, parameters, bounds)
     elif file is None and formulas:
         problem = _from_formulas(formulas, start, parameters, bounds)
+        if lone_variable_is_complex and problem.layout.size == len(formulas) == 1 and not bounds:
+            problem = Problem.roots(formulas[0], parameters=parameters)
     else:
         both = f", not both ({file!r} was read as a FILE: does the formula need quotes?)" if formulas else "."
         raise click.UsageError(f"Give a problem FILE or -e FORMULA{both}")
-    if needs_start and not problem.starts:
+    if needs_start:
+        require_start(problem)
+    return problem
+
+
+def require_start(problem: Problem) -> None:
+    if not problem.starts:
         names = list(problem.layout.shapes)
         raise ProblemError(f"there is no start for {listing(names)}; give one, as in --start {names[0]}=1")
-    return problem
 
 
 def _from_file(file: str, start: dict[str, Any], parameters: dict[str, Any], bounds: dict[str, Any]) -> Problem:

@@ -1,0 +1,34 @@
+"""``newq-gen FILE``: generate, then solve."""
+
+from typing import Any
+
+import click
+
+from .generate import default_path
+from .options import bound_option, set_option, start_option
+from .solve import solve_and_report, solve_options
+
+
+@click.command()
+@click.argument("file", metavar="")
+@start_option
+@set_option
+@bound_option
+@solve_options
+def command(
+    file: str, start: dict[str, Any], parameters: dict[str, Any], bounds: dict[str, Any], **options: Any
+) -> int:
+    """Write the solver of a problem file to generated/<FILE's stem>.py, solve, and print the result.
+
+    \b
+    Example:
+      newq-gen problems/protein_abbba.py
+    """
+    from .. import generate
+    from .source import read_problem
+
+    problem = read_problem(file, (), start, parameters, bounds)
+    path = generate(problem, default_path(file), options["force"])
+    if not options["as_json"]:
+        print(f"Wrote {path}\n")
+    return solve_and_report(problem, file, **options)

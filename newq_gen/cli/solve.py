@@ -1,0 +1,123 @@
+"""``newq-gen solve``."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from . import options
+from .output import point_cells, point_headings, print_json, print_result, print_table, remark
+
+if TYPE_CHECKING:
+    from ..driver.result import Result
+    from ..model import Model
+    from ..problem.problem import Problem
+
+# What solve_and_report takes.
+solve_options = options.together(
+    options.method_option,
+    options.backend_option,
+    options.stopping_options,
+    options.seed_option,
+    click.option("--trace", is_flag=True, help="Show every step."),
+    options.plot_option,
+    options.force_option,
+    options.json_option,
+)
+
+
+@click.command()
+@options.problem_options
+@solve_options
+def command(
+    file: str | None,
+    formulas: tuple[str, ...],
+    start: dict[str, Any],
+    parameters: dict[str, Any],
+    bounds: dict[str, Any],
+    **settings: Any,
+) -> int:
+    """Find a minimum of a problem FILE or a formula, or solve equations.
+
+    \b
+    Examples:
+      newq-gen solve problems/protein_abbba.py --method newq --trace
+      newq-gen solve -e "x - a*log(x)" --set a=3 --start x=1 --bound x=0:5
+      newq-gen solve -e "x^2 + y^2 = 25" -e "x - y = 1" --start x=5 --start y=1
+    """
+    from .source import read_problem
+
+    return solve_and_report(read_problem(file, formulas, start, parameters, bounds), file, **settings)
+
+
+def solve_and_report(
+    problem: "Problem",
+    file: str | None,
+    backend: str,
+    trace: bool,
+    plot: Path | None,
+    force: bool,
+    as_json: bool,
+    **settings: Any,
+) -> int:
+    """Solve from each start, and report the best."""
+    from .. import compile
+    from ..report.document import result_document
+    from ..report.figure import check_picture
+    from .source import require_start
+
+    require_start(problem)
+    if plot:
+        check_picture(plot, force)
+    model = compile(problem, backend)
+    results = [model.solve(start, trace=trace or bool(plot), **settings) for start in problem.starts]
+    best = min(results, key=lambda result: (not result.success, math.isnan(result.fun), result.fun))
+    if plot:
+        _draw(plot, model, results, settings["method"])
+    if as_json:
+        document = result_document(best, trace)
+        if len(results) > 1:
+            document["starts"] = [result_document(result, trace) for result in results]
+        print_json(document)
+        return 0 if best.success else 1
+    if len(results) > 1:
+        rows = [(k, result.status, f"{result.fun:.8g}", result.nit) for k, result in enumerate(results, 1)]
+        print_table(["start", "status", "value", "steps"], rows, left=["status"])
+        print()
+    if trace:
+        _print_steps(best, problem)
+    code = print_result(best, as_json)
+    if len(results) > 1 and _end_apart(model, results):
+        print(f"\nThe starts end in different minima. To look for more: newq-gen search {file}")
+    return code
+
+
+def _draw(path: Path, model: "Model", results: list["Result"], method: str) -> None:
+    from ..report.convergence_plot import plot_convergence
+
+    labels = [f"start {k}" for k in range(1, len(results) + 1)] if len(results) > 1 else [method]
+    plot_convergence(path, dict(zip(labels, results, strict=True)), model)
+    remark(f"Wrote {path}")
+
+
+def _print_steps(result: "Result", problem: "Problem") -> None:
+    rows = [
+        (step.nit, f"{step.fun:.15g}", f"{step.gradient_norm:.2e}", *point_cells(step.x)) for step in result.trace or []
+    ]
+    print_table(["step", "value", "gradient", *point_headings(problem.layout)], rows)
+    print()
+
+
+def _end_apart(model: "Model", results: list["Result"]) -> bool:
+    import numpy as np
+
+    from ..many.minima import distinct_minima
+    from ..many.region import Region
+
+    ends = [(result.x, result.fun, result.status == "flat") for result in results if result.success]
+    if len(ends) < 2:
+        return False
+    region = Region(model._layout, model._starts, model._bounds)
+    x, fun, is_flat = map(np.array, zip(*ends, strict=True))
+    return len(distinct_minima(model._bind().objective, region, x, fun, is_flat, are_solutions=False)) > 1
