@@ -4,11 +4,11 @@ import warnings
 
 import numpy as np
 
+from .descent import has_run_off
 from .loop import Point, Run, Steps
 from .options import PAPER_GTOL
 from .outcomes import NO_DESCENT, Outcome
 from .unguarded import dense_hessian, iterate, refuse_bounds
-from .verdict import has_run_off
 
 
 def bfgs(run: Run) -> Steps:
