@@ -88,3 +88,9 @@ OUT_OF_STEPS = Outcome(
 )
 OUT_OF_TIME = Outcome(Status.STOPPED, "The time limit was reached. Raise time_limit, or go on from this point.")
 CALLED_OFF = Outcome(Status.STOPPED, "The callback stopped the solve.")
+
+# In the order of their causes in loop.c.
+OUTCOMES = (
+    *(AT_MINIMUM, AT_BOUNDED_MINIMUM, AT_FLAT_MINIMUM, AT_SHARP_MINIMUM, AT_SADDLE, RAN_OFF, ON_PLATEAU, AT_KINK),
+    *(AT_DOMAIN_EDGE, NO_DESCENT, STOPPED_SHORT, BAD_START, BAD_STEP, OUT_OF_STEPS, OUT_OF_TIME, CALLED_OFF),
+)

@@ -28,6 +28,7 @@ enum {
 typedef struct {
     double *x, *gradient, *hessian;
     double fun;
+    int has_derivatives;
 } newq_point;
 
 /* One solve in progress. Between methods, and at the end, `point` is where it stands. */
@@ -36,9 +37,11 @@ typedef struct {
     const newq_options *options;
     newq_point point;
     double *fault; /* the latest place where something was not finite */
-    double *work;  /* what is left of the workspace, for the methods */
+    double *start, *best, best_fun;
+    double *work; /* what is left of the workspace, for the methods */
     long nit, nfev;
     double began;
+    int halt; /* the cause, once the time is up or the solve is cancelled */
 } newq_run;
 
 static void newq_default_options(newq_options *options)
@@ -51,6 +54,7 @@ static void newq_default_options(newq_options *options)
     options->time_limit = INFINITY;
     options->seed = 0;
     options->callback = NULL;
+    options->is_cancelled = NULL;
     options->context = NULL;
     options->deltas = deltas;
     options->delta_count = 3;
@@ -86,11 +90,41 @@ static double *newq_take(double **work, size_t count)
     return *work - count;
 }
 
+static newq_point newq_point_take(double **work, size_t size)
+{
+    newq_point point;
+    point.x = newq_take(work, size);
+    point.gradient = newq_take(work, size);
+    point.hessian = newq_take(work, size * size);
+    point.fun = NAN;
+    point.has_derivatives = 0;
+    return point;
+}
+
+static void newq_point_copy(size_t size, const newq_point *from, newq_point *to)
+{
+    memcpy(to->x, from->x, size * sizeof(double));
+    memcpy(to->gradient, from->gradient, size * sizeof(double));
+    memcpy(to->hessian, from->hessian, size * size * sizeof(double));
+    to->fun = from->fun;
+    to->has_derivatives = from->has_derivatives;
+}
+
 static double newq_low(const newq_options *options, size_t i) { return options->lower ? options->lower[i] : -INFINITY; }
 
 static double newq_high(const newq_options *options, size_t i) { return options->upper ? options->upper[i] : INFINITY; }
 
-static double newq_clip(double value, double low, double high) { return value < low ? low : value > high ? high : value; }
+static double newq_clip(double x, double low, double high) { return x < low ? low : x > high ? high : x; }
+
+/* The next number of Steele, Lea and Flood's SplitMix64, uniform on the open interval. */
+static double newq_uniform(uint64_t *state, double low, double high)
+{
+    uint64_t bits = *state += UINT64_C(0x9E3779B97F4A7C15);
+    bits = (bits ^ (bits >> 30)) * UINT64_C(0xBF58476D1CE4E5B9);
+    bits = (bits ^ (bits >> 27)) * UINT64_C(0x94D049BB133111EB);
+    bits ^= bits >> 31;
+    return low + (high - low) * (((double)(bits >> 12) + 0.5) * DBL_EPSILON);
+}
 
 static double newq_value_at(newq_run *run, const double *x)
 {
@@ -106,11 +140,12 @@ static void newq_evaluate(newq_run *run, newq_point *point)
 {
     const newq_objective *objective = run->objective;
     point->fun = objective->derivatives(point->x, objective->data, point->gradient, point->hessian, objective->work);
+    point->has_derivatives = 1;
     run->nfev++;
 }
 
-/* The doubles at the head of the workspace that a run keeps: the gradient, the Hessian and the fault, in that order. */
-static size_t newq_run_size(size_t size) { return size * (size + 2); }
+/* The doubles that a run keeps at the head of the workspace. The gradient, the Hessian and the fault come first. */
+static size_t newq_run_size(size_t size) { return size * (size + 4); }
 
 /* Sets up a run from x, clipped to the bounds. Gives NEWQ_RUNNING, or the cause that ends it at once. */
 static int newq_begin(newq_run *run, const newq_objective *objective, double *x, const newq_options *options,
@@ -123,15 +158,22 @@ static int newq_begin(newq_run *run, const newq_objective *objective, double *x,
     run->point.x = x;
     run->point.gradient = newq_take(&work, n);
     run->point.hessian = newq_take(&work, n * n);
-    run->point.fun = NAN;
+    run->point.fun = run->best_fun = NAN;
     run->fault = newq_take(&work, n);
+    run->start = newq_take(&work, n);
+    run->best = newq_take(&work, n);
+    run->halt = NEWQ_RUNNING;
     run->work = work;
     run->nit = run->nfev = 0;
     run->began = options->time_limit < INFINITY ? newq_now() : 0.0;
     for (size_t i = 0; i < n; i++) is_valid &= isfinite(x[i]) && newq_low(options, i) <= newq_high(options, i);
     if (!is_valid) return NEWQ_BAD_OPTIONS;
-    for (size_t i = 0; i < n; i++) run->fault[i] = x[i] = newq_clip(x[i], newq_low(options, i), newq_high(options, i));
+    for (size_t i = 0; i < n; i++) {
+        x[i] = newq_clip(x[i], newq_low(options, i), newq_high(options, i));
+        run->start[i] = run->best[i] = run->fault[i] = x[i];
+    }
     newq_evaluate(run, &run->point);
+    run->best_fun = run->point.fun;
     if (options->callback && options->callback(x, run->point.fun, run->point.gradient, 0, options->context))
         return NEWQ_CALLED_OFF;
     return isfinite(run->point.fun) ? NEWQ_RUNNING : NEWQ_BAD_START;
@@ -140,20 +182,45 @@ static int newq_begin(newq_run *run, const newq_objective *objective, double *x,
 /* Whether a method that has found its next step may take it. Testing this late lets a last allowed step succeed. */
 static int newq_may_step(const newq_run *run) { return run->nit < run->options->max_iterations; }
 
+/* NEWQ_RUNNING, unless the time is up or the solve is cancelled. */
+static int newq_halt(newq_run *run)
+{
+    const newq_options *options = run->options;
+    if (run->halt) return run->halt;
+    if (options->is_cancelled && options->is_cancelled(options->context)) run->halt = NEWQ_CALLED_OFF;
+    if (options->time_limit < INFINITY && newq_now() - run->began >= options->time_limit) run->halt = NEWQ_OUT_OF_TIME;
+    return run->halt;
+}
+
 /* Counts a step to x. Gives NEWQ_RUNNING, or the cause that stops the run there. */
 static int newq_count_step(newq_run *run, const double *x, double fun, const double *gradient)
 {
     const newq_options *options = run->options;
     run->nit++;
+    if (fun <= run->best_fun && fun > -INFINITY) {
+        run->best_fun = fun;
+        memcpy(run->best, x, run->objective->size * sizeof *x);
+    }
     if (options->callback && options->callback(x, fun, gradient, run->nit, options->context)) return NEWQ_CALLED_OFF;
-    if (options->time_limit < INFINITY && newq_now() - run->began >= options->time_limit) return NEWQ_OUT_OF_TIME;
-    return NEWQ_RUNNING;
+    return newq_halt(run);
 }
 
-static newq_result newq_end(const newq_run *run, int cause)
+static newq_status newq_status_of(int cause) { return (newq_status)(cause % 16); }
+
+static int newq_is_success(int cause) { return cause && newq_status_of(cause) <= NEWQ_FLAT; }
+
+/* The run stays at its last point if the cause is a verdict on that, and else goes back to the best point seen. */
+static newq_result newq_end(newq_run *run, int cause)
 {
+    const size_t bytes = run->objective->size * sizeof(double);
+    const newq_status status = newq_status_of(cause);
+    const int is_verdict = status <= NEWQ_NOT_A_ROOT || status == NEWQ_STALLED;
     newq_result result;
-    result.status = (newq_status)(cause % 16);
+    if (!is_verdict && status != NEWQ_INVALID && memcmp(run->point.x, run->best, bytes)) {
+        memcpy(run->point.x, run->best, bytes);
+        newq_evaluate(run, &run->point);
+    }
+    result.status = status;
     result.cause = cause;
     result.fun = run->point.fun;
     result.nit = run->nit;

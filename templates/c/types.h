@@ -28,6 +28,8 @@ typedef struct {
     uint64_t seed;
     /* Called at the start (nit = 0) and after each step, unless NULL. Anything but 0 stops the solve. */
     int (*callback)(const double *x, double fun, const double *gradient, long nit, void *context);
+    /* Called at least once a step, and often during long ones, unless NULL. Anything but 0 stops the solve. */
+    int (*is_cancelled)(void *context);
     void *context;
     /* The constants of the paper's methods: the shift is delta * h, with h = |g|^(1 + alpha), at most 1 if bounded. */
     const double *deltas;

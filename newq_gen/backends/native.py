@@ -1,0 +1,206 @@
+"""The C solver, run on a model's compiled kernels. It is built once for each kind of problem, not for each problem.
+
+Like an extension module, the library lets go of the GIL itself. So it can take it back to look for Ctrl-C or to call
+a callback, and an exception from either comes out of the call.
+"""
+
+import ctypes
+import functools
+import math
+import os
+import struct
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..driver.fit_result import finish_fit
+from ..driver.least_squares import LEAST_SQUARES_OUTCOMES
+from ..driver.loop import describe, norm
+from ..driver.newq import check_backtracking
+from ..driver.objective import Objective
+from ..driver.options import DEFAULT_METHOD, Options
+from ..driver.outcomes import OUTCOMES
+from ..driver.result import Result, Step
+from ..driver.roots import ROOT_OUTCOMES
+from ..driver.solve import METHODS
+from .compiler import load_library
+from .native_source import solver_source
+from .templates import render
+
+# Up to this many variables the C solver beats the Python driver, which has LAPACK. The paper's methods, unlike the
+# default, need every eigenvalue.
+_LARGEST = {"minimize": 1000, "roots": 2, "fit": 40, "equations": 40}
+_LARGEST_FOR_EIGENVALUES = 120
+# By the numbers of the causes in C.
+_OUTCOMES = dict([*enumerate(OUTCOMES, 1), *enumerate(ROOT_OUTCOMES, 32), *enumerate(LEAST_SQUARES_OUTCOMES, 48)])
+_METHOD_CODES = {name: code for code, name in enumerate(METHODS)}
+_HEAD = 5  # numbers at the start of a record: the cause, the value, the steps, the evaluations and the seconds
+_PYTHON_FUNCTIONS = (
+    "PyEval_SaveThread",
+    "PyEval_RestoreThread",
+    "PyErr_CheckSignals",
+    "PyObject_CallFunction",
+    "Py_DecRef",
+    "PyErr_NoMemory",
+)
+_PYTHON = (ctypes.c_void_p * 6)(*(ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p) for name in _PYTHON_FUNCTIONS))
+_memory: Any = (ctypes.c_char * 0).from_buffer
+
+
+class NativeKernels(NamedTuple):
+    """Addresses and sizes, and the object that owns what they point to."""
+
+    value: int
+    derivatives: int
+    residuals: int
+    holomorphic: int
+    data: int
+    rows: int
+    work_size: int
+    owner: Any
+
+
+class Batch(NamedTuple):
+    """Solves as arrays. A status is its place in ``Status``."""
+
+    x: np.ndarray
+    fun: np.ndarray
+    status: np.ndarray
+    nit: np.ndarray
+    records: np.ndarray
+
+
+class NativeSolver:
+    def __init__(self, kind: str, objective: Objective, kernels: NativeKernels) -> None:
+        self._kind, self._objective, self._kernels = kind, objective, kernels
+        self._size = size = objective.layout.size
+        self._brief = _HEAD + 2 * size
+        self._full = self._brief + size * (size + 1) + (size * size + 1) * (kind == "fit")
+        self._bounds = objective.bounds and tuple(map(np.ascontiguousarray, objective.bounds))
+        bounds = [side.ctypes.data for side in self._bounds] if self._bounds else [0, 0]
+        self._problem = struct.pack(
+            "2N6PN2P", size, kernels.rows, kernels.data, 0, *kernels[:4], kernels.work_size, *bounds
+        )
+
+    def accepts(self, options: Options) -> bool:
+        if self._size > _LARGEST[self._kind]:
+            return False
+        return options.method == DEFAULT_METHOD or (
+            options.method in METHODS and not self._bounds and self._size <= _LARGEST_FOR_EIGENVALUES
+        )
+
+    def solve(self, start: np.ndarray, options: Options) -> Result | None:
+        """None if the Python driver has to do this."""
+        if not self.accepts(options):
+            return None
+        record, seed, trace, stop, observer = np.empty(self._full), None, None, None, None
+        if options.method != DEFAULT_METHOD:
+            seed = os.urandom(8) if options.seed is None else struct.pack("Q", options.seed % 2**64)
+        if options.trace or options.callback:
+            watcher = _Observer(self._size, options)
+            trace, stop, observer = watcher.trace, ctypes.byref(watcher.stop), ctypes.py_object(watcher)
+        settings, x, out = _settings(options), start.tobytes(), _memory(record)
+        _library(self._kind)(_PYTHON, self._problem, settings, 1, x, seed, None, stop, observer, out, self._full)
+        return self._result(record, options, trace)
+
+    def solve_batch(
+        self,
+        starts: np.ndarray,
+        options: Options,
+        seeds: np.ndarray | None = None,
+        data: np.ndarray | None = None,
+        stop: ctypes.c_int | None = None,
+        derivatives: bool = True,
+    ) -> Batch:
+        """``data`` has the address of each row's own parameters. Setting ``stop`` abandons the batch."""
+        length = self._full if derivatives else self._brief
+        records = np.zeros((len(starts), length))
+        columns = (
+            np.asarray(starts, float).tobytes(),
+            os.urandom(8 * len(starts)) if seeds is None else np.asarray(seeds, np.uint64).tobytes(),
+            None if data is None else np.asarray(data, np.uintp).tobytes(),
+        )
+        flag, settings = None if stop is None else ctypes.byref(stop), _settings(options)
+        _library(self._kind)(
+            _PYTHON, self._problem, settings, len(starts), *columns, flag, None, _memory(records), length
+        )
+        if stop is not None and stop.value:
+            raise InterruptedError
+        causes, fun, nit = records[:, :3].T
+        return Batch(records[:, _HEAD : _HEAD + self._size], fun, causes.astype(int) % 16, nit.astype(int), records)
+
+    def result(self, batch: Batch, row: int, options: Options) -> Result:
+        return self._result(batch.records[row].copy(), options, None)
+
+    def _result(self, record: np.ndarray, options: Options, trace: list[Step] | None) -> Result:
+        objective, size, brief = self._objective, self._size, self._brief
+        cause, fun, nit, nfev, seconds = record[:_HEAD].tolist()
+        outcome, x, end = _OUTCOMES[cause // 16], record[_HEAD : _HEAD + size], brief + size * (size + 1)
+        if len(record) == brief:
+            _, jac, hess = objective.derivatives(x)
+        else:
+            jac, hess = record[brief : brief + size], record[brief + size : end].reshape(size, size)
+        status, message = outcome
+        if "{" in message:
+            message = describe(outcome, objective, record[_HEAD + size : brief])
+        result = Result(
+            x, fun, jac, hess, status, message, int(nit), int(nfev), options.method, seconds, objective.layout, trace
+        )
+        if self._kind == "fit":
+            return finish_fit(objective, result, record[end:] if len(record) > end else None)
+        return result
+
+
+class _Observer:
+    """Called from C at the start and after each step, with addresses for arrays."""
+
+    def __init__(self, size: int, options: Options) -> None:
+        self._array, self._callback = ctypes.c_double * size, options.callback
+        self.trace: list[Step] | None = [] if options.trace else None
+        self.stop = ctypes.c_int(0)
+
+    def __call__(self, x: int, fun: float, gradient: int, nit: int) -> None:
+        with np.errstate(all="ignore"):
+            step = Step(
+                np.array(self._array.from_address(x)), fun, nit, norm(np.array(self._array.from_address(gradient)))
+            )
+        if self.trace is not None:
+            self.trace.append(step._replace(x=step.x.copy()))
+        if self._callback and nit:
+            answer = self._callback(step)
+            self.stop.value = isinstance(answer, bool | np.bool_) and bool(answer)
+
+
+def _settings(options: Options) -> bytes:
+    is_plain = options.method == DEFAULT_METHOD and not options.constants
+    constants = {} if is_plain else options.pick(METHODS)[1]
+    return _packed(options.method, options.gtol, options.max_iterations, options.time_limit, **constants)
+
+
+@functools.lru_cache(maxsize=64)
+def _packed(
+    method: str,
+    gtol: float | None,
+    max_iterations: int,
+    time_limit: float | None,
+    deltas: Sequence[float] = (),
+    alpha: float = 0.0,
+    bounded: bool = False,
+    armijo: float = 0.0,
+    factor: float = 0.0,
+) -> bytes:
+    if method == "newq-backtracking":
+        check_backtracking(deltas, armijo, factor)
+    limits = -1.0 if gtol is None else gtol, math.inf if time_limit is None else time_limit
+    counts = _METHOD_CODES[method], min(max_iterations, 2**31 - 1), len(deltas)
+    return struct.pack(f"6d2lN{len(deltas)}d", *limits, alpha, bounded, armijo, factor, *counts, *deltas)
+
+
+@functools.cache
+def _library(kind: str) -> Callable[..., None]:
+    # C11 has a wall clock. Fused multiply-adds speed up the factorisations, and nothing here depends on their absence.
+    source = render("native.c.jinja", solver=solver_source(kind, is_exported=False), kind=kind)
+    function = ctypes.PYFUNCTYPE(None)(("newq_native", load_library(source, ("-std=c11", "-ffp-contract=fast"))))
+    function.argtypes = None  # type: ignore[assignment]
+    return function
