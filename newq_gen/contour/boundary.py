@@ -18,6 +18,11 @@ ACROSS = np.array([0, 0.5, 1, 1, 1, 0.5, 0, 0, 0])
 UP = np.array([0, 0, 0, 0.5, 1, 1, 1, 0.5, 0])
 
 
+def power_sums(weights: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Σ weight·point^k for each moment. It avoids BLAS, whose threads cost more than so thin a product."""
+    return np.einsum("p,pk->k", weights, np.vander(points, MOMENTS, increasing=True))
+
+
 class Boundary(NamedTuple):
     """Moments in the coordinate (z - centre) / radius, and a bound on their error."""
 
@@ -43,9 +48,13 @@ def integrate(function: Holomorphic, box: Box, finest: float, most_panels: int) 
         z = np.hstack([starts[:, None] + half * (1 + NODES), starts[:, None], ends[:, None]])
         g, slope, _ = function(z)
         integrand = half * slope[:, :-2] / g[:, :-2]
+        weighted = integrand * WEIGHTS
         # The integral must be the change in log g. This also sees what g'/g hides: jumps, and noise in g.
-        mismatch = abs(np.exp(integrand @ WEIGHTS) * (g[:, -2] / g[:, -1]) - 1)
-        if not np.isfinite(tail := abs(integrand @ TAIL).max(axis=1)).all() or not g[:, -2].all():
+        mismatch = abs(np.exp(weighted.sum(axis=1)) * (g[:, -2] / g[:, -1]) - 1)
+        if (
+            not np.isfinite(tail := abs(np.einsum("pn,nk->pk", integrand, TAIL)).max(axis=1)).all()
+            or not g[:, -2].all()
+        ):
             return _unusable_value(z, g, slope)
         defect = np.fmax(tail, np.where(np.isnan(mismatch), np.inf, mismatch))
 
@@ -53,11 +62,11 @@ def integrate(function: Holomorphic, box: Box, finest: float, most_panels: int) 
         lingers = (defect > parent_defect / 16) & (defect < 1e-2)
         lingered = np.where(lingers & np.roll(lingers, len(lingers) // 2), lingered + 1, 0)
         noisy = lingered >= 2
-        size = abs(integrand) @ WEIGHTS
+        size = abs(weighted).sum(axis=1)
         done = noisy | (defect < RESOLVED * size + 100 * EPSILON)
 
         scaled = (z[done, :-2].ravel() - box.centre) / box.radius
-        moments += (integrand[done] * WEIGHTS).ravel() @ np.vander(scaled, MOMENTS, increasing=True)
+        moments += power_sums(weighted[done].ravel(), scaled)
         rounding = EPSILON * size * (10 + abs(box.centre) / box.radius)
         error += float(np.sum((np.where(noisy, defect, mismatch) + rounding)[done]))
         if done.all():

@@ -1,10 +1,11 @@
 """Every root and pole in a box, by splitting it until confirmed points account for the moments of each part."""
 
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 
-from .boundary import MOMENTS, Boundary, Flaw, integrate
+from .boundary import MOMENTS, Boundary, Flaw, integrate, power_sums
 from .box import Box
 from .circles import Point, confirmed, polished
 from .moments import Holomorphic, suggested_points
@@ -15,27 +16,33 @@ CUTS = (0.5137, 0.4561, 0.5823)
 MOST_FLAWED_BOXES = 100
 MOST_FRUITLESS_SPLITS = 300
 MOST_POINTS = 100_000
+ESSENTIAL_BERTH = 0.01  # of the box's radius
 
 
 class Census:
     """The roots and poles in a box or just outside it, and the flaws that keep the list from being certain.
 
     ``suspects`` are places to look for poles first. Seen from the boundary, a pole can hide a root close to it.
+    The search keeps away from the ``essential`` singularities, beside which it would never end.
     """
 
-    def __init__(self, function: Holomorphic, box: Box, suspects: np.ndarray) -> None:
+    def __init__(
+        self, function: Holomorphic, box: Box, suspects: np.ndarray, essential: Sequence[complex] = ()
+    ) -> None:
         self.function = function
         self.points: list[Point] = []
-        self.flaws: list[Flaw] = []
+        self.flaws = [Flaw(place, "has an essential singularity or a branch point") for place in essential]
         self._values, self._clearances = np.empty(0, complex), np.empty(0)
         self._flawed_boxes = self._fruitless_splits = 0
 
         box, boundary = self._enclose(box)
-        self._small = 1e-3 * box.radius
+        self._small, berth = 1e-3 * box.radius, ESSENTIAL_BERTH * box.radius
         self._add(confirmed(function, suspects, box.radius))
         queue = deque([(box, boundary)])
         while queue:
             box, boundary = queue.popleft()
+            if any(abs(place - box.centre) + box.radius < berth for place in essential):
+                continue
             queue += self._salvage(box, boundary) if isinstance(boundary, Flaw) else self._count(box, boundary)
 
     def _integrate(self, box: Box) -> Boundary | Flaw:
@@ -92,7 +99,7 @@ class Census:
         """The moments less those of the known points, and the size below which they mean nothing."""
         inside = [self.points[k] for k in np.flatnonzero(box.depth(self._values) > 0)]
         scaled = (np.array([point.value for point in inside], complex) - box.centre) / box.radius
-        known = np.array([point.order for point in inside]) @ np.vander(scaled, MOMENTS, increasing=True)
+        known = power_sums(np.array([point.order for point in inside]), scaled)
         blur = sum(abs(point.order) * point.error for point in inside) * MOMENTS / box.radius
         return boundary.moments - known, min(0.25, 10 * boundary.error + blur)
 

@@ -14,6 +14,8 @@ TO_LOG_STEPS = np.append(0, (1 - UNIT_CIRCLE[1:].conj()) / FREQUENCIES[1:])
 # The moments that a circle gives. Higher frequencies measure its error.
 POWERS = np.arange(12)
 USABLE_NOISE = 0.1
+# A point further than this from the centre, in radii, is measured again from nearer by.
+OFF_CENTRE = 0.1
 
 
 class Point(NamedTuple):
@@ -49,8 +51,11 @@ def polished(function: Holomorphic, guesses: np.ndarray, reach: float) -> np.nda
     return z
 
 
-def confirmed(function: Holomorphic, guesses: np.ndarray, reach: float, zooms: int = 4) -> list[Point]:
-    """The roots and poles at the guesses or within ``reach`` of them, perhaps with repeats."""
+def confirmed(function: Holomorphic, guesses: np.ndarray, reach: float, zooms: int = 5) -> list[Point]:
+    """The roots and poles at the guesses or within ``reach`` of them, perhaps with repeats.
+
+    ``zooms`` limits the closer looks, which would never end at an essential singularity. One that branches costs two.
+    """
     # One circle settles the usual case, a simple point that Newton's method has already hit.
     radii = np.maximum(1e-10 * reach, 1e4 * EPSILON * abs(guesses))
     circles = _measure(function, guesses, radii)
@@ -93,20 +98,33 @@ def _innermost(function: Holomorphic, guess: complex, reach: float, zooms: int) 
         return []
     inner = occupied[0]
     order, radius = int(circles.count[inner]), radii[inner]
+    same = inner + np.arange(np.append((usable & (circles.count == order))[inner:], False).argmin())
 
-    if single[inner]:
-        # Rounding blurs a multiple root but not its centroid, which a wider circle measures better.
-        same = (usable & single & (circles.count == order))[inner:]
-        wider = np.arange(inner, inner + np.append(same, False).argmin())
-        best = wider[(radii * circles.noise)[wider].argmin()]
-        shift, error = radii[best] * circles.centroid[best], radii[best] * circles.noise[best]
-        value = guess + shift if abs(shift) > error else guess
-        guesses = _hidden_ring(function, value, order, radius)
-        if not len(guesses):
-            return [Point(value, order, error + EPSILON * abs(value), radius)]
-    else:
-        guesses = guess + radius * suggested_points(circles.moments[inner], 3 * circles.noise[inner])
-    return confirmed(function, polished(function, guesses, radius), radius, zooms - 1) if zooms else []
+    def zoomed(guesses: np.ndarray, radius: float) -> list[Point]:
+        return confirmed(function, polished(function, guesses, radius), radius, zooms - 2) if zooms > 1 else []
+
+    # Points close to a circle make it so noisy that they pass for one, but the next circle tells.
+    if (crowded := same[:2][~single[same[:2]]]).size:
+        k = crowded[0]
+        points = zoomed(guess + radii[k] * suggested_points(circles.moments[k], 3 * circles.noise[k]), radii[k])
+        if points:
+            return points
+        if k == inner:
+            is_at_resolution = inner == 0 and order != 0 and guess != 0
+            return [Point(guess, order, radius, radius)] if is_at_resolution else []
+
+    # Rounding blurs a multiple root but not its centroid, which a wider circle measures better.
+    same = same[: np.append(single[same], False).argmin()]
+    best = same[(radii * circles.noise)[same].argmin()]
+    shift, error = radii[best] * circles.centroid[best], radii[best] * circles.noise[best]
+    value = guess + shift if abs(shift) > error else guess
+    if abs(order) == 1:
+        value = polished(function, np.array([value]), error)[0]
+    if abs(shift) > OFF_CENTRE * radius:
+        return confirmed(function, np.array([value]), radii[same[-1]], zooms - 1) if zooms else []
+    if (ring := _hidden_ring(function, value, order, radius)).size:
+        return zoomed(ring, radius)
+    return [Point(value, order, error + EPSILON * abs(value), radii[best])]
 
 
 def _hidden_ring(function: Holomorphic, centre: complex, order: int, radius: float) -> np.ndarray:
@@ -114,17 +132,15 @@ def _hidden_ring(function: Holomorphic, centre: complex, order: int, radius: flo
 
     Either way g levels off towards the centre. It is a ring if g is still accurate there, and rounding if not.
     """
-    at_centre, outside = function(np.array([centre, centre + radius]))[0]
-    ring = radius * abs(at_centre / outside) ** (1 / order)
-    if abs(order) == 1 or not 1e3 * abs(order) * EPSILON * abs(centre) < ring < radius:
+    g = function(np.append(centre + radius * UNIT_CIRCLE, centre))[0]
+    # By Jensen's formula, this is the geometric mean of the points' distances from the centre.
+    ring = radius * np.exp((np.log(abs(g[-1])) - np.log(abs(g[:-1])).mean()) / order)
+    direction = np.exp(1j * np.angle(-g[-1] / g[0]) / order)
+    if not max(1e3 * abs(order) * EPSILON * abs(centre), radius / 2 * (abs(order) == 1)) < ring < 2 * radius:
         return np.empty(0, complex)
     z = centre + ring * np.array([[0.5], [0.55]]) ** (1 / abs(order)) * UNIT_CIRCLE
     g, slope, _ = function(z)
     predicted = (z[1] - z[0]) * (slope / g).mean(axis=0)
     if not np.mean(abs(np.log(g[1] / g[0]) / predicted - 1) < 0.02) > 0.8:
         return np.empty(0, complex)
-    return centre + ring * ((-at_centre / outside) ** (1 / order) / (ring / radius)) * _roots_of_unity(abs(order))
-
-
-def _roots_of_unity(count: int) -> np.ndarray:
-    return np.exp(2j * np.pi * np.arange(count) / count)
+    return centre + ring * direction * np.exp(2j * np.pi * np.arange(abs(order)) / order)

@@ -1,0 +1,125 @@
+"""``newq-gen compare``."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..driver.errors import ProblemError
+from . import options
+from .output import print_json, print_table, remark
+
+if TYPE_CHECKING:
+    from ..driver.result import Result
+    from ..model import Model
+
+_HEADINGS = ["method", "status", "steps", "value", "gradient", "time"]
+# The keys of a result, for a method that cannot take the problem.
+_NO_RESULT = {"status": "skipped", "success": False, "fun": None, "x": None, "values": None, "nit": 0}
+_DEFAULT_SECONDS = 10.0
+
+
+@click.command()
+@options.problem_options
+@click.option("--method", "methods", multiple=True, metavar="NAME", help="Run only this method; repeat for more.")
+@options.backend_option
+@options.stopping_options
+@options.seed_option
+@options.plot_option
+@options.force_option
+@options.json_option
+def command(
+    file: str | None,
+    formulas: tuple[str, ...],
+    start: dict[str, Any],
+    parameters: dict[str, Any],
+    bounds: dict[str, Any],
+    methods: tuple[str, ...],
+    backend: str,
+    plot: Path | None,
+    force: bool,
+    as_json: bool,
+    **settings: Any,
+) -> int:
+    """Run every method from the problem's first start, and show them side by side.
+
+    Each method gets 10 seconds unless --time-limit is given. The exit code is 0 if any method succeeds.
+
+    \b
+    Examples:
+      newq-gen compare problems/protein_abbba.py --plot methods.png
+      newq-gen compare -e "x^4/4 - x^2 + 2*x" --start x=0 --method newton --method newq
+    """
+    from .. import compile
+    from ..driver.options import Options
+    from ..driver.rivals import ALL_METHODS
+    from ..report.figure import check_picture
+    from .source import read_problem
+
+    for method in methods or ALL_METHODS:  # bad options are the user's to mend, and no method's failure
+        Options(method, **settings).pick(ALL_METHODS)
+    if plot:
+        check_picture(plot, force)
+    if settings["time_limit"] is None:
+        settings["time_limit"] = _DEFAULT_SECONDS
+    model = compile(read_problem(file, formulas, start, parameters, bounds, needs_start=True), backend)
+    results, refusals = _race(model, list(dict.fromkeys(methods or ALL_METHODS)), settings)
+    (_print_document if as_json else _print_rows)(results, refusals)
+    if plot:
+        _draw(plot, model, results, settings)
+    return 0 if any(result.success for result in results) else 1
+
+
+def _race(model: "Model", methods: list[str], settings: dict[str, Any]) -> tuple[list["Result"], dict[str, str]]:
+    """The results, and the reason of each method that refuses the problem."""
+    import secrets
+
+    if settings["seed"] is None:  # the picture must show the runs that the table does
+        settings["seed"] = secrets.randbits(32)
+    results, refusals = [], {}
+    for method in methods:
+        try:
+            # A first step pays for the imports, which are no part of a method's time.
+            model.solve(method=method, **settings | {"max_iterations": 1})
+            results.append(model.solve(method=method, **settings))
+        except ProblemError as refusal:
+            refusals[method] = str(refusal)
+    if not results:
+        raise ProblemError(refusals[methods[0]])
+    return results, refusals
+
+
+def _print_rows(results: list["Result"], refusals: dict[str, str]) -> None:
+    from ..driver.result import duration_text
+
+    rows: list[tuple[object, ...]] = [
+        (r.method, r.status, r.nit, f"{r.fun:.10g}", f"{math.hypot(*r.jac):.1e}", duration_text(r.seconds))
+        for r in results
+    ]
+    print_table(_HEADINGS, rows + [(method, "skipped") for method in refusals], left=_HEADINGS[:2])
+    if refusals:
+        remark(f"\nSkipped: {next(iter(refusals.values()))}.")
+
+
+def _print_document(results: list["Result"], refusals: dict[str, str]) -> None:
+    from ..report.document import result_document
+
+    ran = [result_document(r, method=r.method, gradient_norm=math.hypot(*r.jac), seconds=r.seconds) for r in results]
+    skipped = [_NO_RESULT | {"message": reason, "method": method} for method, reason in refusals.items()]
+    print_json({"results": ran + skipped})
+
+
+def _draw(path: Path, model: "Model", results: list["Result"], settings: dict[str, Any]) -> None:
+    """Tracing would distort the times, so each method takes its steps again for the picture."""
+    import dataclasses
+
+    from ..report.convergence_plot import plot_convergence
+
+    traced = {}
+    for result in results:
+        limits = {"max_iterations": result.nit, "time_limit": None}
+        again = model.solve(method=result.method, trace=True, **settings | limits)
+        traced[result.method] = dataclasses.replace(result, trace=again.trace)
+    plot_convergence(path, traced, model)
+    remark(f"Wrote {path}")
