@@ -1,5 +1,6 @@
 """Fits: Gauss-Newton curvature as far as it leads, then New Q-Newton on the exact Hessian."""
 
+import math
 from collections.abc import Generator
 
 import numpy as np
@@ -11,34 +12,46 @@ from .rounding import linearise, measured_rounding, within_bounds
 from .safe import newq_safe
 
 _CLEAR_CURVATURE = 1e-11
+# Large residuals make Gauss-Newton converge linearly, where the exact Hessian converges quadratically.
+_MOST_CREEPING_STEPS = 3
+# Along a jump in the model, the two methods could take turns at slight gains for ever.
+_MOST_FAILURES = 3
 
 
 def fit_steps(run: Run) -> Steps:
+    patience: float = _MOST_CREEPING_STEPS
+    failures = 0
     while True:
-        descent = yield from _descend(run)
+        descent = yield from _descend(run, patience)
         before = run.point = run.evaluate(run.point.x) if run.point.hess is None else run.point
         is_isolated = descent.has_converged and descent.svd.has_full_rank
         if is_isolated and _is_convex(run, descent, _CLEAR_CURVATURE):
             return _minimum(descent)
         outcome = yield from newq_safe(run)
         has_diverged = outcome.status == Status.DIVERGED
-        if run.point.fun < before.fun - descent.noise:
-            if has_diverged:
-                return outcome
+        has_fallen = run.point.fun < before.fun - descent.noise
+        failures += not outcome.success
+        if has_fallen and (has_diverged or failures > _MOST_FAILURES):
+            return outcome
+        if has_fallen or descent.creeping_steps >= patience:
+            patience = math.inf
             continue
         if not descent.has_converged or (has_diverged and not is_isolated and not _has_idle_parameters(run, descent)):
             return outcome
         # Nothing is lower. The Hessian has half the digits of the Jacobian's factors, so their point and rank stand.
-        if run.point.x is not before.x:
+        if (run.point.x != before.x).any():
             yield before
         return _minimum(descent) if is_isolated and _is_convex(run, descent, -_CLEAR_CURVATURE) else AT_FLAT_MINIMUM
 
 
-def _descend(run: Run) -> Generator[Point, None, GaussNewton]:
+def _descend(run: Run, patience: float) -> Generator[Point, None, GaussNewton]:
     rounding, is_measured = 0.0, False
     while True:
         descent = GaussNewton(run, run.point.x, rounding=rounding)
-        yield from descent.steps(run.options.gtol or 0.0)
+        for point in descent.steps(run.options.gtol or 0.0):
+            yield point
+            if descent.creeping_steps >= patience:
+                return descent
         if descent.is_stuck and not is_measured:
             rounding, is_measured = norm(measured_rounding(run, descent.model)), True
         elif not descent.has_plunged or descent.has_converged:

@@ -1,4 +1,4 @@
-"""GaussNewton on a sum of squares with Gauss-Newton curvature, inside a trust radius and the bounds."""
+"""Descent on a sum of squares with Gauss-Newton curvature, inside a trust radius and the bounds."""
 
 import math
 from collections.abc import Generator
@@ -23,6 +23,8 @@ class GaussNewton:
         self.first_fun = self.model.fun
         # Whether the full step has become too small to matter, and whether the radius has instead.
         self.has_converged = self.is_stuck = False
+        # How many steps in a row have been full ones near a minimum, and yet left much of the way to go.
+        self.creeping_steps = 0
 
     @property
     def has_plunged(self) -> bool:
@@ -48,19 +50,27 @@ class GaussNewton:
         self.radius = norm(self.scale * self.model.x) or math.sqrt(self.model.fun)
         slow_steps = 0
         while not self.has_plunged and slow_steps < _MOST_SLOW_STEPS and 2 * norm(self.model.slope) >= gtol:
-            before = self.model.fun
+            fun, gain, is_full = self.model.fun, self.svd.gain, self.svd.length <= self.radius
             if self._advance():
-                slow_steps = slow_steps + 1 if self.model.fun > 0.999 * before and self.svd.gain > self.noise else 0
+                left, noise = self.svd.gain, self.noise
+                slow_steps = slow_steps + 1 if self.model.fun > 0.999 * fun and left > noise else 0
+                is_creeping = is_full and max(0.02 * gain, 1e3 * noise) < left < min(gain, 1e-2 * fun)
+                self.creeping_steps = self.creeping_steps + 1 if is_creeping else 0
                 yield self._point()
-            elif not self.svd.has_full_rank and (self.scale > 1e3 * self.model.lengths).any():
-                self.scale = self.model.lengths  # a faded variable may only look dependent
-                self.svd = self._factorise(self.model)
-            else:
+            elif not self._rescale():
                 reach = norm(self.scale * self.model.x) + math.sqrt(self.model.fun)
                 is_level = self.svd.gain <= self.noise or self.model.fun < _SMALLEST_SQUARES
                 self.has_converged = is_level and self.svd.length <= 1e-2 * reach
                 self.is_stuck = not self.has_converged
                 return
+
+    def _rescale(self) -> bool:
+        """Measure the variables by their present effects, if one that has faded may only look dependent."""
+        if self.svd.has_full_rank or not (self.scale > 1e3 * self.model.lengths).any():
+            return False
+        self.scale = self.model.lengths
+        self.svd = self._factorise(self.model)
+        return True
 
     def _advance(self) -> bool:
         """Move to a better point, if there is one."""

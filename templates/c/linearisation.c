@@ -58,22 +58,6 @@ static newq_svd newq_svd_take(double **work, size_t size)
     return svd;
 }
 
-/* A dot product in independent lanes, which a compiler may vectorise without reordering any sum. */
-static double newq_linear_dot(size_t count, const double *a, const double *b)
-{
-    double lanes[8] = {0.0}, sum = 0.0;
-    size_t i = 0;
-    for (; i + 8 <= count; i += 8)
-        for (size_t k = 0; k < 8; k++) lanes[k] += a[i + k] * b[i + k];
-    for (; i < count; i++) sum += a[i] * b[i];
-    return sum + (((lanes[0] + lanes[4]) + (lanes[2] + lanes[6])) + ((lanes[1] + lanes[5]) + (lanes[3] + lanes[7])));
-}
-
-static void newq_linear_add(size_t count, double factor, const double *from, double *to)
-{
-    for (size_t i = 0; i < count; i++) to[i] += factor * from[i];
-}
-
 static void newq_linear_weigh(newq_linear *model, const double *weights)
 {
     const size_t m = model->rows;
@@ -81,7 +65,7 @@ static void newq_linear_weigh(newq_linear *model, const double *weights)
         model->residuals[i] *= weights[i];
         for (size_t j = 0; j < model->size; j++) model->jacobian[j * m + i] *= weights[i];
     }
-    model->fun = newq_linear_dot(m, model->residuals, model->residuals);
+    model->fun = newq_dot(m, model->residuals, model->residuals);
 }
 
 /* Fills in the residuals, the Jacobian and the sum of squares at model->x, moved into the bounds. */
@@ -104,15 +88,15 @@ static void newq_qr_fold(size_t n, size_t count, double *reduced, double *block)
 {
     for (size_t k = 0; k < n; k++) {
         const double *column = block + k * count;
-        const double top = reduced[k * n + k], below = newq_linear_dot(count, column, column);
+        const double top = reduced[k * n + k], below = newq_dot(count, column, column);
         if (below < DBL_MIN) continue;
         const double diagonal = -copysign(sqrt(top * top + below), top), head = top - diagonal;
         reduced[k * n + k] = diagonal;
         for (size_t j = k + 1; j <= n; j++) {
             double *other = block + j * count;
-            const double factor = (head * reduced[j * n + k] + newq_linear_dot(count, column, other)) / diagonal / head;
+            const double factor = (head * reduced[j * n + k] + newq_dot(count, column, other)) / diagonal / head;
             reduced[j * n + k] += factor * head;
-            newq_linear_add(count, factor, column, other);
+            newq_add(count, factor, column, other);
         }
     }
 }
@@ -213,7 +197,7 @@ static void newq_svd_factorise(newq_svd *svd, const newq_linear *model, const do
         memset(svd->left + k * n, 0, n * sizeof(double));
         for (size_t j = 0; j < n; j++) {
             const double share = svd->right[k * n + j] = similar ? similar[k * n + j] : (double)(j == k);
-            newq_linear_add(j + 1, share * svd->units[j] / widest, model->reduced + j * n, svd->left + k * n);
+            newq_add(j + 1, share * svd->units[j] / widest, model->reduced + j * n, svd->left + k * n);
         }
     }
     newq_svd_orthogonalise(svd);
@@ -237,6 +221,8 @@ static void newq_svd_factorise(newq_svd *svd, const newq_linear *model, const do
     svd->length = sqrt(svd->length);
 }
 
+static int newq_svd_has_full_rank(const newq_svd *svd) { return svd->rank == svd->free_count; }
+
 /* Levenberg and Marquardt's step for the model's own residuals, or for others that are given as slope = J' r. */
 static void newq_svd_step(const newq_svd *svd, const double *slope, double damping, double *step)
 {
@@ -247,7 +233,7 @@ static void newq_svd_step(const newq_svd *svd, const double *slope, double dampi
         double pull = slope ? 0.0 : singular * svd->projections[k];
         if (singular == 0.0) continue;
         for (size_t j = 0; slope && j < n; j++) pull += vector[j] * slope[j] * svd->units[j];
-        newq_linear_add(n, -pull / (singular * singular + damping), vector, step);
+        newq_add(n, -pull / (singular * singular + damping), vector, step);
     }
     for (size_t j = 0; j < n; j++) step[j] *= svd->units[j];
 }

@@ -55,10 +55,11 @@ static void newq_rounding_measure(newq_run *run, const newq_linear *model, newq_
                     continue;
                 }
                 if (rung > 1 && rung <= NEWQ_ROUNDING_FINE_RUNGS) /* x may sit in the middle of a jump */
-                    scatter[side * m + i] = fmax(scatter[side * m + i], defect);
-                if (probe->residuals[i] == residual && before[i] == residual) rounding[i] = fmax(rounding[i], defect);
+                    scatter[side * m + i] = newq_max(scatter[side * m + i], defect);
+                if (probe->residuals[i] == residual && before[i] == residual)
+                    rounding[i] = newq_max(rounding[i], defect);
             }
         }
     }
-    for (size_t i = 0; i < m; i++) rounding[i] = fmax(rounding[i], fmin(scatter[i], scatter[m + i]));
+    for (size_t i = 0; i < m; i++) rounding[i] = newq_max(rounding[i], newq_min(scatter[i], scatter[m + i]));
 }
