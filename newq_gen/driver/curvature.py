@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 EPSILON = 2.0**-52
-Solver = Callable[[np.ndarray], np.ndarray]
+Inverse = Callable[[np.ndarray], np.ndarray]
 
 _BLOCK = 48
 
@@ -18,11 +18,11 @@ class Curvature(ABC):
     matrix: Any
 
     @abstractmethod
-    def __init__(self, hessian: Any, weights: np.ndarray) -> None: ...
-
-    @abstractmethod
-    def factor(self, shift: float) -> Solver | None:
+    def factor(self, shift: float) -> Inverse | None:
         """A function that solves with ``matrix`` + shift I, if that is positive definite."""
+
+
+Scaling = Callable[[Any, np.ndarray], Curvature]  # from a Hessian and the weights
 
 
 class DenseCurvature(Curvature):
@@ -30,7 +30,7 @@ class DenseCurvature(Curvature):
         self.matrix = weights[:, None] * hessian * weights
         self.matrix.flat[:: weights.size + 1] += weights == 0
 
-    def factor(self, shift: float) -> Solver | None:
+    def factor(self, shift: float) -> Inverse | None:
         shifted = self.matrix.copy()
         shifted.flat[:: len(shifted) + 1] += shift
         try:
@@ -40,7 +40,7 @@ class DenseCurvature(Curvature):
         return _substitution(lower) if np.isfinite(lower[-1, -1]) else None
 
 
-def _substitution(lower: np.ndarray) -> Solver:
+def _substitution(lower: np.ndarray) -> Inverse:
     """Solves with L L^T. NumPy has no triangular solver, so the small diagonal blocks are inverted."""
     # LAPACK's elimination leaves an upper triangle as it is, where it would exchange the rows of a lower one.
     blocks = [slice(first, first + _BLOCK) for first in range(0, len(lower), _BLOCK)]

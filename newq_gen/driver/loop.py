@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .curvature import Curvature, DenseCurvature
+from .curvature import DenseCurvature, Scaling
 from .objective import Objective
 from .options import Options
 from .outcomes import BAD_START, CALLED_OFF, OUT_OF_STEPS, OUT_OF_TIME, Outcome, Status
@@ -47,7 +47,7 @@ class Run:
     """One solve in progress. It starts from ``start``, clipped to the bounds."""
 
     def __init__(
-        self, objective: Objective, start: np.ndarray, options: Options, curvature: type[Curvature] = DenseCurvature
+        self, objective: Objective, start: np.ndarray, options: Options, curvature: Scaling = DenseCurvature
     ) -> None:
         self.began = time.perf_counter()
         self.objective = objective

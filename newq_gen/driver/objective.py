@@ -19,7 +19,7 @@ class Objective:
 
     layout: Layout
     value: Callable[[np.ndarray], float]
-    # The Hessian is a symmetric ndarray, or a scipy.sparse CSR array whose pattern does not depend on x.
+    # The Hessian is a symmetric ndarray, or a scipy.sparse CSR array.
     derivatives: Callable[[np.ndarray], tuple[float, np.ndarray, Any]]
     # (lower, upper), with infinities for open sides.
     bounds: tuple[np.ndarray, np.ndarray] | None = None

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .curvature import Curvature, DenseCurvature
+from .curvature import DenseCurvature, Scaling
 from .loop import Method, Run
 from .newq import newq, newq_backtracking, newq_random
 from .objective import Objective
@@ -28,7 +28,7 @@ def solve_dense(
 
 
 def solve_with(
-    curvature: type[Curvature], objective: Objective, start: np.ndarray, options: Options, methods: Mapping[str, Method]
+    curvature: Scaling, objective: Objective, start: np.ndarray, options: Options, methods: Mapping[str, Method]
 ) -> Result:
     method, constants = options.pick(methods)
     run = Run(objective, start, options, curvature)

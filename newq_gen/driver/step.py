@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .curvature import Curvature, Solver
+from .curvature import Curvature, Inverse
 from .loop import norm
 
 LEAST_SHIFT = 2.0**-50
@@ -54,7 +54,7 @@ def _lanczos(matrix: Any, first: np.ndarray) -> tuple[np.ndarray, np.ndarray, fl
     return basis[: k + 1], tridiagonal[: k + 1, : k + 1], remainder
 
 
-def nearest_factor(curvature: Curvature) -> tuple[Solver, float]:
+def nearest_factor(curvature: Curvature) -> tuple[Inverse, float]:
     """A solver for A + shift, and that shift: the least power of 2 that makes it positive definite, or a tiny one."""
     if solver := curvature.factor(0.0):
         return solver, 0.0
@@ -71,7 +71,7 @@ def nearest_factor(curvature: Curvature) -> tuple[Solver, float]:
 
 
 def softest_direction(
-    curvature: Curvature, solver: Solver, shift: float, start: np.ndarray
+    curvature: Curvature, solver: Inverse, shift: float, start: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """A unit vector of least curvature, by inverse iteration from ``start``, and that curvature."""
     vector = start
