@@ -1,7 +1,7 @@
 """The problems of the benchmarks, each in the form that suits each tool.
 
 ``with_sums()`` is a ``Problem`` with ``Sum``. ``term_by_term(x, lib)`` is a scalar formula for sympy, SymEngine or
-CasADi, whichever ``lib`` is. ``vectorised(x, lib)`` is for NumPy or ``jax.numpy``. sympy is imported only when it is
+CasADi, whichever ``lib`` is. ``vectorised(x, lib)`` is for NumPy or a library like it. sympy is imported only when it is
 needed, so that it does not count in a peer's memory.
 """
 
@@ -106,8 +106,7 @@ class LennardJones(Case):
 
     def vectorised(self, x: Any, lib: Any) -> Any:
         a, b = np.triu_indices(self.atoms, 1)
-        position = x.reshape(self.atoms, 3)
-        r2 = lib.sum((position[a] - position[b]) ** 2, axis=1)
+        r2 = sum((x[3 * a + k] - x[3 * b + k]) ** 2 for k in range(3))
         return lib.sum(4 * (r2**-6 - r2**-3))
 
 

@@ -70,7 +70,7 @@ class CodePrinter(Printer):
         uses: Counter[Node] = Counter()
         for user, args in [(None, roots), *((node, node.args) for node in nodes if node.op != "neg")]:
             for arg in args:
-                uses[arg.args[0] if arg.op == "neg" else arg] += 2 if is_apart and is_apart(arg, user) else 1
+                uses[unsigned(arg)] += 2 if is_apart and is_apart(arg, user) else 1
         for node in nodes:
             if not node.args or node.op == "neg":
                 continue
@@ -114,6 +114,11 @@ class CodePrinter(Printer):
         if node.op == "item" and node.data.role != "table":
             return self.array_name(node.data).rstrip("_") + "_"
         return {Kind.BOOL: "case", Kind.INT: "at"}.get(node.kind, "t")
+
+
+def unsigned(node: Node) -> Node:
+    """A negation is never named, so it stands for its argument."""
+    return node.args[0] if node.op == "neg" else node
 
 
 def indent(lines: Iterable[str]) -> list[str]:

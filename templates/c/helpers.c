@@ -1,3 +1,10 @@
+/* Keeps the parts of a long formula apart: as one function, they would take many times as long to compile. */
+#ifdef __GNUC__
+#define NEWQ_NOINLINE __attribute__((noinline))
+#else
+#define NEWQ_NOINLINE
+#endif
+
 /* Unlike fmax, this passes a NaN on. */
 static inline double newq_larger(double a, double b)
 {
@@ -86,7 +93,8 @@ static inline void newq_fill(NUMBER *cells, int64_t count, NUMBER value)
 }
 
 /* target += weight * row. A weight of 0 stands for a row that is not in use, and may hold NaN. */
-static inline void newq_add_row(NUMBER *target, int64_t stride, NUMBER weight, const NUMBER *row, int64_t count)
+static inline void newq_add_row(NUMBER *restrict target, int64_t stride, NUMBER weight, const NUMBER *restrict row,
+                                int64_t count)
 {
     if (weight != 0)
         for (int64_t k = 0; k < count; k++)
@@ -108,26 +116,59 @@ static inline void newq_clear_unused(NUMBER *jacobian, const NUMBER *is_used, in
             memset(jacobian + cell * count, 0, (size_t)count * sizeof *jacobian);
 }
 
-/* c += a b, where c is (height, width), b is (depth, width) and a[i, k] is a[i * down + k * across].
- * Taking four rows of b at once saves passes over c, and the zeros of a triangular or banded a are skipped. */
+/* target += the sum of four rows, each times its weight. That saves three passes over target. */
+static inline void newq_add_four_rows(NUMBER *restrict target, const NUMBER weights[4], const NUMBER *restrict rows,
+                                      int64_t width, int64_t count)
+{
+    const NUMBER a = weights[0], b = weights[1], c = weights[2], d = weights[3];
+    if (a != 0 || b != 0 || c != 0 || d != 0)
+        for (int64_t j = 0; j < count; j++)
+            target[j] += (a * rows[j] + b * rows[width + j]) + (c * rows[2 * width + j] + d * rows[3 * width + j]);
+}
+
+/* c += a b, where c is (height, width), b is (depth, width) and a[i, k] is a[i * down + k * across]. */
 static void newq_add_product(NUMBER *c, const NUMBER *a, int64_t down, int64_t across, const NUMBER *b, int64_t height,
                              int64_t depth, int64_t width)
 {
     int64_t k = 0;
-    for (; k + 4 <= depth; k += 4) {
-        const NUMBER *b0 = b + k * width, *b1 = b0 + width, *b2 = b1 + width, *b3 = b2 + width;
+    for (; k + 4 <= depth; k += 4)
         for (int64_t i = 0; i < height; i++) {
-            const NUMBER *factors = a + i * down + k * across;
-            const NUMBER a0 = factors[0], a1 = factors[across], a2 = factors[2 * across], a3 = factors[3 * across];
-            NUMBER *row = c + i * width;
-            if (a0 != 0 || a1 != 0 || a2 != 0 || a3 != 0)
-                for (int64_t j = 0; j < width; j++)
-                    row[j] += (a0 * b0[j] + a1 * b1[j]) + (a2 * b2[j] + a3 * b3[j]);
+            const NUMBER *row = a + i * down + k * across;
+            const NUMBER weights[4] = {row[0], row[across], row[2 * across], row[3 * across]};
+            newq_add_four_rows(c + i * width, weights, b + k * width, width, width);
         }
-    }
     for (; k < depth; k++)
         for (int64_t i = 0; i < height; i++)
             newq_add_row(c + i * width, 1, a[i * down + k * across], b + k * width, width);
+}
+
+/* Adds a matrix that, with its transpose, is twice the sum of weights[k] rows[k] rows[k]'. Blocks of four on the
+ * diagonal are added as they are, those left of it twice, and those right of it not at all. */
+static void newq_add_squares(NUMBER *half, const NUMBER *weights, const NUMBER *rows, int64_t depth, int64_t size)
+{
+    int64_t k = 0;
+    for (; k + 4 <= depth; k += 4)
+        for (int64_t i = 0; i < size; i++) {
+            const int64_t left = i / 4 * 4;
+            NUMBER once[4], twice[4];
+            for (int64_t m = 0; m < 4; m++) {
+                once[m] = weights[k + m] * rows[(k + m) * size + i];
+                twice[m] = 2 * once[m];
+            }
+            newq_add_four_rows(half + i * size, twice, rows + k * size, size, left);
+            newq_add_four_rows(half + i * size + left, once, rows + k * size + left, size, left + 4 <= size ? 4 : size - left);
+        }
+    for (; k < depth; k++)
+        for (int64_t i = 0; i < size; i++)
+            newq_add_row(half + i * size, 1, weights[k] * rows[k * size + i], rows + k * size, size);
+}
+
+/* Copies the upper triangle to the lower. */
+static inline void newq_mirror(NUMBER *matrix, int64_t size)
+{
+    for (int64_t i = 1; i < size; i++)
+        for (int64_t j = 0; j < i; j++)
+            matrix[i * size + j] = matrix[j * size + i];
 }
 
 /* The loops add each pair of reads to one of its two entries, and half of each square: add the transpose. */

@@ -9,8 +9,9 @@ from ...graph.program import Program
 from ..templates import render, template_text
 from .source import CSource
 
-# Compilers take more than linear time on long straight-line code, and gain little from it.
-_OPTIMISATION = ((40_000, "-O0"), (1_500, "-O1"))
+# Long straight-line code gains little from the optimiser, and costs it much. zig's -O0 would turn on its sanitizer.
+_FLAGS_BY_STATEMENTS = ((12_000, ("-O0", "-fno-sanitize=undefined")), (1_000, ("-O1",)), (0, ()))
+_GRADIENT_FROM = 20  # variables; with fewer, the Hessian costs little more than the call
 
 
 class CLibrary(NamedTuple):
@@ -26,16 +27,18 @@ class CLibrary(NamedTuple):
 
 def library_of(program: Program) -> CLibrary:
     formula, source = program.formula, CSource(program)
-    kernels = source.kernels()
+    has_gradient = formula.size >= _GRADIENT_FROM
+    kernels = source.kernels(with_gradient=has_gradient)
     text = render(
         "library.c.jinja",
         fields=source.parameters + source.tables,
         helpers=source.helpers(kernels),
         kernels=kernels,
         modulus=template_text("c/modulus.c") if formula.is_complex else "",
+        has_gradient=has_gradient,
         has_residuals=program.residuals is not None,
     )
-    flags = tuple(flag for lines, flag in _OPTIMISATION if kernels.count(";") > lines)[:1]
+    flags = next(flags for least, flags in _FLAGS_BY_STATEMENTS if kernels.count(";") >= least)
     columns = [array.name for array in formula.parameters if array.shape[:1] == (formula.rows and formula.rows.stop,)]
     return CLibrary(
         text,

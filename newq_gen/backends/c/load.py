@@ -16,6 +16,15 @@ from .library import CLibrary
 
 # The quickest way that ctypes has to pass an array's memory; ndarray.ctypes takes several times as long.
 _memory = (ctypes.c_char * 0).from_buffer
+# The kernels in the order of the library's table, and what each returns.
+_RETURNED = {
+    "work_size": ctypes.c_size_t,
+    "value": ctypes.c_double,
+    "derivatives": ctypes.c_double,
+    "residuals": None,
+    "holomorphic": None,
+    "gradient": ctypes.c_double,
+}
 
 
 class CBackend:
@@ -25,11 +34,14 @@ class CBackend:
         self.code, self.numpy = code, numpy
         self.library: CLibrary = part
         self.shared = _loaded(part.source, part.flags)
-        table = (ctypes.c_void_p * 5)()
+        table = (ctypes.c_void_p * len(_RETURNED))()
         self.shared.newq_kernels(table)
-        self.addresses = [address or 0 for address in table]
-        returned = (ctypes.c_size_t, ctypes.c_double, ctypes.c_double, None, None)
-        self.functions = list(map(_function, self.addresses, returned))
+        self.functions = {
+            name: _function(address, returned)
+            for (name, returned), address in zip(_RETURNED.items(), table, strict=True)
+            if address
+        }
+        self.addresses = [address or 0 for address in table[:5]]  # all but the gradient's, for the C solver
         self._pattern: tuple[list[np.ndarray], SparsePattern, np.ndarray] | None = None
 
     def bind(self, values: Values) -> "CKernels":
@@ -68,7 +80,7 @@ class CKernels:
             [a.ctypes.data if is_pointer else a.view(np.uint64) for a, is_pointer in members], np.uint64
         )
         self._data = _memory(self.data)
-        self.work_size: int = backend.functions[0](self._data)
+        self.work_size: int = backend.functions["work_size"](self._data)
         self._spare: list[Any] = []  # workspaces that no call is using
 
     def kernels(self) -> Kernels:
@@ -77,16 +89,16 @@ class CKernels:
         return Kernels(self.value, self._derivatives(), residuals, self.holomorphic if code.is_complex else None)
 
     def value(self, x: np.ndarray) -> float:
-        return self._call(self.backend.functions[1], x)  # type: ignore[no-any-return]
+        return self._call("value", x)  # type: ignore[no-any-return]
 
     def residuals(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         residuals, columns = np.empty(self.rows), np.empty((self.size, self.rows))
-        self._call(self.backend.functions[3], x, _memory(residuals), _memory(columns))
+        self._call("residuals", x, _memory(residuals), _memory(columns))
         return residuals, columns.T
 
     def holomorphic(self, z: complex) -> tuple[complex, complex, complex]:
         g = np.empty(3, complex)
-        self._call(self.backend.functions[4], np.array([z], complex), _memory(g))
+        self._call("holomorphic", np.array([z], complex), _memory(g))
         return tuple(g.tolist())
 
     def holomorphic_many(self, points: np.ndarray) -> np.ndarray:
@@ -99,7 +111,13 @@ class CKernels:
 
     def _derivatives(self) -> Callable[[np.ndarray], tuple[float, np.ndarray, Any]]:
         """A closure that looks nothing up, since the call can take longer than the kernel."""
-        function, data, size, pattern, empty = self.backend.functions[2], self._data, self.size, self.pattern, np.empty
+        function, data, size, pattern, empty = (
+            self.backend.functions["derivatives"],
+            self._data,
+            self.size,
+            self.pattern,
+            np.empty,
+        )
         shape = (size, size) if pattern is None else len(pattern.keys)
         spare, workspace = self._spare, self._workspace
 
@@ -112,9 +130,9 @@ class CKernels:
 
         return derivatives
 
-    def _call(self, function: Any, x: np.ndarray, *outputs: Any) -> Any:
+    def _call(self, name: str, x: np.ndarray, *outputs: Any) -> Any:
         work = self._workspace()
-        result = function(x.tobytes(), self._data, *outputs, work)
+        result = self.backend.functions[name](x.tobytes(), self._data, *outputs, work)
         self._spare.append(work)
         return result
 

@@ -5,7 +5,7 @@ import textwrap
 
 from ...driver.errors import ProblemError
 from ...graph.functions import FUNCTIONS
-from ...graph.nodes import Kind, Node
+from ...graph.nodes import Array, Kind, Node
 from ...graph.text import ATOM, CHOICE, COMPARISON, LOGIC, PRODUCT, UNARY, Text
 from ..names import Names
 from ..statements import LINE, CodePrinter
@@ -48,14 +48,28 @@ def wrapped(lines: list[str]) -> list[str]:
 
 
 class CPrinter(CodePrinter):
-    def __init__(self, identifiers: Names, prefix: str) -> None:
+    def __init__(self, identifiers: Names, prefix: str, functions: list[str] | None = None) -> None:
         super().__init__(identifiers)
         self.prefix = prefix
+        self.functions = [] if functions is None else functions  # definitions that must precede the kernel
 
-    def helper(self, name: str, *args: Node | str | int) -> str:
+    def helper(self, name: str, *args: Node | Array | str | int) -> str:
         """A statement that calls one of the functions in helpers.c."""
-        texts = (self(arg) if isinstance(arg, Node) else str(arg) for arg in args)
+        texts = (
+            self(a) if isinstance(a, Node) else self.array_name(a) if isinstance(a, Array) else str(a) for a in args
+        )
         return f"{self.prefix}_{name}({', '.join(texts)});"
+
+    def address(self, array: Array, offset: Node) -> str:
+        name = self.array_name(array)
+        return name if offset.is_const(0) else f"{name} + {self(offset, PRODUCT)}"
+
+    def clear(self, name: str, length: Node) -> str:
+        count = self(length) if length.op == "const" else f"(size_t){self(length, UNARY)}"
+        return f"memset({name}, 0, {count} * sizeof *{name});"
+
+    def increment(self, place: str, amount: Node) -> str:
+        return f"{place} -= {self(-amount)};" if amount.op == "neg" else f"{place} += {self(amount)};"
 
     def special(self, node: Node) -> Text:
         op, args = node.op, node.args

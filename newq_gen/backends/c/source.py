@@ -13,6 +13,7 @@ from ..templates import render, template_text
 from .nest import Nest
 from .printer import TYPES, CPrinter, MissingInC, spelling, wrapped
 from .sweeps import Sweeps
+from .workspace import Workspace
 
 
 class Field(NamedTuple):
@@ -42,13 +43,15 @@ class CSource:
         self.tables = [Field(self.names(table, f"table{k}"), table) for k, table in enumerate(tables_of(nodes), 1)]
         self.has_rows = bool(program.formula.known_sizes)
         self._work: list[Node] = []
+        self._parts: list[str] = []
 
-    def kernels(self) -> str:
-        """The functions PREFIX_kernel_value, _derivatives, _residuals or _holomorphic, and _work_size."""
+    def kernels(self, with_gradient: bool = False) -> str:
+        """The functions PREFIX_kernel_value, _derivatives, _gradient, _residuals or _holomorphic, and _work_size."""
         program = self.program
         fields = {
             "value": self._kernel(program.objective, Sweeps.value),
             "derivatives": self._kernel(program.objective, Sweeps.derivatives),
+            "gradient": with_gradient and self._kernel(program.objective, Sweeps.gradient),
             "residuals": program.residuals and self._kernel(program.residuals, Sweeps.residuals),
         }
         printer = self._printer()
@@ -57,13 +60,13 @@ class CSource:
             largest = largest.graph.call("max", largest, other)
         fields["work_size"] = self._body(printer, [f"return (size_t)({printer(largest)});"], ["context"])
         template = "roots_kernels.c.jinja" if program.formula.is_complex else "kernels.c.jinja"
-        return render(template, prefix=self.prefix, **fields)
+        return render(template, prefix=self.prefix, parts=self._parts, **fields)
 
     def index_check(self) -> str:
         """The body of a function that says whether every index stays inside its array."""
         printer, lines = self._printer(), []
         for check in self.program.index_checks:
-            nest = Nest(printer, check.loops, Kind.REAL)
+            nest = Nest(Workspace(self.program.formula, printer), check.loops)
             nest.do(lambda fault: f"if ({printer(fault)}) return 0;", check.condition)
             lines += nest.lines()
         return self._body(printer, [*lines, "return 1;"], ["context"])
@@ -71,25 +74,27 @@ class CSource:
     def helpers(self, source: str) -> str:
         """The definitions in helpers.c that ``source`` needs."""
         number = TYPES[Kind.COMPLEX if self.program.formula.is_complex else Kind.REAL]
-        text = template_text("c/helpers.c").replace("newq_", f"{self.prefix}_").replace("NUMBER", number)
-        used, needed = set(re.findall(rf"\b{self.prefix}_\w+", source)), []
+        text = template_text("c/helpers.c").replace("NUMBER", number)
+        text = text.replace("newq_", f"{self.prefix}_").replace("NEWQ_", f"{self.prefix.upper()}_")
+        ours = re.compile(rf"\b(?:{self.prefix}|{self.prefix.upper()})_\w+")
+        used, needed = set(ours.findall(source)), []
         for definition in reversed(text.strip().split("\n\n")):
-            names = re.findall(rf"\b{self.prefix}_\w+", definition)
+            names = ours.findall(definition)
             if names[0] in used:
                 used.update(names)
                 needed.insert(0, definition)
         return "\n\n".join(needed)
 
     def _printer(self) -> CPrinter:
-        return CPrinter(self.names.scope(), self.prefix)
+        return CPrinter(self.names.scope(), self.prefix, self._parts)
 
     def _kernel(self, pipeline: Pipeline, write: Callable[[Sweeps], list[str]]) -> str:
         printer = self._printer()
-        sweeps = Sweeps(self.program, pipeline, printer)
-        lines = write(sweeps)
-        self._work.append(sweeps.work_size())
+        work = Workspace(self.program.formula, printer)
+        lines = write(Sweeps(self.program, pipeline, work))
+        self._work.append(work.size())
         text = "\n".join(line for line in lines if "/*" not in line)
-        setup = sweeps.declarations()
+        setup = work.declarations()
         setup += ["const int32_t *slot = data->newq_slots;"] * ("slot +=" in text)
         setup += [f"const {self.prefix}_sparse pattern = {{hessian, data->newq_starts, data->newq_columns}};"] * (
             "&pattern" in text
@@ -100,7 +105,7 @@ class CSource:
         """Puts in front of ``lines`` the variables, parameters and sizes that they use."""
         sizes = []
         for size in [size for size in printer.sizes if size.data != "rows"]:
-            nest, name = Nest(printer, size.data.loops, Kind.REAL), printer(size)
+            nest, name = Nest(Workspace(self.program.formula, printer), size.data.loops), printer(size)
             nest.do(lambda length, name=name: f"{name} = {printer.helper('index_max', name, length)}", size.data.length)
             sizes += [f"int64_t {name} = 1;", *nest.lines()]
         fetched = ["const int64_t rows = (int64_t)data->rows;"] * any(size.data == "rows" for size in printer.sizes)
