@@ -15,7 +15,7 @@ def require_holomorphic(root: Node) -> None:
     for node in walk([root]):
         if node.op == "call" and any(arg.kind is Kind.COMPLEX for arg in node.args):
             function = FUNCTIONS[node.data]
-            if not function.is_holomorphic and node.varies:
+            if not function.is_holomorphic and any(arg.active for arg in node.args):
                 raise ProblemError(_not_holomorphic(node))
             if not function.takes_complex:
                 raise ProblemError(f"{describe(node)} cannot be evaluated: SciPy has {node.data} for real numbers only")
@@ -54,11 +54,12 @@ def real_value(root: Node, what: str) -> Node:
     if imaginary is root.graph.zero:
         return real
     arrays = [node.data for node in walk([real, imaginary]) if node.op == "item" and node.data.role == "variable"]
-    generator = np.random.default_rng(0)
-    for scale in 1.0, -1.0, 0.1, 3.0:
+    generator, size = np.random.default_rng(0), 0.0
+    for scale in 1.0, -1.0, 0.1, 3.0, 100.0, -100.0:
         point = {array: scale * generator.uniform(0.1, 1, [n.data for n in array.shape]) for array in arrays}
         a, b = (abs(interpret(part, point, dict.fromkeys(root.free, 0)).data) for part in (real, imaginary))
-        if b > 1e-10 * a:
+        size = max(size, a) if a < np.inf else size  # a real part may be as small as rounding at one point
+        if b > 1e-10 * size and a < np.inf:
             raise ProblemError(f"{what} is complex, not real; take its re(), im() or Abs()")
     return real
 
@@ -95,7 +96,12 @@ def _split(node: Node, args: list[Parts]) -> Parts:
         return _exp(_times(args[1], _log(args[0])))
     if op == "call" and len(args) == 1 and (parts := _function(node.data, args[0])):
         return parts
-    raise ProblemError(f"{describe(node)} has a complex argument, which is supported only in Problem.roots")
+    if (function := FUNCTIONS.get(node.data)) and function.define:
+        return real_and_imaginary(function.define(graph, *node.args))
+    if f"re_{node.data}" in FUNCTIONS and all(imaginary is graph.zero for _, imaginary in args[:-1]):
+        numbers = [*(real for real, _ in args[:-1]), *args[-1]]
+        return graph.call(f"re_{node.data}", *numbers), graph.call(f"im_{node.data}", *numbers)
+    raise ProblemError(f"{describe(node)} cannot be evaluated, since it is available for real arguments only")
 
 
 def _function(name: str, z: Parts) -> Parts | None:

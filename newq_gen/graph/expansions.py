@@ -11,12 +11,13 @@ from ..driver.errors import ProblemError
 from .functions import FUNCTIONS
 
 
-@functools.cache
-def row_name(function: type) -> str | None:
-    """The table's name for one of sympy's classes. A user's class is not one, whatever it is called."""
-    if function.__module__ is None or not function.__module__.startswith("sympy.functions."):
-        return None
-    return function.__name__ if function.__name__ in FUNCTIONS else None
+def row_name(call: Any) -> str | None:
+    """The table's name for a call of one of sympy's functions. A user's class is not one, whatever it is called."""
+    return type(call).__name__ if _has_row(type(call)) else None
+
+
+def _has_row(function: type) -> bool:
+    return function.__name__ in FUNCTIONS and str(function.__module__).startswith(("sympy.functions.", "sympy.core."))
 
 
 def expand_function(call: Any) -> Any:
@@ -28,10 +29,10 @@ def expand_function(call: Any) -> Any:
     for candidate in _candidates(call):
         if isinstance(candidate, sp.Expr) and candidate != call:
             others = {type(inner) for inner in candidate.atoms(sp.Function)} - {sp.Piecewise}
-            if all(map(row_name, others)) and not candidate.has(sp.Integral, sp.oo):
+            if all(map(_has_row, others)) and not candidate.has(sp.Integral, sp.oo):
                 return candidate
             is_progress = type(call) not in others or any(arg.is_Integer for arg in call.args)
-            if fallback is None and is_progress and not type(call).__module__.startswith("sympy."):
+            if fallback is None and is_progress and not str(type(call).__module__).startswith("sympy."):
                 fallback = candidate
     if fallback is None:
         raise ProblemError(f"the function {name} is not supported, and it does not expand into functions that are")
@@ -42,7 +43,7 @@ def _candidates(call: Any) -> Iterator[Any]:
     prefix = "_eval_rewrite_as_"
     routes: list[Any] = [lambda: call.func(*call.args), lambda: call.doit(deep=False), lambda: call.expand(func=True)]
     routes += [functools.partial(getattr(call, name), *call.args) for name in dir(call) if name.startswith(prefix)]
-    routes += [functools.partial(base, *call.args) for base in type(call).__mro__[1:] if row_name(base)]
+    routes += [functools.partial(base, *call.args) for base in type(call).__mro__[1:] if _has_row(base)]
     targets = [sp.Piecewise, sp.Pow, sp.Add, sp.Mul, *(getattr(sp, name) for name in FUNCTIONS if hasattr(sp, name))]
     routes += [functools.partial(call._eval_rewrite, target, call.args) for target in targets]
     for route in routes:
@@ -50,3 +51,6 @@ def _candidates(call: Any) -> Iterator[Any]:
             yield route()
         except (TypeError, ValueError, NotImplementedError, AttributeError):  # the route is not for these arguments
             continue
+        except Exception as error:  # the user's own code
+            name = type(call).__name__
+            raise ProblemError(f"the function {name} fails to expand: {type(error).__name__}: {error}") from error

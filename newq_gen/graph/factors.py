@@ -1,11 +1,13 @@
-"""A product as a coefficient and powers of factors, however it was bracketed: what the rewriting passes match on."""
+"""Products and sums in a form that does not depend on their brackets: what the rewriting passes match on."""
 
+import cmath
 from typing import Any
 
-from .nodes import Graph, Node
+from .nodes import Graph, Node, split_coefficient
 
 Factors = dict[Node, float]
 _MOST = 40
+_ROUNDING = 1e-15
 
 
 def factorise(root: Node) -> tuple[Any, Factors]:
@@ -44,3 +46,28 @@ def multiply(graph: Graph, coefficient: Any, factors: Factors) -> Node:
 
 def is_product(node: Node) -> bool:
     return node.op in ("mul", "div") or (node.op == "power" and isinstance(node.data, int))
+
+
+def affine(node: Node, other: Node) -> tuple[Any, Any] | None:
+    """The constants (a, b) with node = a + b*other, up to their own rounding, if there are any."""
+    if node is other:
+        return 0.0, 1.0
+    if max(len(node.args), len(other.args)) > _MOST:
+        return None
+    mine, theirs = _linear_form(node), _linear_form(other)
+    constant, other_constant = mine.pop((), 0.0), theirs.pop((), 0.0)
+    if not mine or mine.keys() != theirs.keys():
+        return None
+    slope, *others = (mine[factors] / theirs[factors] for factors in mine)
+    if not all(cmath.isclose(slope, each, rel_tol=_ROUNDING) for each in others):
+        return None
+    shift = slope * other_constant
+    return 0.0 if cmath.isclose(constant, shift, rel_tol=_ROUNDING) else constant - shift, slope
+
+
+def _linear_form(node: Node) -> dict[tuple[Node, ...], Any]:
+    """The coefficient of each product of factors."""
+    scale, factors = split_coefficient(node)
+    if len(factors) == 1 and factors[0].op == "add":
+        return {own: 1.0 * scale * coefficient for coefficient, own in map(split_coefficient, factors[0].args)}
+    return {factors: 1.0 * scale}

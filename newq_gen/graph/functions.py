@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from . import definitions
+
 if TYPE_CHECKING:
     from .nodes import Graph, Node
 
@@ -34,6 +36,7 @@ class Function:
     is_flat: bool = False  # constant between its jumps
     parity: int = 0  # 1 if even, -1 if odd
     of_real: Callable[..., Node] | None = None  # what it comes to for a real argument
+    part_of: str = ""  # the function whose real or imaginary part this is
     result: str = ""  # the kind of its value, if not that of its arguments
 
 
@@ -73,18 +76,6 @@ def _polynomial(numpy: str, slope: Callable[..., Node]) -> Function:
         return [*[None] * len(rest), g.select(n.equals(0), g.zero, slope(g, n, *rest))]
 
     return _special(numpy, partials=partials)
-
-
-def power_series(x: Node, coefficients: Sequence[float]) -> Node:
-    total = x.graph.number(coefficients[-1])
-    for coefficient in reversed(coefficients[:-1]):
-        total = total * x + coefficient
-    return total
-
-
-def sinc_series(x: Node, sign: int = -1) -> Node:
-    """sin(x)/x, or sinh(x)/x, to full precision with two derivatives for |x| < 1/2."""
-    return power_series(x**2, [sign**k / math.factorial(2 * k + 1) for k in range(9)])
 
 
 def _pow_partials(g: Graph, _: Node, a: Node, b: Node, logs: Node | None = None) -> list[Node | None]:
@@ -136,6 +127,10 @@ def _binomial_partials(g: Graph, y: Node, n: Node, k: Node) -> list[Node | None]
     return [y * (top - rest), y * (rest - bottom)]
 
 
+def _polygamma_partials(g: Graph, _: Node, n: Node, x: Node) -> list[Node | None]:
+    return [None, g.call("polygamma", n + 1, x)]
+
+
 def _hyper(name: str, upper: int) -> Function:
     def partials(g: Graph, _: Node, *args: Node) -> list[Node | None]:
         *orders, x = args
@@ -150,7 +145,7 @@ def _spherical(name: str) -> Function:
         below = g.select(n.equals(0), g.zero, n * g.call(name, n - 1, x))
         return [None, (below - (n + 1) * g.call(name, n + 1, x)) / (2 * n + 1)]
 
-    return _special(f"spherical_{name}(np.int64(np.maximum({{0}}, 0)), {{1}})", partials=partials)
+    return _special(f"{name}(np.int64(np.maximum({{0}}, 0)), {{1}})", partials=partials)
 
 
 def _elliptic_k(g: Graph, _: Node, m: Node) -> list[Node | None]:
@@ -166,6 +161,7 @@ _ROOT_PI = math.sqrt(math.pi)
 FUNCTIONS: dict[str, Function] = {
     # Exponentials and powers
     "exp": _elementary("exp", lambda g, y, x: y),
+    "exp_polar": _alias(lambda g, x: g.call("exp", x)),
     "log": _elementary("log", lambda g, y, x: x**-1),
     "expm1": _elementary("expm1", lambda g, y, x: g.call("exp", x), c_complex="(cexp({0}) - 1.0)"),
     "log1p": _elementary("log1p", lambda g, y, x: (1 + x) ** -1, c_complex="clog(1.0 + {0})"),
@@ -179,7 +175,9 @@ FUNCTIONS: dict[str, Function] = {
     "cot": _alias(lambda g, x: g.call("cos", x) / g.call("sin", x)),
     "sec": _alias(lambda g, x: g.call("cos", x) ** -1),
     "csc": _alias(lambda g, x: g.call("sin", x) ** -1),
-    "sinc": _alias(lambda g, x: g.select(g.call("abs", x) < 0.5, sinc_series(x), g.call("ratio", g.call("sin", x), x))),
+    "sinc": _accurate(
+        lambda g, x: g.one if x is g.zero else g.call("sin", x) / x, lambda g, y, x: [(g.call("cos", x) - y) / x]
+    ),
     "asin": _elementary("asin", lambda g, y, x: g.call("one_minus_square", x) ** -0.5, "arcsin"),
     "acos": _elementary("acos", lambda g, y, x: -(g.call("one_minus_square", x) ** -0.5), "arccos"),
     "atan": _elementary("atan", lambda g, y, x: (1 + x**2) ** -1, "arctan"),
@@ -229,7 +227,12 @@ FUNCTIONS: dict[str, Function] = {
     "floor": _flat("np.floor", "floor"),
     "ceiling": _flat("np.ceil", "ceil"),
     "frac": _alias(lambda g, x: x - g.call("floor", x)),
-    "Mod": Function("np.mod", "newq_modulo", lambda g, y, a, b: [g.one, -g.call("floor", a / b)], is_holomorphic=False),
+    "Mod": Function(
+        "np.mod", "newq_modulo", lambda g, y, a, b: [g.one, -g.call("floor", (a - y) / b + 0.5)], is_holomorphic=False
+    ),
+    "Rem": _alias(
+        lambda g, a, b: g.select(a < 0, -g.call("Mod", -a, g.call("abs", b)), g.call("Mod", a, g.call("abs", b)))
+    ),
     "Heaviside": _alias(_heaviside),
     "DiracDelta": _alias(lambda g, x, *order: g.select(x.equals(0), g.nan, g.zero)),
     # Parts of a complex number
@@ -243,18 +246,24 @@ FUNCTIONS: dict[str, Function] = {
     "erfi": _special("erfi"),
     "erf2": _alias(lambda g, a, b: g.call("erf", b) - g.call("erf", a)),
     "erfinv": _special("erfinv", real_only=True),
+    "erf2inv": _alias(lambda g, a, b: g.call("erfinv", g.call("erf", a) + b)),
     "erfcinv": _special("erfcinv", real_only=True),
     "fresnels": _special("fresnel({0})[0]"),
     "fresnelc": _special("fresnel({0})[1]"),
     # Gamma functions
     "gamma": _special("gamma", "tgamma"),
     "loggamma": _special("loggamma", "newq_log_gamma"),
-    "polygamma": _special("polygamma", real_only=True),
+    "reciprocal_gamma": _alias(definitions.reciprocal_gamma),
+    "polygamma": _alias(definitions.polygamma),
+    "psi": _accurate(definitions.psi, _polygamma_partials),
+    "high_polygamma": _special("polygamma({0}, np.where({0} % 1, np.nan, {1}))", "", _polygamma_partials, True),
     "digamma": _alias(lambda g, x: g.call("polygamma", g.zero, x)),
     "trigamma": _alias(lambda g, x: g.call("polygamma", g.one, x)),
     "factorial": _alias(lambda g, n: g.call("gamma", n + 1)),
-    "binomial": _special("binom", "newq_choose", _binomial_partials, real_only=True),
-    "RisingFactorial": _special(
+    "binomial": _alias(definitions.binomial),
+    "choose": _special("binom", "newq_choose", _binomial_partials, real_only=True),
+    "RisingFactorial": _alias(definitions.rising_factorial),
+    "pochhammer": _special(
         "poch",
         partials=lambda g, y, x, k: [
             y * (g.call("digamma", x + k) - g.call("digamma", x)),
@@ -268,7 +277,8 @@ FUNCTIONS: dict[str, Function] = {
     "lowergamma": _special(
         "gammainc({0}, {1}) * special.gamma({0})", "", lambda g, y, a, x: [None, _gamma_density(g, a, x)], True
     ),
-    "uppergamma": _special(
+    "uppergamma": _alias(definitions.upper_gamma),
+    "upper_gamma": _special(
         "gammaincc({0}, {1}) * special.gamma({0})", "", lambda g, y, a, x: [None, -_gamma_density(g, a, x)], True
     ),
     "incomplete_beta": _special("betainc", "", _incomplete_beta, real_only=True),
@@ -278,7 +288,7 @@ FUNCTIONS: dict[str, Function] = {
     "betainc": _alias(lambda g, a, b, *ends: g.call("beta", a, b) * g.call("betainc_regularized", a, b, *ends)),
     # Exponential integrals
     "Ei": _special("expi"),
-    "expint": _alias(lambda g, n, x: g.call("E1", x) if n is g.one else g.call("En", n, x)),
+    "expint": _alias(definitions.exponential_integral),
     "E1": _special("exp1", partials=lambda g, y, x: [-g.call("exp", -x) / x]),
     "En": _special(
         "expn({0}, np.where({0} % 1, np.nan, {1}))",
@@ -287,8 +297,8 @@ FUNCTIONS: dict[str, Function] = {
     ),
     "li": _alias(lambda g, x: g.call("Ei", g.call("log", x))),
     "Li": _alias(lambda g, x: g.call("li", x) - g.call("li", g.number(2))),
-    "Si": _special("sici({0})[0]", partials=lambda g, y, x: [g.call("sinc", x)]),
-    "Shi": _special("shichi({0})[0]"),
+    "Si": _special("sici({0})[0]", partials=lambda g, y, x: [g.call("jn", g.zero, x)]),
+    "Shi": _special("shichi({0})[0]", partials=lambda g, y, x: [g.call("hyp0f1", g.number(1.5), 0.25 * x**2)]),
     # For x < 0 these two are complex, and SciPy would return the real part.
     "Ci": _special("sici({0})[1] + 0 * np.log({0})"),
     "Chi": _special("shichi({0})[1] + 0 * np.log({0})"),
@@ -299,8 +309,10 @@ FUNCTIONS: dict[str, Function] = {
     "besselk": _special("kv"),
     "hankel1": _alias(lambda g, n, x: g.call("besselj", n, x) + 1j * g.call("bessely", n, x)),
     "hankel2": _alias(lambda g, n, x: g.call("besselj", n, x) - 1j * g.call("bessely", n, x)),
-    "jn": _spherical("jn"),
-    "yn": _spherical("yn"),
+    "jn": _alias(lambda g, n, x: definitions.spherical_bessel(g, "spherical_jn", "besselj", n, x)),
+    "yn": _alias(lambda g, n, x: definitions.spherical_bessel(g, "spherical_yn", "bessely", n, x)),
+    "spherical_jn": _spherical("spherical_jn"),
+    "spherical_yn": _spherical("spherical_yn"),
     "airyai": _special("airy({0})[0]"),
     "airyaiprime": _special("airy({0})[1]"),
     "airybi": _special("airy({0})[2]"),
@@ -329,8 +341,10 @@ FUNCTIONS: dict[str, Function] = {
     "jacobi": _polynomial(
         "eval_jacobi", lambda g, n, a, b, x: 0.5 * (n + a + b + 1) * g.call("jacobi", n - 1, a + 1, b + 1, x)
     ),
-    "hermite": _polynomial(
-        "eval_hermite(np.int64(np.maximum({0}, 0)), {1})", lambda g, n, x: 2 * n * g.call("hermite", n - 1, x)
+    "assoc_legendre": _alias(definitions.associated_legendre),
+    "hermite": _alias(lambda g, n, x: g.select(definitions.is_count(g, n), g.call("whole_hermite", n, x), g.nan)),
+    "whole_hermite": _polynomial(
+        "eval_hermite(np.int64(np.maximum({0}, 0)), {1})", lambda g, n, x: 2 * n * g.call("whole_hermite", n - 1, x)
     ),
     "laguerre": _alias(lambda g, n, x: g.call("assoc_laguerre", n, g.zero, x)),
     "assoc_laguerre": _polynomial("eval_genlaguerre", lambda g, n, a, x: -g.call("assoc_laguerre", n - 1, a + 1, x)),
@@ -339,7 +353,7 @@ FUNCTIONS: dict[str, Function] = {
     "lambert": _special("lambertw({0}, np.int64({1})).real", partials=_lambert_partials),
     "complex_lambert": _special("lambertw({0}, np.int64({1}))", partials=_lambert_partials),
     "zeta": _alias(lambda g, s, *a: g.call("hurwitz_zeta", s, *a) if a else g.call("riemann_zeta", s)),
-    "riemann_zeta": _special("zeta", partials=lambda g, y, s: [None], real_only=True),
+    "riemann_zeta": _alias(definitions.riemann_zeta),
     "hurwitz_zeta": _special("zeta", "", lambda g, y, s, a: [None, -s * g.call("hurwitz_zeta", s + 1, a)], True),
     "dilogarithm": _special(
         "spence(1 - {0})",
@@ -350,7 +364,7 @@ FUNCTIONS: dict[str, Function] = {
     "versine": _accurate(lambda g, x: 2 * g.call("sin", 0.5 * x) ** 2, lambda g, y, x: [g.call("sin", x)]),
     "cosh_minus_one": _accurate(lambda g, x: 2 * g.call("sinh", 0.5 * x) ** 2, lambda g, y, x: [g.call("sinh", x)]),
     "root_minus_one": _accurate(lambda g, x: x / ((1 + x) ** 0.5 + 1), lambda g, y, x: [0.5 * (1 + x) ** -0.5]),
-    "ratio": _accurate(lambda g, a, b: a / b, lambda g, y, a, b: [b**-1, -y * b**-1]),
+    "power_minus_one": _accurate(definitions.power_minus_one, _pow_partials),
     "frozen": Function(define=lambda g, x: x, partials=lambda g, y, x: [g.zero], takes_complex=True, is_flat=True),
     "finite": Function("np.isfinite", takes_complex=True, result="BOOL"),
     # Indices
@@ -362,6 +376,22 @@ FUNCTIONS: dict[str, Function] = {
 
 def spell(spelling: str, args: Sequence[str]) -> str:
     return spelling.format(*args) if "{" in spelling else f"{spelling}({', '.join(args)})"
+
+
+def _parts(name: str, count: int) -> dict[str, Function]:
+    """The rows re_NAME and im_NAME, which take the last of ``count`` arguments as two real numbers."""
+    *orders, real, imaginary = (f"{{{k}}}" for k in range(count + 1))
+    whole = spell(FUNCTIONS[name].numpy, [*orders, f"({real} + 1j * {imaginary})"])
+    return {f"{part[:2]}_{name}": Function(f"np.{part}({whole})", part_of=name) for part in ("real", "imag")}
+
+
+for _count, _names in (
+    (1, "asin acos atan asinh acosh atanh erf erfc erfi fresnels fresnelc gamma loggamma Ei E1 Si Shi Ci Chi"),
+    (1, "airyai airyaiprime airybi airybiprime"),
+    (2, "besselj bessely besseli besselk spherical_jn spherical_yn hyp0f1"),
+):
+    for _name in _names.split():
+        FUNCTIONS |= _parts(_name, _count)
 
 
 def evaluate(name: str, *args: Any) -> Any:

@@ -17,6 +17,7 @@ from sympy.matrices.expressions.matexpr import MatrixElement
 from ..driver.errors import ProblemError
 from . import matrices
 from .expansions import expand_function, row_name
+from .functions import FUNCTIONS
 from .integers import as_ratio, floor_divide
 from .nodes import Array, Graph, Kind, Node, substitute
 from .recursion import Steps, each, memoised
@@ -85,7 +86,13 @@ class Lowering:
     def _mul(self, expr: Any, scope: Scope) -> Steps:
         graph, parts, logarithm = self.graph, list(expr.args), None
         exponential = next((part for part in parts if isinstance(part, sp.exp)), None)
-        if exponential is not None and parts[0].is_Float and parts[0] and not 1e-30 < abs(parts[0]) < 1e30:
+        if (
+            exponential is not None
+            and parts[0].is_Number
+            and parts[0].is_finite
+            and parts[0]
+            and not 1e-30 < abs(parts[0]) < 1e30
+        ):
             # sympy turns exp(x - 800.0) into 3.7e-348*exp(x), whose factors are both out of range.
             parts.remove(exponential)
             logarithm, parts[0] = float(sp.log(abs(parts[0]))), sp.sign(parts[0])
@@ -103,16 +110,18 @@ class Lowering:
 
     def _pow(self, expr: Any, scope: Scope) -> Steps:
         base, exponent = map(self._numeric, (yield from self._args(expr.args, scope)))
+        if expr.exp.is_Integer and abs(expr.exp) > 2**53 and expr.exp % 2:  # as a float it would be even
+            return base * self.graph.call("pow", base, exponent)
         return self.graph.call("exp", exponent) if expr.base is sp.E else self.graph.call("pow", base, exponent)
 
     def _function(self, expr: Any, scope: Scope) -> Steps:
         graph = self.graph
-        if (name := row_name(type(expr))) is not None:
+        if (name := row_name(expr)) is not None:
             node = graph.call(name, *map(self._numeric, (yield from self._args(expr.args, scope))))
             exact = node.is_call("floor", "ceiling") and as_ratio(node)
             return graph.call("real", exact[0]) if exact else node
-        if type(expr) is sp.hyper and (name := f"hyp{len(expr.ap)}f{len(expr.bq)}") in ("hyp0f1", "hyp1f1", "hyp2f1"):
-            return graph.call(name, *(yield from self._args([*expr.ap, *expr.bq, expr.argument], scope)))
+        if isinstance(expr, sp.hyper) and (series := f"hyp{len(expr.ap)}f{len(expr.bq)}") in FUNCTIONS:
+            return graph.call(series, *(yield from self._args([*expr.ap, *expr.bq, expr.argument], scope)))
         if type(expr) is sp.polylog and expr.args[0] == 2:
             return graph.call("dilogarithm", (yield expr.args[1], scope))
         if type(expr) is sp.KroneckerDelta:
@@ -269,7 +278,7 @@ def _is_small_number(expr: Any) -> bool:
         part = stack.pop()
         if part.is_symbol or not isinstance(part, sp.Expr) or part.is_Matrix:
             return False
-        stack += part.args
+        stack += () if isinstance(part, sp.CRootOf | sp.AlgebraicNumber) else part.args
         if not stack:
             return True
     return False

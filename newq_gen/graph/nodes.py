@@ -142,7 +142,7 @@ class Graph:
             if value.imag:
                 return self._make("const", (), complex(value), Kind.COMPLEX)
             value = value.real
-        if not (isinstance(value, Fraction) and value.denominator.bit_count() > 1):
+        if not (isinstance(value, Fraction) and _is_exact_division(value)):
             value = float(value) + 0.0
         return self._make("const", (), value, Kind.REAL) if value == value else self.nan
 
@@ -207,13 +207,13 @@ class Graph:
     def mul(self, *factors: Node) -> Node:
         kind = max((factor.kind for factor in factors), default=Kind.REAL)
         coefficient: Any = 1
-        kept = []
+        kept, is_constant = [], all(factor.op == "const" for factor in factors)
         for factor in factors:
             if factor.op == "neg":
                 coefficient, factor = -coefficient, factor.args[0]
             if factor.op != "const":
                 kept.append(factor)
-            elif coefficient in (1, -1) or factor.data == 0 or _is_moderate(coefficient * factor.data):
+            elif is_constant or coefficient in (1, -1) or factor.data == 0 or _is_moderate(coefficient * factor.data):
                 coefficient = coefficient * factor.data
             else:
                 kept.append(factor)
@@ -326,7 +326,7 @@ class Graph:
         if args == node.args:
             return node
         if op in ("add", "mul", "neg", "div", "select"):
-            return getattr(self, op)(*args)  # type: ignore[no-any-return]
+            return getattr(self, op)(*args)
         if op == "call":
             return self.call(node.data, *args)
         if op == "power":
@@ -436,6 +436,11 @@ def substitute(root: Node, replacements: Mapping[Node, Node]) -> Node:
 
 def _unsigned_serial(node: Node) -> int:
     return node.args[0].serial if node.op == "neg" else node.serial
+
+
+def _is_exact_division(fraction: Fraction) -> bool:
+    """Whether floats hold both of its parts, but not the quotient."""
+    return fraction.denominator.bit_count() > 1 and max(abs(fraction.numerator), fraction.denominator) < 2**53
 
 
 def _is_moderate(coefficient: Any) -> bool:

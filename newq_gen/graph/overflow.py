@@ -4,17 +4,23 @@ Softplus, sigmoid, log-sum-exp, softmax and log-cosh are all one case: a part of
 exp(exponent) * mantissa with a mantissa of moderate size, and the exponents are then added before any is raised.
 """
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from .factors import factorise, is_product, multiply
+from .definitions import power_series
+from .factors import Factors, factorise, is_product, multiply
+from .integers import Loop
 from .nodes import Graph, Kind, Node, split_coefficient, walk
 from .recursion import Steps, each, memoised
 
-_TERMS = 24  # a longer sum that did not roll into a loop is taken literally
-_HEIGHT = 8  # how far below a logarithm or a quotient exponentials are looked for
-_GROWING = ("exp", "expm1", "cosh", "sinh", "cosh_minus_one", "pow", "gamma")
+_TERMS = 24  # in a longer sum, the terms are not compared in pairs
+_HEIGHT = 10  # how far below a logarithm or a quotient exponentials are looked for
+_ABSENT = -1e300  # the exponent of a term that is zero; unlike -inf, it can be subtracted from itself
+_HUGE = 1e100
+_LARGE_ARGUMENT = 30  # of gamma or a power: below it, a product of several stays in range
+_LEVELLING = ("exp", "expm1", "tanh", "erf", "erfc", "atan")  # these tend to a constant on one side at least
 
 
 class Scaled(NamedTuple):
@@ -23,6 +29,37 @@ class Scaled(NamedTuple):
     excess: Node | None = None  # mantissa - 1, where that is known without cancellation
     logarithm: Node | None = None  # log(mantissa), where there is a better form than the literal one
     is_plain: bool = True  # nothing but exponentials and ordinary factors: no sum was rescaled
+
+
+def _log_gamma(x: Node) -> Node:
+    return x.graph.call("loggamma", x)
+
+
+def _erfc_tail(x: Node) -> tuple[Node, Node, Node]:
+    coefficients = [math.prod(0.5 - j for j in range(1, k + 1)) / math.sqrt(math.pi) for k in range(14)]
+    return x > 10, -(x**2), power_series(x**-2, coefficients) / x
+
+
+def _choose_tail(n: Node, k: Node) -> tuple[Node, Node, Node]:
+    return (
+        (n > 300) & (k > -1) & (k < n + 1),
+        _log_gamma(n + 1) - _log_gamma(k + 1) - _log_gamma(n - k + 1),
+        n.graph.one,
+    )
+
+
+def _beta_tail(a: Node, b: Node) -> tuple[Node, Node, Node]:
+    return (a > 100) & (b > 100), _log_gamma(a) + _log_gamma(b) - _log_gamma(a + b), a.graph.one
+
+
+# A function's arguments -> where it is huge or tiny, and its exponent and mantissa there.
+_TAILS: dict[str, Callable[..., tuple[Node, Node, Node]]] = {
+    "gamma": lambda x: (x > _LARGE_ARGUMENT, _log_gamma(x), x.graph.one),
+    "erfc": _erfc_tail,
+    "choose": _choose_tail,
+    "beta": _beta_tail,
+}
+_GROWING = ("exp", "expm1", "cosh", "sinh", "sech", "csch", "cosh_minus_one", "pow", *_TAILS)
 
 
 def avoid_overflow(roots: Sequence[Node]) -> list[Node]:
@@ -50,39 +87,51 @@ class _Rewriter:
                 argument = node.args[0] if node.data == "log" else node.args[0] + 1
                 if (logarithm := (yield from self._logarithm(argument))) is not None:
                     return logarithm
-            elif (yield from self._divides_by_a_sum(node)):
+            elif (yield from self._has_opposed_factors(node)):
                 scaled = yield node, _HEIGHT
                 return self._exp(scaled.exponent) * scaled.mantissa
-        return graph.rebuild(node, (yield from each((arg, None) for arg in node.args)))
+        args = yield from each((arg, None) for arg in node.args)
+        if node.op == "add" and self._takes_back_an_exponent(node):
+            return self._combined([(1, arg) for arg in args])
+        rebuilt = graph.rebuild(node, args)
+        return _levelled(rebuilt) if rebuilt.kind is Kind.REAL and rebuilt.is_call(*_LEVELLING) else rebuilt
 
-    def _divides_by_a_sum(self, node: Node) -> Steps:
+    def _has_opposed_factors(self, node: Node) -> Steps:
+        """Whether it may be inf/inf, as a quotient by a sum of exponentials, or inf*0, as exp(x**2)*erfc(x)."""
         if is_product(node):
-            below = [factor for factor, exponent in factorise(node)[1].items() if exponent < 0 or factor.is_call("pow")]
+            factors = factorise(node)[1]
+            if any(map(_has_tail, factors)):
+                forms = yield from each((factor, _HEIGHT - 1) for factor in factors if factor is not node)
+                return sum(form is not None for form in forms) > 1
+            below = [factor for factor, exponent in factors.items() if exponent < 0 or factor.is_call("pow")]
         else:
             below = [node.args[0]] if node.is_call("pow") or (node.op == "power" and node.data < 0) else []
         forms = yield from each((factor, _HEIGHT - 1) for factor in below)
         return any(form and not form.is_plain for form in forms)
 
+    def _takes_back_an_exponent(self, node: Node) -> bool:
+        """As log(1 + exp(x)) - x does."""
+        if len(node.args) > _TERMS:
+            return False
+        terms = {self.graph.mul(*split_coefficient(term)[1]) for term in node.args}
+        inside = walk([term for term in terms if term.is_call("log", "log1p")], lambda part: not part.is_call("exp"))
+        exponents = (split_coefficient(part.args[0])[1] for part in inside if part.is_call("exp"))
+        return any(self.graph.mul(*factors) in terms for factors in exponents)
+
     def _logarithm(self, node: Node) -> Steps:
         graph, call = self.graph, self.graph.call
         if node.op == "product":  # a likelihood, whose product would underflow long before its logarithm does
-            *loop, body = node.args
+            loop, body = Loop(*node.args[:3]), node.args[3]
             form = (yield body, _HEIGHT) or Scaled(graph.zero, (yield body, None))
             size = graph.reduce("sum", *loop, form.exponent + call("log", call("abs", form.mantissa)))
             return size + call("log", graph.reduce("product", *loop, call("sign", form.mantissa)))
-        if node.is_call("gamma"):
-            x = yield node.args[0], None
-            return graph.select(x > 0, call("loggamma", x), call("log", call("gamma", x)))
-        if (form := (yield node, _HEIGHT)) is None:
-            return None
-        far = form.exponent + (form.logarithm or call("log", form.mantissa))
         coefficient, factors = split_coefficient(node)
-        if len(factors) == 1 and factors[0].is_call("cosh") and coefficient > 0:
+        if len(factors) == 1 and factors[0].is_call("expm1") and coefficient < 0:
             x = yield factors[0].args[0], None
-            return graph.select(
-                call("abs", x) < 1, call("log1p", call("cosh_minus_one", x)) + math.log(coefficient), far
-            )
-        return far
+            rest = graph.select(x < -1, call("log1p", -_levelled(call("exp", x))), call("log", -call("expm1", x)))
+            return rest + math.log(-coefficient)
+        form = yield node, _HEIGHT
+        return form and form.exponent + _log_of_mantissa(form)
 
     def _scaled(self, node: Node, depth: int) -> Steps:
         graph = self.graph
@@ -92,18 +141,38 @@ class _Rewriter:
             return Scaled((yield node.args[0], None), graph.one, graph.zero, graph.zero)
         if node.is_call("expm1", "cosh", "sinh"):
             return self._two_exponentials(node.data, (yield node.args[0], None))
+        if node.is_call("sech", "csch"):
+            return (yield graph.call("cosh" if node.data == "sech" else "sinh", *node.args) ** -1, depth)
+        if node.is_call(*_TAILS):
+            args = yield from each((arg, None) for arg in node.args)
+            is_far, exponent, mantissa = _TAILS[node.data](*args)
+            return _chosen(is_far, Scaled(exponent, mantissa), Scaled(graph.zero, graph.rebuild(node, args)))
         if node.is_call("pow") or (node.op == "power" and not isinstance(node.data, int)):
             return (yield from self._scaled_power(node, depth))
         if node.op == "neg" or is_product(node):
             return (yield from self._scaled_product(node, depth))
-        if node.op == "add" and len(node.args) <= _TERMS:
+        if node.op == "add":
             return (yield from self._scaled_terms(node, depth))
+        if node.op == "select":
+            return (yield from self._scaled_choice(node, depth))
+        if node.is_call("abs") and (form := (yield node.args[0], depth - 1)):
+            return Scaled(form.exponent, graph.call("abs", form.mantissa), is_plain=form.is_plain)
         if node.op == "sum" and (body := (yield node.args[3], depth - 1)) and body.exponent is not graph.zero:
-            loop = node.args[:3]
+            loop, body = Loop(*node.args[:3]), _normalised(body)
             largest = graph.reduce("largest", *loop, graph.call("frozen", body.exponent))
             terms = graph.call("exp", body.exponent - largest) * body.mantissa
             return Scaled(largest, graph.reduce("sum", *loop, terms), is_plain=False)
         return None
+
+    def _scaled_choice(self, node: Node, depth: int) -> Steps:
+        forms = yield from each((branch, depth - 1) for branch in node.args[1:])
+        if not any(forms):
+            return None
+        condition, *branches = yield from each((arg, None) for arg in node.args)
+        then, otherwise = (
+            form or _normalised(Scaled(self.graph.zero, branch)) for form, branch in zip(forms, branches, strict=True)
+        )
+        return _chosen(condition, then, otherwise)
 
     def _scaled_power(self, node: Node, depth: int) -> Steps:
         graph, base = self.graph, node.args[0]
@@ -125,14 +194,15 @@ class _Rewriter:
         forms = [None] if node in factors else (yield from each((factor, depth - 1) for factor in factors))
         if not any(forms):
             return None
-        exponents, logarithms, mantissas = [], [], {}
+        exponents, logarithms = [], []
+        mantissas: Factors = {}
         for (factor, power), form in zip(factors.items(), forms, strict=True):
-            form = form or Scaled(graph.zero, (yield factor, None))
+            form = form or _ordinary((yield factor, None), beside_a_tail=any(map(_has_tail, factors)))
             exponents.append((power, form.exponent))
-            logarithms.append(form.logarithm and power * form.logarithm)
+            logarithms += [power * form.logarithm] if form.logarithm else []
             mantissas[form.mantissa] = mantissas.get(form.mantissa, 0) + power
         mantissa = multiply(graph, coefficient, mantissas)
-        is_known = None not in logarithms and coefficient > 0
+        is_known = len(logarithms) == len(factors) and coefficient > 0
         logarithm = graph.add(*logarithms) + math.log(coefficient) if is_known else None
         is_plain = all(form.is_plain for form in forms if form)
         return Scaled(self._combined(exponents), mantissa, None, logarithm, is_plain)
@@ -144,16 +214,12 @@ class _Rewriter:
             return None
         ordinary = yield from each((term, None) for term, form in zip(node.args, forms, strict=True) if not form)
         parts = [form for form in forms if form] + [Scaled(graph.zero, graph.add(*ordinary))] * bool(ordinary)
-        total, *rest = map(self._normalised, parts)
-        for part in rest:
-            total = self._sum(total, part)
-        return total
-
-    def _normalised(self, form: Scaled) -> Scaled:
-        """A positive constant mantissa moves into the exponent, where it counts in choosing the larger term."""
-        if form.mantissa.op != "const" or not 0 < form.mantissa.data < math.inf:
-            return form
-        return Scaled(form.exponent + math.log(form.mantissa.data), self.graph.one, self.graph.zero)
+        parts = list(map(_normalised, parts))
+        if len(parts) <= _TERMS:
+            return functools.reduce(self._sum, parts)
+        largest = graph.call("frozen", graph.call("Max", *(part.exponent for part in parts)))
+        terms = (graph.call("exp", part.exponent - largest) * part.mantissa for part in parts)
+        return Scaled(largest, graph.add(*terms), is_plain=False)
 
     def _sum(self, a: Scaled, b: Scaled) -> Scaled:
         """The larger exponent is chosen, not frozen, so that no derivative is a difference of nearly equal numbers."""
@@ -211,7 +277,8 @@ class _Rewriter:
     def _combined(self, parts: list[tuple[float, Node]], depth: int = _TERMS) -> Node:
         """A linear combination in which equal terms cancel exactly, also across the choice of a larger exponent."""
         graph = self.graph
-        terms, pending = [], list(parts)
+        terms: list[tuple[float, Node]] = []
+        pending = list(parts)
         while pending:
             weight, node = pending.pop()
             coefficient, factors = split_coefficient(node)
@@ -233,3 +300,53 @@ class _Rewriter:
         chosen = graph.select(condition, *(self._combined(branch, depth - 1) for branch in branches))
         self.maxima.add(chosen.args[0] if chosen.op == "neg" else chosen)
         return chosen
+
+
+def _has_tail(factor: Node) -> bool:
+    """Whether it is one of the functions in ``_TAILS``, or a choice that has one among its factors."""
+    branches = factor.args[1:] if factor.op == "select" else [factor]
+    return any(part.is_call(*_TAILS) for branch in branches for part in factorise(branch)[1])
+
+
+def _ordinary(factor: Node, beside_a_tail: bool) -> Scaled:
+    """A high power counts as an exponential only in such company, as in the Poisson distribution."""
+    graph = factor.graph
+    if not (beside_a_tail and factor.is_call("pow")):
+        return Scaled(graph.zero, factor)
+    base, power = factor.args
+    is_high = (base > 0) & (graph.call("abs", power) > _LARGE_ARGUMENT)
+    return _chosen(is_high, Scaled(power * graph.call("log", base), graph.one), Scaled(graph.zero, factor))
+
+
+def _normalised(form: Scaled) -> Scaled:
+    """What is known of the mantissa's size moves into the exponent, where it counts in choosing the larger term."""
+    graph, mantissa = form.mantissa.graph, form.mantissa
+    if mantissa.op == "const" and 0 < mantissa.data < math.inf:
+        return Scaled(form.exponent + math.log(mantissa.data), graph.one, graph.zero)
+    if mantissa.active:
+        return form
+    return form._replace(exponent=graph.select(mantissa.equals(0), graph.number(_ABSENT), form.exponent))
+
+
+def _chosen(condition: Node, then: Scaled, otherwise: Scaled) -> Scaled:
+    select = functools.partial(condition.graph.select, condition)
+    excess = then.excess and otherwise.excess and select(then.excess, otherwise.excess)
+    logarithm = (then.logarithm or otherwise.logarithm) and select(*map(_log_of_mantissa, (then, otherwise)))
+    exponent, mantissa = select(then.exponent, otherwise.exponent), select(then.mantissa, otherwise.mantissa)
+    return Scaled(exponent, mantissa, excess, logarithm, then.is_plain and otherwise.is_plain)
+
+
+def _log_of_mantissa(form: Scaled) -> Node:
+    return form.logarithm or form.mantissa.graph.call("log", form.mantissa)
+
+
+def _levelled(node: Node) -> Node:
+    """exp(-exp(x)) is constant where the inner exponential overflows, but the chain rule gives 0 times infinity."""
+    graph, argument = node.graph, node.args[0]
+    terms = argument.args if argument.op == "add" else [argument]
+    is_level = graph.false
+    for term in terms if len(terms) <= _TERMS else ():
+        for factor, power in factorise(term)[1].items():
+            if factor.active and power > 0 and factor.is_call("exp", "cosh", "sinh"):
+                is_level = is_level | (graph.call("abs", factor) > _HUGE)
+    return graph.select(is_level & (graph.call("abs", argument) > math.sqrt(_HUGE)), graph.call("frozen", node), node)

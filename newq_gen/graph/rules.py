@@ -10,6 +10,7 @@ import sympy as sp
 from sympy.core.function import ArgumentIndexError
 
 from ..driver.errors import ProblemError
+from .complex_parts import real_and_imaginary
 from .functions import FUNCTIONS
 from .lower import Lowering
 from .nodes import Kind, Node, substitute, walk
@@ -42,8 +43,11 @@ def partial(node: Node, position: int) -> Node:
         return -node * args[1] ** -1 if position else args[1] ** -1
     if op == "power":
         return args[0] ** (node.data - 1) * node.data
-    rule = FUNCTIONS[node.data].partials
-    slope = rule(graph, node, *args)[position] if rule else _by_sympy(node, position)
+    function = FUNCTIONS[node.data]
+    if function.partials:
+        slope = function.partials(graph, node, *args)[position]
+    else:
+        slope = _by_cauchy_riemann(node, position) if function.part_of else _by_sympy(node, position)
     if slope is None:
         raise ProblemError(
             f"{describe(node)} cannot be differentiated by its argument {describe(args[position])}: "
@@ -87,6 +91,14 @@ def _chain_rule(node: Node, slopes: Sequence[Node]) -> Node:
     if node.op == "call" and FUNCTIONS[node.data].is_flat:
         return graph.zero
     return graph.add(*(partial(node, k) * slope for k, slope in enumerate(slopes) if slope is not graph.zero))
+
+
+def _by_cauchy_riemann(node: Node, position: int) -> Node | None:
+    *orders, real, imaginary = node.args
+    if position < len(orders):
+        return None
+    slope = partial(node.graph.call(FUNCTIONS[node.data].part_of, *orders, real + 1j * imaginary), len(orders))
+    return real_and_imaginary(slope if position == len(orders) else 1j * slope)[node.data.startswith("im_")]
 
 
 def _by_sympy(node: Node, position: int) -> Node | None:

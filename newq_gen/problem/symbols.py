@@ -63,6 +63,8 @@ def find_usage(expressions: Iterable[Any]) -> Usage:
             continue
         seen[id(expr), bound, ordered] = expr = unwrapped(expr)
         if not (expr.is_Add or expr.is_Mul or expr.is_Pow or expr.is_Number):
+            if isinstance(expr, sp.CRootOf | sp.Limit):  # the first is a number, and the second is refused later
+                continue
             if is_named(expr):
                 if expr not in bound:
                     usage.record(expr)

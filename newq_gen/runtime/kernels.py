@@ -15,6 +15,7 @@ class Kernels(NamedTuple):
     derivatives: Callable[[np.ndarray], tuple[Any, np.ndarray, Any]]
     residuals: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]] | None = None
     holomorphic: Callable[[complex], tuple[complex, complex, complex]] | None = None
+    gradient: Callable[[np.ndarray], np.ndarray] | None = None
 
 
 class Straight(NamedTuple):
@@ -43,7 +44,12 @@ def real_kernels(objective: Any, least_squares: Any = None) -> Kernels:
         with np.errstate(all="ignore"):
             return least_squares.residuals(x)
 
-    return Kernels(quiet_value, quiet_derivatives, least_squares and quiet_residuals)
+    def quiet_gradient(x: np.ndarray) -> Any:
+        with np.errstate(all="ignore"):
+            return objective.gradient(x)
+
+    alone = quiet_gradient if hasattr(objective, "gradient") else None
+    return Kernels(quiet_value, quiet_derivatives, least_squares and quiet_residuals, gradient=alone)
 
 
 def complex_kernels(objective: Any) -> Kernels:
