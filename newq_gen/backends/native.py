@@ -30,7 +30,7 @@ from .templates import render
 
 # Up to this many variables the C solver beats the Python driver, which has LAPACK. The paper's methods, unlike the
 # default, need every eigenvalue.
-_LARGEST = {"minimize": 1000, "roots": 2, "fit": 40, "equations": 40}
+_LARGEST = {"minimize": 1000, "roots": 2, "fit": 70, "equations": 70}
 _LARGEST_FOR_EIGENVALUES = 120
 # By the numbers of the causes in C.
 _OUTCOMES = dict([*enumerate(OUTCOMES, 1), *enumerate(ROOT_OUTCOMES, 32), *enumerate(LEAST_SQUARES_OUTCOMES, 48)])

@@ -20,8 +20,8 @@ _LEAST_SQUARES = ("linearisation.c", "rounding.c", "gauss_newton.c")
 _FRAGMENTS = {
     "minimize": ("minimize.c",),
     "roots": ("roots.c",),
-    "fit": (*_LEAST_SQUARES, "fit.c"),
-    "equations": (*_LEAST_SQUARES, "equations.c"),
+    "fit": (*_LEAST_SQUARES, "amplitudes.c", "uncertainty.c", "fit.c"),
+    "equations": (*_LEAST_SQUARES, "zeros.c", "equations.c"),
 }
 _FOR_EXPORT_ONLY = {"fit": ("covariance.c",)}
 

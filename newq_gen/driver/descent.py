@@ -43,6 +43,7 @@ class Descent:
         self.damping = LEAST_SHIFT
         self.last_length = math.inf
         self.is_spent = self.is_convex = False
+        self.long_steps = 0  # how many in a row went as far as they might
 
     def advance(self) -> bool:
         """Take one step, if there is one that floating point can tell from none."""
@@ -60,8 +61,10 @@ class Descent:
             if not (is_convex and 1e-14 * extent < length < min(1e-3 * extent, self.last_length / 2)):
                 return False
         self.is_convex, self.last_length = is_convex, length
-        stretch = 1.0 if self._try_zeros(step) else self._search(step)
-        if stretch >= 1:
+        longest = self._longest_stretch(scales, length)
+        stretch = 1.0 if self._try_zeros(step) else self._search(step, longest)
+        self.long_steps = self.long_steps + 1 if 2 * stretch > longest else 0
+        if stretch >= min(1.0, longest):
             self.damping = max(self.damping / 16, LEAST_SHIFT)
         elif stretch > 0 and length > 0:
             along = -(gradient @ step) / length / length
@@ -153,6 +156,15 @@ class Descent:
             weights = np.where(is_blocked, 0.0, weights)
         return apart + step * weights, weights, is_convex
 
+    def _longest_stretch(self, scales: np.ndarray, length: float) -> float:
+        """The multiple of the step that goes as far as the point is large.
+
+        Only Newton's own step may go further, so that the minimum found is one near the start. The limit doubles with
+        each further step that meets it, after the first three.
+        """
+        longest = np.divide(norm(scales * np.where(self.point.x != 0, self.point.x, self.sizes())), length)
+        return float(np.ldexp(longest, max(self.long_steps - 3, 0))) if longest > 0 else math.inf
+
     def _try_zeros(self, step: np.ndarray) -> bool:
         """Put variables that are dwindling to 0 there at once: rounding would never end their approach."""
         x = self.point.x
@@ -173,10 +185,10 @@ class Descent:
         self._arrive(trial)
         return True
 
-    def _search(self, step: np.ndarray) -> float:
+    def _search(self, step: np.ndarray, longest: float) -> float:
         """Move along the step as far as pays, and give that multiple of it; 0 if no multiple does."""
         here = self.point
-        stretch, met_abyss = 1.0, False
+        stretch, met_abyss = 1.0 if self.is_convex else min(1.0, longest), False
         for count in range(100):
             x = self.clip(here.x + stretch * step)
             if (x == here.x).all():
@@ -191,19 +203,19 @@ class Descent:
                     self.measure_noise(step / 16)
                 change, there = self._change(here.x, here.fun, here, x, fun)
                 if change <= _ARMIJO * slope:
-                    if count == 0 and change < 0.55 * slope:
-                        stretch, x, there = self._extend(step, x, fun, there)
+                    if stretch == 1 and change < 0.55 * slope:
+                        stretch, x, there = self._extend(step, longest, x, fun, there)
                     self._accept(there or self.run.evaluate(x), stretch)
                     return stretch
-            stretch /= 2 if count < 8 else 8
+            stretch = min(stretch / (2 if count < 8 else 8), longest)
         return 0.0
 
     def _extend(
-        self, step: np.ndarray, x: np.ndarray, fun: float, there: Point | None
+        self, step: np.ndarray, longest: float, x: np.ndarray, fun: float, there: Point | None
     ) -> tuple[float, np.ndarray, Point | None]:
         """Double a step that gained more than Newton's model promised, as on a steep wall, while the value falls."""
         stretch = 1.0
-        while stretch < _LONGEST_STRETCH:
+        while 2 * stretch <= min(_LONGEST_STRETCH, longest):
             further = self.clip(self.point.x + 2 * stretch * step)
             further_fun = self.run.value(further)
             change, beyond = self._change(x, fun, there, further, further_fun)

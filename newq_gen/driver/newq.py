@@ -41,10 +41,13 @@ def newq_backtracking(
     def advance(point: Point) -> np.ndarray | None:
         unit = _shift_unit(point, alpha, bounded)
         step = -_reflected(run, point, deltas, unit, kappa * unit)
+        is_whole = True
         while np.isfinite(step).all() and ((x := point.x + step) != point.x).any():
-            if run.value(x) <= point.fun + armijo * (point.jac @ step):
+            # Once Armijo's term rounds away, shortened steps of equal value could go on for ever.
+            fun = run.value(x)
+            if fun <= point.fun + armijo * (point.jac @ step) and (is_whole or fun < point.fun):
                 return x
-            step *= factor
+            step, is_whole = step * factor, False
         return None
 
     return iterate(run, advance)

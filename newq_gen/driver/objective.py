@@ -35,3 +35,5 @@ class Objective:
     resample: Callable[[np.random.Generator], "Objective"] | None = None
     # Expectations: the samples in one batch.
     batch: int = 0
+    # The gradient alone, where that is much cheaper than ``derivatives``.
+    gradient: Callable[[np.ndarray], np.ndarray] | None = None

@@ -12,6 +12,7 @@ from .loop import Point
 
 _NEAREST, _FARTHEST = 2.0**-130, 2.0**130
 _RELAXATION_STEPS = 40
+_MOST_STRIDES = 170
 
 
 class Slope(Enum):
@@ -65,8 +66,12 @@ def walk_valley(descent: Descent, direction: np.ndarray, pin: int, radius: float
     return Sighting(slope, radius, point.x)
 
 
-def relax(descent: Descent, x: np.ndarray, pins: np.ndarray) -> tuple[Slope, Point]:
-    """Descend from ``x`` with ``pins`` fixed, and compare the value reached with that of the descent's own point."""
+def relax(descent: Descent, x: np.ndarray, pins: np.ndarray, is_keen: bool = False) -> tuple[Slope, Point]:
+    """Descend from ``x`` with ``pins`` fixed, and compare the value reached with that of the descent's own point.
+
+    A keen comparison makes no allowance for rounding in the Hessian, which would hide any slope along a long and
+    narrow valley.
+    """
     here, run = descent.point, descent.run
     start = run.evaluate(x)
     if not math.isfinite(start.fun):
@@ -78,14 +83,41 @@ def relax(descent: Descent, x: np.ndarray, pins: np.ndarray) -> tuple[Slope, Poi
     for count in range(_RELAXATION_STEPS + 1):
         fun, step = inner.point.fun, inner.point.x - here.x
         change = fun - here.fun
-        tolerance = descent.noise + inner.noise + min(_stiffness(descent, step), _stiffness(inner, step))
+        tolerance = descent.noise + inner.noise
+        tolerance += 15 * tolerance if is_keen else min(_stiffness(descent, step), _stiffness(inner, step))
         is_settled = (is_moved and abs(change) <= tolerance) or (inner.is_convex and gain < 1e-4 * abs(change))
         if is_settled or count == _RELAXATION_STEPS or inner.has_run_off() or run.is_late() or not inner.advance():
             break
         gain = fun - inner.point.fun
-    if change < -tolerance and _is_real(descent, inner.point.x, change, descent.sizes()):
+    if change < -tolerance and (is_keen or _is_real(descent, inner.point.x, change, descent.sizes())):
         return Slope.FALLS, inner.point
     return Slope.RISES if change > tolerance else Slope.LEVEL, inner.point
+
+
+def runaway(descent: Descent, earlier: np.ndarray, least: float) -> int | None:
+    """The variable that has grown by the largest factor since ``earlier``, if that is more than ``least``."""
+    growth = np.where(earlier != 0, abs(descent.point.x / earlier), 0.0)
+    return int(growth.argmax()) if growth.max() > least else None
+
+
+def leap(descent: Descent, earlier: np.ndarray) -> tuple[np.ndarray, int]:
+    """A lower point far up or down a valley along which the descent has crawled since ``earlier``.
+
+    With it comes the number of fourfold strides that led there: 0 if there is no such point, and 1 for the way back.
+    """
+    lowest, pin = descent.point, runaway(descent, earlier, 1.01)
+    if pin is None:
+        return lowest.x, 0
+    pins = np.arange(earlier.size) == pin
+    slope, point = relax(descent, descent.run.start, pins, is_keen=True)
+    if slope is Slope.FALLS:
+        return point.x, 1
+    for strides in range(_MOST_STRIDES):
+        slope, point = relax(descent, descent.clip(np.where(pins, 4 * lowest.x, lowest.x)), pins, is_keen=True)
+        if slope is not Slope.FALLS or not point.fun < lowest.fun - descent.noise:
+            return lowest.x, strides
+        lowest = point
+    return lowest.x, _MOST_STRIDES
 
 
 def is_asymptote(descent: Descent, direction: np.ndarray, radius: float) -> bool:

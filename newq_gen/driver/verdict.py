@@ -22,7 +22,7 @@ from .outcomes import (
     STOPPED_SHORT,
     Outcome,
 )
-from .probe import Slope, is_asymptote, relax, walk_line, walk_valley
+from .probe import Slope, is_asymptote, relax, runaway, walk_line, walk_valley
 from .splitmix import SplitMix64
 from .step import nearest_factor, softest_direction
 
@@ -169,9 +169,7 @@ class Examination:
             pin = both[0][2]
             if Slope.RISES not in slopes and pin is not None and np.count_nonzero(both[0][1]) == 1:
                 is_level |= bool(self.unseen[pin]) and tolerance[pin] < 1e-200 and self._occurs(pin)
-        if is_level or (not has_edge and self._is_curved_asymptote(directions[0][1])):
-            return ON_PLATEAU
-        return None
+        return ON_PLATEAU if is_level else None if has_edge else self._look_along_valley(directions[0][1])
 
     def _directions(self, is_suspect: np.ndarray) -> Iterator[tuple[np.ndarray, int | None]]:
         """Directions worth a look, each with the variable that is to lead the way along it."""
@@ -196,21 +194,24 @@ class Examination:
             for direction in self.x - self.descent.anchor, self.x:
                 yield np.where(self.unseen, direction, 0.0), None
 
-    def _is_curved_asymptote(self, pin: int | None) -> bool:
-        """Whether a valley that the descent followed for long is higher behind and level ahead."""
-        if pin is None:
-            return False
-        descent, x = self.descent, self.x
-        pins = np.arange(x.size) == pin
-        has_grown = 0 < 1e3 * self.run.start[pin] / x[pin] < 1
-        behind = self.run.start if has_grown else descent.anchor
-        ahead = np.where(pins, 2 * x - behind, x)
-        return bool(
-            abs(x[pin] - behind[pin]) > self.sizes[pin] / 16
-            and descent.clip(ahead)[pin] == ahead[pin]
-            and relax(descent, behind, pins)[0] is Slope.RISES
-            and relax(descent, ahead, pins)[0] in (Slope.LEVEL, Slope.FALLS)
-        )
+    def _look_along_valley(self, leader: int | None) -> Outcome | np.ndarray | None:
+        """Of a valley that the descent followed for long: a plateau if it is higher behind and level ahead."""
+        descent, x, start = self.descent, self.x, self.run.start
+        for pin, behind in (runaway(descent, start, 1e3), start), (leader, descent.anchor):
+            if pin is None or not abs(x[pin] - behind[pin]) > self.sizes[pin] / 16:
+                continue
+            pins = np.arange(x.size) == pin
+            ahead = np.where(pins, 2 * x - behind, x)
+            if descent.clip(ahead)[pin] != ahead[pin]:
+                continue
+            slope, point = relax(descent, ahead, pins)
+            if slope is Slope.LEVEL:
+                slope, point = relax(descent, behind, pins, is_keen=behind is start)
+                if slope is Slope.RISES:
+                    return ON_PLATEAU
+            if slope is Slope.FALLS:
+                return point.x
+        return None
 
     def _is_sharp(self, is_kinked: np.ndarray, tolerance: np.ndarray) -> bool:
         """Whether each kink belongs to one variable and is lowest at its crease, like those of a sum of Abs(x[i])."""

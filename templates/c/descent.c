@@ -23,6 +23,8 @@ typedef struct {
     double *gradient_noise, rounding; /* what moving x by one rounding error does to the gradient and to the value */
     double *weights, *step, *apart, *spare, *other;
     double measured_noise, damping, last_length;
+    double longest; /* the multiple of the step that goes as far as the point is large */
+    int long_steps; /* how many in a row went that far */
     int abysses, is_spent, is_convex;
 } newq_descent;
 
@@ -150,7 +152,7 @@ static void newq_restart(newq_descent *descent)
     newq_arrive(descent);
     descent->damping = NEWQ_LEAST_SHIFT;
     descent->last_length = INFINITY;
-    descent->is_spent = descent->is_convex = 0;
+    descent->long_steps = descent->is_spent = descent->is_convex = 0;
 }
 
 /* Scale factors for the free variables that leave the Hessian's eigenvalues within [-1, 1]; 0 for a variable that it
@@ -304,7 +306,7 @@ static double newq_change(newq_descent *descent, const newq_point *from, newq_po
 static double newq_extend(newq_descent *descent)
 {
     double stretch = 1.0;
-    for (; stretch < NEWQ_LONGEST_STRETCH; stretch *= 2.0) {
+    for (; 2.0 * stretch <= newq_min(NEWQ_LONGEST_STRETCH, descent->longest); stretch *= 2.0) {
         newq_place(descent, 2.0 * stretch, descent->step, descent->further.x);
         newq_sound(descent->run, &descent->further);
         if (!(newq_change(descent, &descent->trial, &descent->further) < 0.0)) break;
@@ -345,9 +347,9 @@ static double newq_search(newq_descent *descent)
     const size_t n = descent->size;
     const newq_point *here = &descent->point;
     newq_point *trial = &descent->trial;
-    double stretch = 1.0;
+    double stretch = descent->is_convex ? 1.0 : newq_min(1.0, descent->longest);
     int has_met_abyss = 0;
-    for (int count = 0; count < 100; stretch /= count++ < 8 ? 2.0 : 8.0) {
+    for (int count = 0; count < 100; stretch = newq_min(stretch / (count++ < 8 ? 2.0 : 8.0), descent->longest)) {
         double slope = 0.0;
         newq_place(descent, stretch, descent->step, trial->x);
         if (!newq_differ(n, trial->x, here->x)) break;
@@ -361,12 +363,22 @@ static double newq_search(newq_descent *descent)
             newq_measure_noise(descent, 1.0 / 16.0);
         const double change = newq_change(descent, here, trial);
         if (change <= NEWQ_ARMIJO * slope) {
-            if (count == 0 && change < 0.55 * slope) stretch = newq_extend(descent);
+            if (stretch == 1.0 && change < 0.55 * slope) stretch = newq_extend(descent);
             newq_accept(descent, stretch);
             return stretch;
         }
     }
     return 0.0;
+}
+
+/* Only Newton's own step may go further than the point is large, so that the minimum found is one near the start.
+ * The limit doubles with each further step that meets it, after the first three. */
+static double newq_longest_stretch(newq_descent *descent, double length)
+{
+    const double *x = descent->point.x;
+    for (size_t i = 0; i < descent->size; i++) descent->other[i] = x[i] != 0.0 ? x[i] : newq_size_of(descent, i);
+    const double longest = newq_scaled_length(descent, descent->weights, descent->other) / length;
+    return !(longest > 0.0) ? INFINITY : descent->long_steps > 3 ? ldexp(longest, descent->long_steps - 3) : longest;
 }
 
 /* Takes one step, if there is one that floating point can tell from none. */
@@ -393,8 +405,10 @@ static int newq_advance(newq_descent *descent)
     }
     descent->is_convex = is_convex;
     descent->last_length = length;
+    descent->longest = newq_longest_stretch(descent, length);
     const double stretch = newq_try_zeros(descent) ? 1.0 : newq_search(descent);
-    if (stretch >= 1.0)
+    descent->long_steps = 2.0 * stretch > descent->longest ? descent->long_steps + 1 : 0;
+    if (stretch >= newq_min(1.0, descent->longest))
         descent->damping = newq_max(descent->damping / 16.0, NEWQ_LEAST_SHIFT);
     else if (stretch > 0.0 && length > 0.0)
         descent->damping = newq_min(newq_max(descent->damping, -slope / length / length * (1.0 / stretch - 1.0) / 4.0), 1e3);

@@ -2,7 +2,7 @@
 
 #define NEWQ_PAPER_GTOL 1e-10
 
-/* The eigenvalue of least size, in size, after a shift; 0 if the matrix is then not invertible. */
+/* The size of the eigenvalue nearest to 0 after a shift. */
 static double newq_least_size(size_t n, const double *values, double shift, int *is_invertible)
 {
     double least = INFINITY, most = 0.0;
@@ -85,11 +85,14 @@ static int newq_paper_advance(newq_run *run, uint64_t *random, double *x, double
         const double least = backtracks ? newq_kappa(options) * unit : 0.0;
         newq_paper_step(run, options->deltas, options->delta_count, unit, least, step, work);
     }
-    for (;; newq_scale(n, options->factor, step)) {
+    for (int is_whole = 1;; is_whole = 0, newq_scale(n, options->factor, step)) {
         for (size_t i = 0; i < n; i++) x[i] = here->x[i] + step[i];
         if (!backtracks) return 1;
         if (!newq_is_finite(n, step) || !newq_differ(n, x, here->x)) return 0;
-        if (newq_value_at(run, x) <= here->fun + options->armijo * newq_dot(n, here->gradient, step)) return 1;
+        /* Once Armijo's term rounds away, shortened steps of equal value could go on for ever. */
+        const double fun = newq_value_at(run, x);
+        if (fun <= here->fun + options->armijo * newq_dot(n, here->gradient, step) && (is_whole || fun < here->fun))
+            return 1;
     }
 }
 
@@ -126,5 +129,5 @@ static int newq_follow(newq_run *run) { return run->options->method == NEWQ_METH
 static size_t newq_minimize_work_size(size_t size, size_t rows)
 {
     (void)rows;
-    return newq_run_size(size) + newq_descent_size(size) + newq_judge_size(size);
+    return newq_run_size(size) + 2 * size + newq_descent_size(size) + newq_judge_size(size);
 }

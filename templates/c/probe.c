@@ -3,7 +3,8 @@
 
 #define NEWQ_NEAREST 0x1p-130
 #define NEWQ_FARTHEST 0x1p130
-enum { NEWQ_RELAXATION_STEPS = 40 };
+#define NEWQ_NO_PIN SIZE_MAX
+enum { NEWQ_RELAXATION_STEPS = 40, NEWQ_MOST_STRIDES = 170 };
 
 /* What the value does on the way out from a point. Blocked is level as far as a bound or the domain's edge. */
 typedef enum { NEWQ_FALLS, NEWQ_LEVEL, NEWQ_RISES, NEWQ_BLOCKED } newq_slope;
@@ -78,8 +79,9 @@ static newq_slope newq_walk_line(newq_prober *prober, const double *direction, d
 }
 
 /* Descends from `found` with variable `pin` fixed, or all that `pins` marks, and compares the value that it reaches
- * with that of the descent's own point. */
-static newq_slope newq_relax(newq_prober *prober, size_t pin, const newq_flag *pins)
+ * with that of the descent's own point. A keen comparison makes no allowance for rounding in the Hessian, which would
+ * hide any slope along a long and narrow valley. */
+static newq_slope newq_relax(newq_prober *prober, size_t pin, const newq_flag *pins, int is_keen)
 {
     newq_descent *descent = prober->descent, inner;
     newq_run *run = descent->run;
@@ -100,7 +102,7 @@ static newq_slope newq_relax(newq_prober *prober, size_t pin, const newq_flag *p
         for (size_t i = 0; i < n; i++) step[i] = inner.point.x[i] - here->x[i];
         change = fun - here->fun;
         tolerance = newq_noise(descent) + newq_noise(&inner);
-        tolerance += newq_min(newq_stiffness(descent, step), newq_stiffness(&inner, step));
+        tolerance += is_keen ? 15.0 * tolerance : newq_min(newq_stiffness(descent, step), newq_stiffness(&inner, step));
         if ((is_moved && fabs(change) <= tolerance) || (inner.is_convex && gain < 1e-4 * fabs(change))) break;
         if (count == NEWQ_RELAXATION_STEPS || newq_has_run_off(&inner) || newq_halt(run) || !newq_advance(&inner)) break;
         gain = fun - inner.point.fun;
@@ -108,14 +110,14 @@ static newq_slope newq_relax(newq_prober *prober, size_t pin, const newq_flag *p
     memcpy(prober->found, inner.point.x, n * sizeof(double));
     prober->found_fun = inner.point.fun;
     for (size_t i = 0; i < n; i++) step[i] = newq_size_of(descent, i);
-    if (change < -tolerance && newq_is_real(descent, prober->found, change, step)) return NEWQ_FALLS;
+    if (change < -tolerance && (is_keen || newq_is_real(descent, prober->found, change, step))) return NEWQ_FALLS;
     return change > tolerance ? NEWQ_RISES : NEWQ_LEVEL;
 }
 
 static newq_slope newq_relax_along(newq_prober *prober, double radius, const double *direction, size_t pin)
 {
     newq_place(prober->descent, radius, direction, prober->found);
-    return newq_relax(prober, pin, NULL);
+    return newq_relax(prober, pin, NULL, 0);
 }
 
 /* As newq_walk_line from `radius` on, but letting all variables other than `pin` settle at each stop. */
@@ -136,6 +138,40 @@ static newq_slope newq_walk_valley(newq_prober *prober, const double *direction,
         break;
     }
     return slope;
+}
+
+/* The variable that has grown by the largest factor since `earlier`, if that is more than `least`. */
+static size_t newq_runaway(const newq_descent *descent, const double *earlier, double least)
+{
+    size_t runaway = NEWQ_NO_PIN;
+    for (size_t i = 0; i < descent->size; i++) {
+        if (earlier[i] == 0.0 || !(fabs(descent->point.x[i] / earlier[i]) > least)) continue;
+        least = fabs(descent->point.x[i] / earlier[i]);
+        runaway = i;
+    }
+    return runaway;
+}
+
+/* Looks for a lower point far up or down a valley along which the descent has crawled since `earlier`. Gives 0 if there
+ * is none, and else the number of fourfold strides that led to it; the way back counts as one. */
+static int newq_leap(newq_prober *prober, const double *earlier)
+{
+    newq_descent *descent = prober->descent;
+    const size_t bytes = descent->size * sizeof(double), pin = newq_runaway(descent, earlier, 1.01);
+    double *lowest = descent->trial.x, fun = descent->point.fun;
+    int strides = 0;
+    if (pin == NEWQ_NO_PIN) return 0;
+    memcpy(prober->found, descent->run->start, bytes);
+    if (newq_relax(prober, pin, NULL, 1) == NEWQ_FALLS) return 1;
+    memcpy(prober->found, descent->point.x, bytes);
+    for (; strides < NEWQ_MOST_STRIDES; strides++) {
+        memcpy(lowest, prober->found, bytes);
+        prober->found[pin] = newq_inside(descent, pin, 4.0 * prober->found[pin]);
+        if (newq_relax(prober, pin, NULL, 1) != NEWQ_FALLS || !(prober->found_fun < fun - newq_noise(descent))) break;
+        fun = prober->found_fun;
+    }
+    memcpy(prober->found, lowest, bytes);
+    return strides;
 }
 
 /* Whether the rise that a walk met at `radius` sets in gradually, like exp(x), or at an edge, like a hinge. */

@@ -2,7 +2,6 @@
 
 #define NEWQ_NUDGE 0x1p-36
 #define NEWQ_SINGULAR 1e-14
-#define NEWQ_NO_PIN SIZE_MAX
 enum { NEWQ_MOST_AXES = 32, NEWQ_MOST_DIRECTIONS = NEWQ_MOST_AXES + 6, NEWQ_TRIAL_STEPS = 300 };
 
 /* The examination of a point where a descent has no step left. */
@@ -19,7 +18,7 @@ typedef struct {
     size_t pins[NEWQ_MOST_DIRECTIONS], direction_count;
 } newq_exam;
 
-static size_t newq_exam_size(size_t size) { return (14 + NEWQ_MOST_DIRECTIONS) * size + newq_descent_size(size); }
+static size_t newq_exam_size(size_t size) { return (13 + NEWQ_MOST_DIRECTIONS) * size + newq_descent_size(size); }
 
 static int newq_any(size_t n, const newq_flag *flags) { return memchr(flags, 1, n) != NULL; }
 
@@ -41,7 +40,7 @@ static void newq_exam_take(newq_exam *exam, newq_descent *descent, double *work)
 {
     const size_t n = descent->size;
     double **vectors[] = {&exam->sizes,   &exam->negligible, &exam->tolerance, &exam->weights,
-                          &exam->softest, &exam->nudge,      &exam->edge,      &exam->prober.found};
+                          &exam->softest, &exam->nudge,      &exam->edge};
     newq_flag **flags[] = {&exam->is_held,   &exam->is_unseen, &exam->is_sloping,
                            &exam->is_kinked, &exam->is_rough,  &exam->is_suspect};
     for (size_t k = 0; k < sizeof vectors / sizeof *vectors; k++) *vectors[k] = newq_take(&work, n);
@@ -199,19 +198,27 @@ static void newq_list_directions(newq_exam *exam)
     }
 }
 
-/* Whether a valley that the descent followed for long is higher behind and level ahead. */
-static int newq_is_curved_asymptote(newq_exam *exam, size_t pin)
+/* Of a valley that the descent followed for long: NEWQ_LEVEL if it is higher behind and level ahead, NEWQ_FALLS if it
+ * is lower either way, and else NEWQ_RISES. */
+static newq_slope newq_look_along_valley(newq_exam *exam)
 {
     const newq_descent *descent = exam->descent;
-    const size_t bytes = descent->size * sizeof(double);
-    const double *x = descent->point.x, *start = descent->run->start, share = 1e3 * start[pin] / x[pin];
-    const double *behind = share > 0.0 && share < 1.0 ? start : descent->anchor, ahead = 2.0 * x[pin] - behind[pin];
-    if (!(fabs(x[pin] - behind[pin]) > exam->sizes[pin] / 16.0) || newq_inside(descent, pin, ahead) != ahead) return 0;
-    memcpy(exam->prober.found, behind, bytes);
-    if (newq_relax(&exam->prober, pin, NULL) != NEWQ_RISES) return 0;
-    memcpy(exam->prober.found, x, bytes);
-    exam->prober.found[pin] = ahead;
-    return newq_relax(&exam->prober, pin, NULL) <= NEWQ_LEVEL;
+    const size_t bytes = descent->size * sizeof(double), runaway = newq_runaway(descent, descent->run->start, 1e3);
+    const double *x = descent->point.x;
+    for (int k = runaway == NEWQ_NO_PIN; k < 2; k++) {
+        const size_t pin = k ? exam->pins[0] : runaway;
+        const double *behind = k ? descent->anchor : descent->run->start, ahead = 2.0 * x[pin] - behind[pin];
+        if (!(fabs(x[pin] - behind[pin]) > exam->sizes[pin] / 16.0) || newq_inside(descent, pin, ahead) != ahead) continue;
+        memcpy(exam->prober.found, x, bytes);
+        exam->prober.found[pin] = ahead;
+        newq_slope slope = newq_relax(&exam->prober, pin, NULL, 0);
+        if (slope == NEWQ_FALLS) return slope;
+        if (slope != NEWQ_LEVEL) continue;
+        memcpy(exam->prober.found, behind, bytes);
+        slope = newq_relax(&exam->prober, pin, NULL, !k);
+        if (slope == NEWQ_FALLS || slope == NEWQ_RISES) return slope == NEWQ_FALLS ? NEWQ_FALLS : NEWQ_LEVEL;
+    }
+    return NEWQ_RISES;
 }
 
 /* Whether a direction is the axis of a variable that the objective reads, but whose slope is 0 all around. */
@@ -258,7 +265,7 @@ static newq_slope newq_probe(newq_exam *exam)
         if (slopes[k][0] != NEWQ_RISES && slopes[k][1] != NEWQ_RISES && pin != NEWQ_NO_PIN)
             is_level |= newq_has_underflowed(exam, direction, pin);
     }
-    return is_level || (!has_edge && newq_is_curved_asymptote(exam, exam->pins[0])) ? NEWQ_LEVEL : NEWQ_RISES;
+    return is_level ? NEWQ_LEVEL : has_edge ? NEWQ_RISES : newq_look_along_valley(exam);
 }
 
 /* Whether each kink belongs to one variable and is lowest at its crease, like those of a sum of |x[i]|. */
@@ -340,7 +347,7 @@ static int newq_conclude(newq_exam *exam)
     const int defined = newq_look_around(exam, &keeps_curvature, &has_edge);
     const int is_sloping = newq_any(n, exam->is_sloping), is_rough = newq_any(n, exam->is_rough);
     memcpy(found, x, n * sizeof *x);
-    if (is_sloping && is_rough && newq_relax(&exam->prober, NEWQ_NO_PIN, exam->is_rough) == NEWQ_FALLS)
+    if (is_sloping && is_rough && newq_relax(&exam->prober, NEWQ_NO_PIN, exam->is_rough, 0) == NEWQ_FALLS)
         return NEWQ_RUNNING;
     const newq_slope slope = newq_probe(exam);
     if (newq_halt(run)) return run->halt;
@@ -356,14 +363,13 @@ static int newq_conclude(newq_exam *exam)
     return newq_is_sharp(exam) ? NEWQ_AT_SHARP_MINIMUM : NEWQ_AT_KINK;
 }
 
-/* The verdict where the descent stands, or NEWQ_RUNNING with a lower place in descent->trial.x. */
-static int newq_examine(newq_descent *descent, double *work)
+/* The verdict where the descent stands, or NEWQ_RUNNING with a lower place in `found`. */
+static int newq_examine(newq_descent *descent, double *found, double *work)
 {
     newq_exam exam;
     newq_exam_take(&exam, descent, work);
-    const int cause = newq_conclude(&exam);
-    if (!cause) memcpy(descent->trial.x, exam.prober.found, descent->size * sizeof(double));
-    return cause;
+    exam.prober.found = found;
+    return newq_conclude(&exam);
 }
 
 /* A descent from a point with derivatives. */
@@ -375,13 +381,13 @@ static void newq_descent_from(newq_descent *descent, newq_run *run, const newq_p
     newq_restart(descent);
 }
 
-static size_t newq_judge_size(size_t size) { return size + newq_descent_size(size) + newq_exam_size(size); }
+static size_t newq_judge_size(size_t size) { return 2 * size + newq_descent_size(size) + newq_exam_size(size); }
 
 /* The verdict on a point where a test on the gradient stopped a method: what a descent from there runs into. */
 static int newq_judge(newq_run *run, const newq_point *point, double *work)
 {
     const size_t n = run->objective->size;
-    double *weights = newq_take(&work, n);
+    double *weights = newq_take(&work, n), *found = newq_take(&work, n);
     int is_convex = 1, is_near = 1;
     newq_descent descent;
     newq_descent_from(&descent, run, point, &work);
@@ -391,7 +397,7 @@ static int newq_judge(newq_run *run, const newq_point *point, double *work)
     for (int count = 0; count < NEWQ_TRIAL_STEPS; count++) {
         if (newq_halt(run)) return run->halt;
         if (!newq_advance(&descent)) {
-            const int cause = newq_examine(&descent, work);
+            const int cause = newq_examine(&descent, found, work);
             if (!cause) return is_near ? NEWQ_AT_SADDLE : NEWQ_STOPPED_SHORT;
             return newq_is_success(cause) && !is_near ? NEWQ_STOPPED_SHORT : cause;
         }
