@@ -1,8 +1,8 @@
 """The problems of the benchmarks, each in the form that suits each tool.
 
 ``with_sums()`` is a ``Problem`` with ``Sum``. ``term_by_term(x, lib)`` is a scalar formula for sympy, SymEngine or
-CasADi, whichever ``lib`` is. ``vectorised(x, lib)`` is for NumPy or a library like it. sympy is imported only when it is
-needed, so that it does not count in a peer's memory.
+CasADi, whichever ``lib`` is. ``vectorised(x, lib)`` is for NumPy or a library like it. sympy is imported only when it
+is needed, so that it does not count in a peer's memory.
 """
 
 import itertools

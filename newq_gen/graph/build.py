@@ -28,7 +28,7 @@ def build_program(problem: Problem, dense: bool = False) -> Program:
 
 
 def _rewritten(roots: list[Node], formula: Formula) -> list[Node]:
-    return avoid_overflow(avoid_cancellation(roll(roots, formula.size)))
+    return avoid_overflow(avoid_cancellation(roll(roots, formula.size, formula.is_complex)))
 
 
 def _complete(pipeline: Pipeline, formula: Formula, order: int, may_be_sparse: bool) -> bool:

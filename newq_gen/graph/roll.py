@@ -8,7 +8,9 @@ import numpy as np
 
 from .nodes import REDUCTIONS, Array, Graph, Kind, Node, split_coefficient, transform
 
-MINIMUM_TERMS = 16
+_LEAST_TERMS = 16
+# With one complex variable a loop gains less, and it keeps NumPy from taking many points at once.
+_LEAST_COMPLEX_TERMS = 300
 _TERM_NODES = 400  # a larger term stays as it is
 _BUNDLE_TERMS = 8
 _SUPPORT = 32
@@ -21,13 +23,14 @@ class Pattern(NamedTuple):
     slots: list[Any]
 
 
-def roll(roots: Sequence[Node], size: int) -> list[Node]:
-    return transform(roots, _Roller(roots[0].graph, size).rolled)
+def roll(roots: Sequence[Node], size: int, is_complex: bool) -> list[Node]:
+    least = _LEAST_COMPLEX_TERMS if is_complex else _LEAST_TERMS
+    return transform(roots, _Roller(roots[0].graph, size, least).rolled)
 
 
 class _Roller:
-    def __init__(self, graph: Graph, size: int) -> None:
-        self.graph = graph
+    def __init__(self, graph: Graph, size: int, least: int) -> None:
+        self.graph, self.least = graph, least
         self.vector = Array("point", (graph.integer(size),), "vector", active=True)
         self.shape_numbers: dict[Any, int] = {}
         self.shapes: dict[Node, int] = {}
@@ -35,7 +38,7 @@ class _Roller:
         self.levels: dict[Node, int] = {}
 
     def rolled(self, node: Node) -> Node:
-        if node.op not in ("add", "mul") or len(node.args) < MINIMUM_TERMS or node.kind is Kind.INT:
+        if node.op not in ("add", "mul") or len(node.args) < self.least or node.kind is Kind.INT:
             return node
         combine = getattr(self.graph, node.op)
         op = "sum" if node.op == "add" else "product"
@@ -60,12 +63,12 @@ class _Roller:
         loops, left = [], []
         for candidates in alike.values():
             for term in candidates:
-                if len(candidates) >= MINIMUM_TERMS and (pattern := self._pattern(term)):
+                if len(candidates) >= self.least and (pattern := self._pattern(term)):
                     groups[pattern.steps].append((term, pattern.slots))
                 else:
                     left.append(term)
         for steps, members in groups.items():
-            if len(members) < MINIMUM_TERMS:
+            if len(members) < self.least:
                 left += [term for term, _ in members]
                 continue
             graph = self.graph

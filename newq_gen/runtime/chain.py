@@ -26,6 +26,9 @@ class Chain:
     def value(self, x: np.ndarray) -> Any:
         return self.cells(x)[self.stages[-1].name][0]
 
+    def gradient(self, x: np.ndarray) -> np.ndarray:
+        return self.backward(self.forward(x)[1], x.dtype)
+
     def derivatives(self, x: np.ndarray) -> tuple[Any, np.ndarray, Any]:
         output, found = self.forward(x)
         return output[0], self.backward(found, x.dtype), self.hessian(found, x.dtype)

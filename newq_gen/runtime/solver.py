@@ -38,7 +38,8 @@ class Solver:
 
     def gradient(self, x: Any, parameters: Mapping[Any, Any] | None = None) -> np.ndarray:
         """The exact gradient at ``x``."""
-        return self.derivatives(x, parameters)[1]
+        objective, point = self._objective(parameters), self._layout.flatten(x)
+        return objective.gradient(point) if objective.gradient else objective.derivatives(point)[1]
 
     def hessian(self, x: Any, parameters: Mapping[Any, Any] | None = None) -> Any:
         """The exact Hessian at ``x``: an array, or a ``scipy.sparse`` array when it is large and sparse."""
@@ -96,6 +97,7 @@ class Solver:
             residuals=kernels.residuals,
             has_sigma=self._parameters.sigma is not None,
             holomorphic=kernels.holomorphic,
+            gradient=kernels.gradient,
             resample=resample if self._sampler else None,
             batch=self._sampler.batch if self._sampler else 0,
         )

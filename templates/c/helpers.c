@@ -29,6 +29,32 @@ static inline double newq_modulo(double a, double b)
     return remainder != 0 && (remainder < 0) != (b < 0) ? remainder + b : remainder;
 }
 
+/* For a whole exponent from -1022 to 1023. The sum leaves it, with its bias, in the lowest bits. */
+static inline double newq_two_to_the(double exponent)
+{
+    double result = exponent + (0x1.8p52 + 1023);
+    uint64_t bits;
+    memcpy(&bits, &result, sizeof bits);
+    bits <<= 52;
+    memcpy(&result, &bits, sizeof bits);
+    return result;
+}
+
+/* exp(x) = 2^k exp(r), to within one unit in the last place. With no call and no table, it vectorises.
+ * log(2) is split so that k times its first part is exact, and 2^k so that it can overflow or be subnormal. */
+static inline double newq_exp(double x)
+{
+    const double above = x < -746 ? -746 : x, within = above > 710 ? 710 : above;
+    const double k = floor(within * 1.4426950408889634 + 0.5), half = floor(0.5 * k);
+    const double head = within - k * 0x1.62e42feep-1, tail = k * 0x1.a39ef35793c76p-33;
+    const double r = head - tail, r2 = r * r, r4 = r2 * r2;
+    const double first = 1.0 / 2 + r * (1.0 / 6) + r2 * (1.0 / 24 + r * (1.0 / 120));
+    const double second = 1.0 / 720 + r * (1.0 / 5040) + r2 * (1.0 / 40320 + r * (1.0 / 362880));
+    const double third = 1.0 / 3628800 + r * (1.0 / 39916800) + r2 * (1.0 / 479001600 + r * (1.0 / 6227020800));
+    const double rest = r2 * (first + r4 * (second + r4 * third));
+    return (1 + (head + (rest - tail))) * newq_two_to_the(half) * newq_two_to_the(k - half);
+}
+
 /* Below zero, the logarithm of gamma is complex. */
 static inline double newq_log_gamma(double a)
 {

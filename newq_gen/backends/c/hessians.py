@@ -92,19 +92,19 @@ class DenseHessian(TriangleHessian):
             if a is stage:
                 factors = coupling, b.size, 1, work.of(b, "jacobian")
                 lines.append(helper("add_product", work.of(a, "product"), *factors, a.size, b.size, size))
-        if work.has(stage, "curvature"):
+        if work.has((stage, "curvature")):
             diagonal = work.of(stage, "curvature"), jacobian, stage.size, size
-            if work.has(stage, "product") or self._is_cheap_to_retrace(stage):
+            if work.has((stage, "product")) or self._is_cheap_to_retrace(stage):
                 lines.append(helper("add_scaled_rows", work.of(stage, "product"), *diagonal))
             else:
                 lines.append(helper("add_squares", self.hessian, *diagonal))
-        if work.has(stage, "product") and not self._hands_product_back(stage):
+        if work.has((stage, "product")) and not self._hands_product_back(stage):
             factors = work.of(stage, "product"), 1, size, jacobian
             lines.append(helper("add_product", self.hessian, *factors, size, stage.size, size))
         return lines
 
     def _hands_product_back(self, stage: Stage) -> bool:
-        return self.work.has(stage, "product") and self._is_cheap_to_retrace(stage)
+        return self.work.has((stage, "product")) and self._is_cheap_to_retrace(stage)
 
     def _is_cheap_to_retrace(self, stage: Stage) -> bool:
         """Whether rows go back through the stage's loops, as adjoints do, in fewer steps than a product with J'."""
@@ -114,7 +114,7 @@ class DenseHessian(TriangleHessian):
         return 2 * sum(block.passes * len(block.reads) for block in stage.blocks) <= stage.cells * self.size.data
 
     def _storage_order(self, read: Read) -> tuple[int, int]:
-        """Dense stages come first, and among variables the one in the outer loop, so that inner loops run along rows."""
+        """Dense stages first. Of two variables, that of the outer loop, so that the inner loop runs along a row."""
         if read.source is None:
             return 2, max((index.data[1] for index in read.position.free), default=0)
         return int(read.source.jacobian == "listed"), self.stages.index(read.source)

@@ -1,4 +1,4 @@
-"""The source of the shared library behind a model. Parameters and tables stay outside it, so new data never rebuilds."""
+"""The source of the library behind a model. Parameters and tables stay outside it, so new data never rebuilds."""
 
 from typing import NamedTuple
 
@@ -6,11 +6,13 @@ import numpy as np
 
 from ...graph.nodes import walk
 from ...graph.program import Program
+from ..statements import program_nodes
 from ..templates import render, template_text
 from .source import CSource
 
 # Long straight-line code gains little from the optimiser, and costs it much. zig's -O0 would turn on its sanitizer.
 _FLAGS_BY_STATEMENTS = ((12_000, ("-O0", "-fno-sanitize=undefined")), (1_000, ("-O1",)), (0, ()))
+_OWN_EXP_FROM = 1000  # rows
 _GRADIENT_FROM = 20  # variables; with fewer, the Hessian costs little more than the call
 
 
@@ -27,6 +29,8 @@ class CLibrary(NamedTuple):
 
 def library_of(program: Program) -> CLibrary:
     formula, source = program.formula, CSource(program)
+    if _gains_from_own_exp(program):
+        source.spellings["exp"] = "newq_exp"
     has_gradient = formula.size >= _GRADIENT_FROM
     kernels = source.kernels(with_gradient=has_gradient)
     text = render(
@@ -50,6 +54,15 @@ def library_of(program: Program) -> CLibrary:
         len(formula.residuals),
         _structural(program),
     )
+
+
+def _gains_from_own_exp(program: Program) -> bool:
+    """Whether it is all that keeps a long loop over rows from vectorising. One at a time, libm's is the quicker."""
+    blocks = program.residuals.blocks if program.residuals else []
+    if len(blocks) != 1 or blocks[0][1].passes < _OWN_EXP_FROM:
+        return False
+    calls = [node for node in program_nodes(program) if node.op == "call" or (node.op == "power" and node.data != -1)]
+    return all(node.is_call("exp", "sqrt", "abs") for node in calls)
 
 
 def _structural(program: Program) -> list[str]:

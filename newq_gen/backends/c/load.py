@@ -15,7 +15,8 @@ from ..numpy.load import NumpyBackend, Values
 from .library import CLibrary
 
 # The quickest way that ctypes has to pass an array's memory; ndarray.ctypes takes several times as long.
-_memory = (ctypes.c_char * 0).from_buffer
+_memory: Any = (ctypes.c_char * 0).from_buffer
+_SMALL, _COPIED = 32, 4096  # variables
 # The kernels in the order of the library's table, and what each returns.
 _RETURNED = {
     "work_size": ctypes.c_size_t,
@@ -84,12 +85,28 @@ class CKernels:
         self._spare: list[Any] = []  # workspaces that no call is using
 
     def kernels(self) -> Kernels:
-        code = self.backend.code
-        residuals = self.residuals if code.has_residuals else None
-        return Kernels(self.value, self._derivatives(), residuals, self.holomorphic if code.is_complex else None)
+        has = self.backend.functions.__contains__
+        return Kernels(
+            self.value,
+            self._small_derivatives() if self.size <= _SMALL else self.derivatives,
+            self.residuals if has("residuals") else None,
+            self.holomorphic if has("holomorphic") else None,
+            self.gradient if has("gradient") else None,
+        )
 
     def value(self, x: np.ndarray) -> float:
         return self._call("value", x)  # type: ignore[no-any-return]
+
+    def gradient(self, x: np.ndarray) -> np.ndarray:
+        gradient = np.empty(self.size)
+        self._call("gradient", x, _memory(gradient))
+        return gradient
+
+    def derivatives(self, x: np.ndarray) -> tuple[float, np.ndarray, Any]:
+        size, pattern = self.size, self.pattern
+        gradient, hessian = np.empty(size), np.empty((size, size) if pattern is None else len(pattern.indices))
+        fun = self._call("derivatives", x, _memory(gradient), _memory(hessian))
+        return fun, gradient, hessian if pattern is None else pattern.matrix(hessian)
 
     def residuals(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         residuals, columns = np.empty(self.rows), np.empty((self.size, self.rows))
@@ -109,30 +126,32 @@ class CKernels:
         self._spare.append(work)
         return g.T
 
-    def _derivatives(self) -> Callable[[np.ndarray], tuple[float, np.ndarray, Any]]:
-        """A closure that looks nothing up, since the call can take longer than the kernel."""
-        function, data, size, pattern, empty = (
-            self.backend.functions["derivatives"],
-            self._data,
-            self.size,
-            self.pattern,
-            np.empty,
-        )
-        shape = (size, size) if pattern is None else len(pattern.keys)
-        spare, workspace = self._spare, self._workspace
+    def _small_derivatives(self) -> Callable[[np.ndarray], tuple[float, np.ndarray, Any]]:
+        """Here the call can take longer than the kernel, and copying old arrays is quicker than passing new ones."""
+        function, size, frames = self.backend.functions["derivatives"], self.size, list[Any]()
+
+        def new_frame() -> tuple[Any, ...]:
+            gradient, hessian = np.empty(size), np.empty((size, size))
+            arrays = self.data, gradient, hessian, np.empty(self.work_size + 1)
+            return gradient.copy, hessian.copy, *(ctypes.byref(_memory(array)) for array in arrays)
 
         def derivatives(x: np.ndarray) -> tuple[float, np.ndarray, Any]:
-            gradient, hessian = empty(size), empty(shape)
-            work = workspace()
-            fun = function(x.tobytes(), data, _memory(gradient), _memory(hessian), work)
-            spare.append(work)
-            return fun, gradient, hessian if pattern is None else pattern.matrix(hessian)
+            try:
+                frame = frames.pop()
+            except IndexError:
+                frame = new_frame()
+            copy_gradient, copy_hessian, data, gradient, hessian, work = frame
+            results = function(x.tobytes(), data, gradient, hessian, work), copy_gradient(), copy_hessian()
+            frames.append(frame)
+            return results
 
         return derivatives
 
     def _call(self, name: str, x: np.ndarray, *outputs: Any) -> Any:
         work = self._workspace()
-        result = self.backend.functions[name](x.tobytes(), self._data, *outputs, work)
+        # A copy is the quickest way to pass a short vector, which may be read-only.
+        point = x.tobytes() if self.size <= _COPIED else np.ascontiguousarray(x).ctypes
+        result = self.backend.functions[name](point, self._data, *outputs, work)
         self._spare.append(work)
         return result
 

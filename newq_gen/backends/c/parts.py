@@ -11,7 +11,7 @@ from .printer import TYPES, CPrinter, wrapped
 from .workspace import Workspace
 
 LONG = 1000  # operations
-_PART = 250
+_PART = 125
 
 
 class Parts:
@@ -23,8 +23,8 @@ class Parts:
         self.parts = [nodes[k : k + _PART] for k in range(0, len(nodes), _PART)]
         home = {node: k // _PART for k, node in enumerate(nodes)}
         shared = {unsigned(root) for root in roots if unsigned(root) in home}
-        for user in walk(roots):
-            if user.op != "neg":
+        for user in walk(roots, lambda node: node not in self.printer.names):
+            if user.op != "neg" and user not in self.printer.names:
                 shared.update(arg for arg in map(unsigned, user.args) if home.get(arg) != home.get(user))
         kept = sorted((node for node in shared if node.op != "const"), key=by_serial)
         self.inputs = [node for node in kept if node not in home]

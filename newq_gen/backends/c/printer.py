@@ -51,6 +51,7 @@ class CPrinter(CodePrinter):
     def __init__(self, identifiers: Names, prefix: str, functions: list[str] | None = None) -> None:
         super().__init__(identifiers)
         self.prefix = prefix
+        self.spellings: dict[str, str] = {}  # in place of the usual ones
         self.functions = [] if functions is None else functions  # definitions that must precede the kernel
 
     def helper(self, name: str, *args: Node | Array | str | int) -> str:
@@ -59,6 +60,9 @@ class CPrinter(CodePrinter):
             self(a) if isinstance(a, Node) else self.array_name(a) if isinstance(a, Array) else str(a) for a in args
         )
         return f"{self.prefix}_{name}({', '.join(texts)});"
+
+    def entry(self, array: Array, position: Node) -> str:
+        return f"{self.array_name(array)}[{self(position)}]"
 
     def address(self, array: Array, offset: Node) -> str:
         name = self.array_name(array)
@@ -79,13 +83,13 @@ class CPrinter(CodePrinter):
         if op == "size":
             return self.size_name(node), ATOM
         if op == "item":
-            text = self.array_name(node.data) + (f"[{self(args[0])}]" if args else "")
+            text = self.entry(node.data, args[0]) if args else self.array_name(node.data)
             return (f"(double){text}", UNARY) if node.data.is_integer and node.kind is Kind.REAL else (text, ATOM)
         if op == "power":
             function = f"{self.prefix}_complex_power" if node.kind is Kind.COMPLEX else "pow"
             return f"{function}({self(args[0])}, {float(node.data)!r})", ATOM
         if op == "call":
-            return self.call(spelling(node).replace("newq", self.prefix), args)
+            return self.call((self.spellings.get(node.data) or spelling(node)).replace("newq", self.prefix), args)
         if op == "select":
             return f"{self(args[0], LOGIC)} ? {self(args[1], LOGIC)} : {self(args[2])}", CHOICE
         if op == "not":

@@ -42,6 +42,7 @@ class CSource:
         self.parameters = [Field(self.names(array), array) for array in program.formula.parameters]
         self.tables = [Field(self.names(table, f"table{k}"), table) for k, table in enumerate(tables_of(nodes), 1)]
         self.has_rows = bool(program.formula.known_sizes)
+        self.spellings: dict[str, str] = {}
         self._work: list[Node] = []
         self._parts: list[str] = []
 
@@ -66,7 +67,7 @@ class CSource:
         """The body of a function that says whether every index stays inside its array."""
         printer, lines = self._printer(), []
         for check in self.program.index_checks:
-            nest = Nest(Workspace(self.program.formula, printer), check.loops)
+            nest = Nest(Workspace(self.program.formula, printer), check.loops, uses_tables=False)
             nest.do(lambda fault: f"if ({printer(fault)}) return 0;", check.condition)
             lines += nest.lines()
         return self._body(printer, [*lines, "return 1;"], ["context"])
@@ -86,7 +87,9 @@ class CSource:
         return "\n\n".join(needed)
 
     def _printer(self) -> CPrinter:
-        return CPrinter(self.names.scope(), self.prefix, self._parts)
+        printer = CPrinter(self.names.scope(), self.prefix, self._parts)
+        printer.spellings = self.spellings
+        return printer
 
     def _kernel(self, pipeline: Pipeline, write: Callable[[Sweeps], list[str]]) -> str:
         printer = self._printer()
@@ -105,7 +108,10 @@ class CSource:
         """Puts in front of ``lines`` the variables, parameters and sizes that they use."""
         sizes = []
         for size in [size for size in printer.sizes if size.data != "rows"]:
-            nest, name = Nest(Workspace(self.program.formula, printer), size.data.loops), printer(size)
+            nest, name = (
+                Nest(Workspace(self.program.formula, printer), size.data.loops, uses_tables=False),
+                printer(size),
+            )
             nest.do(lambda length, name=name: f"{name} = {printer.helper('index_max', name, length)}", size.data.length)
             sizes += [f"int64_t {name} = 1;", *nest.lines()]
         fetched = ["const int64_t rows = (int64_t)data->rows;"] * any(size.data == "rows" for size in printer.sizes)

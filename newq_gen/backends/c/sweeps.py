@@ -41,12 +41,12 @@ class Sweeps:
         block, rows = self.output.blocks[0], self.output.size
         nest, jacobian = self._nest(block), self.work.argument("jacobian")
         for cell, term in block.terms:
-            nest.do(functools.partial(self._store, "residuals"), cell, term)
+            nest.store(self.work.argument("residuals"), cell, term)
         is_direct = all(read.source is None and read.position.op == "const" for read in block.reads)
         is_direct = is_direct and len({(read.cell, read.position) for read in block.reads}) == len(block.reads)
         for read in block.reads:
             if is_direct:
-                nest.do(functools.partial(self._store, "jacobian"), read.position * rows + read.cell, read.slope)
+                nest.store(jacobian, read.position * rows + read.cell, read.slope)
             else:
                 add_derivatives(nest, jacobian, read.cell, read.slope, read, stride=rows)
         is_full = is_direct and len(block.reads) == self.size.data * len(block.terms)
@@ -76,7 +76,7 @@ class Sweeps:
 
     def _both_ways(self, hessian: NoHessian, with_jacobians: bool) -> list[str]:
         lines = [self.printer.clear("gradient", self.size), *hessian.begin()]
-        lines += self._forward(with_jacobians) + self._total(hessian)
+        lines += self._forward(with_jacobians, is_revisited=True) + self._total(hessian)
         for stage in reversed(self.stages):
             back = hessian.enter(stage)
             for block in (block for block in stage.blocks if block.reads):
@@ -101,7 +101,7 @@ class Sweeps:
             lines += _section(block.summary(self.output), nest)
         return lines
 
-    def _forward(self, with_jacobians: bool) -> list[str]:
+    def _forward(self, with_jacobians: bool, is_revisited: bool = False) -> list[str]:
         lines = []
         for stage in self.stages:
             self.work.hold(stage.array, stage.size)
@@ -109,6 +109,7 @@ class Sweeps:
                 lines.append(self.printer.helper("fill", stage.array, stage.size, number_text(REDUCTIONS[stage.op])))
             for block in stage.blocks:
                 nest = self._nest(block)
+                nest.is_revisited = is_revisited and bool(block.reads)
                 self._combine(nest, stage, *block.terms[0])
                 for read in block.reads if with_jacobians and stage.jacobian else ():
                     extend_jacobian(nest, stage, read)
@@ -116,10 +117,9 @@ class Sweeps:
         return lines + [""] * bool(lines)
 
     def _combine(self, nest: Nest, stage: Stage, cell: Node, term: Node) -> None:
-        store = functools.partial(self._store, self.printer.array_name(stage.array))
         if stage.is_running:
             before = self.graph.item(stage.array, cell - 1, kind=max(term.kind, Kind.REAL))
-            nest.do(store, cell, before + term if stage.op == "sum" else before * term)
+            nest.store(stage.array, cell, before + term if stage.op == "sum" else before * term)
         elif stage.op == "largest":
             nest.do(functools.partial(self._keep_larger, stage.array), cell, term)
         else:
@@ -137,15 +137,12 @@ class Sweeps:
         return self.graph.item(self.work.of(stage, part), cell, kind=self.work.number)
 
     def _mark(self, used: Array, guard: Node, position: Node) -> str:
-        statement = f"{self.printer.array_name(used)}[{self.printer(position)}] = 1;"
+        statement = f"{self.printer.entry(used, position)} = 1;"
         return statement if guard.op == "const" else f"if ({self.printer(guard)}) {statement}"
 
     def _keep_larger(self, array: Array, position: Node, value: Node) -> str:
-        place = f"{self.printer.array_name(array)}[{self.printer(position)}]"
+        place = self.printer.entry(array, position)
         return f"{place} = {self.printer.helper('larger', place, value)}"
-
-    def _store(self, array: str, position: Node, value: Node) -> str:
-        return f"{array}[{self.printer(position)}] = {self.printer(value)};"
 
     def _return(self, value: Node) -> str:
         return f"return {self.printer(value)};"

@@ -41,8 +41,8 @@ class Workspace:
         length = self.variables if part == "places" else stage.size * width
         return self.array((stage, part), f"{stage.array.name}_{part}", length)
 
-    def has(self, stage: Stage, part: str) -> bool:
-        return (stage, part) in self._arrays
+    def has(self, key: Hashable) -> bool:
+        return key in self._arrays
 
     def listed(self, stage: Stage) -> str:
         """The address of the struct that holds a listed Jacobian."""
