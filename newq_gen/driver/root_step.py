@@ -20,10 +20,31 @@ class Jet(NamedTuple):
 JetAt = Callable[[complex], Jet]
 
 
-def moved(z: complex, step: complex) -> complex:
+def jet_of(z: complex, g: complex, slope: complex, bend: complex) -> Jet:
+    """Where g and g' have both sunk below the normal numbers, their ratio means nothing, and g counts as zero."""
+    jet = Jet(*np.array([z, g, slope, bend], complex))
+    return jet._replace(g=np.complex128(0)) if abs(jet.g) + abs(jet.slope) < np.finfo(float).tiny else jet
+
+
+def is_slope_sound(at: JetAt, here: Jet) -> bool:
+    """Whether g' predicts g a little way off, so that a vanishing Newton's step shows a simple root.
+
+    It does not in the rounding around a multiple root, nor where g has underflowed.
+    """
+    length = np.fmin(1e-3 * abs(here.slope) / abs(here.bend), 1e-6 * (abs(here.z) or 1.0))
+    if not length > 1e3 * EPSILON * abs(here.z):
+        return False
+    there = at(here.z + length * (0.6 + 0.8j))
+    predicted = (there.z - here.z) * here.slope
+    return bool(abs(there.g - here.g - predicted) < abs(predicted) / 100)
+
+
+def moved(z: complex, step: complex) -> np.complex128:
     """z + step, less any part that is only rounding, so that real roots come out real and zero comes out zero."""
     end, rounding = z + step, 2 * EPSILON * abs(z)
-    return complex(0 if abs(end.real) <= rounding else end.real, 0 if abs(end.imag) <= rounding else end.imag)
+    return np.complex128(
+        complex(0 if abs(end.real) <= rounding else end.real, 0 if abs(end.imag) <= rounding else end.imag)
+    )
 
 
 def apparent_order(here: Jet) -> complex:

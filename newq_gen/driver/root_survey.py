@@ -13,6 +13,7 @@ from .curvature import EPSILON
 from .root_step import Jet, JetAt, moved
 
 _CIRCLE_TURNS = np.arange(16) / 16
+_GOLDEN_TURN = 0.381966
 
 
 class Survey(NamedTuple):
@@ -35,22 +36,28 @@ def _moments(winding: np.ndarray) -> np.ndarray:
     return np.exp(2j * np.pi * np.outer(range(3), _CIRCLE_TURNS)) @ winding / len(winding)
 
 
+def _is_accurate(samples: np.ndarray, height: float) -> bool:
+    """Whether g' predicts changes in g far smaller than ``height``, which is then no rounding error."""
+    offset, g, slope = samples
+    change = np.diff(g)
+    predicted = np.diff(offset) * (slope[1:] + slope[:-1]) / 2
+    return np.count_nonzero((abs(change - predicted) < abs(change) / 10) & (abs(change) < height / 100)) > len(g) / 2
+
+
 def survey_circles(at: JetAt, here: Jet, radius: float, reach: float) -> Survey:
     """Look around on circles from ``radius`` out to ``reach``, and further for as long as g is constant."""
     height, lowest, is_rootless, phase = abs(here.g), here, False, 0.0
+    radius = max(radius, 1e-300)
     while radius < 1e300:
         # Each circle is turned, so that no symmetry of g hides the way down from all of them.
-        phase += 0.381966
-        low, (offset, g, slope) = _circle(at, here.z, radius, _CIRCLE_TURNS + phase)
+        phase += _GOLDEN_TURN
+        low, samples = _circle(at, here.z, radius, _CIRCLE_TURNS + phase)
         lowest = low if abs(low.g) < abs(lowest.g) else lowest
         if abs(lowest.g) < 0.9 * height:
             return Survey(lower=lowest)
+        is_rootless |= _is_accurate(samples, height)
 
-        # If g' predicts changes far smaller than g, then g is no rounding error, and this is no root.
-        change = np.diff(g)
-        predicted = np.diff(offset) * (slope[1:] + slope[:-1]) / 2
-        is_rootless |= np.count_nonzero((abs(change - predicted) < abs(change) / 10) & (abs(change) < height / 100)) > 8
-
+        offset, g, slope = samples
         winding = offset * (slope / g)
         count, first, second = _moments(winding)
         order, wobble = count.real.round(), abs(winding - count).max()
@@ -58,19 +65,31 @@ def survey_circles(at: JetAt, here: Jet, radius: float, reach: float) -> Survey:
             return Survey(root=here.z, order=count.real)  # at a branch point, as for sqrt(z)
         is_lone = abs(first) < order / 4 and abs(second - first**2 / order) < 0.03 * order and wobble < order
         if is_lone and abs(count - order) < 0.03 and abs(low.g) > 2 * height:
-            # From outside, a ring of roots like those of z^20 + 1 looks like one root, but it has lower points.
+            centre = _centroid(at, here.z, radius, order) if order > 1 else here.z
             if order > 1 and height > 0:
-                inner = radius * (height / abs(low.g) / 2) ** (1 / order)
-                if abs((low := _circle(at, here.z, inner, _CIRCLE_TURNS / order)[0]).g) < 0.75 * height:
+                low, is_ring = _inside_ring(at, centre, radius, order, height)
+                if abs(low.g) < 0.9 * height:
                     return Survey(lower=low)
+                is_rootless |= is_ring
             if not is_rootless:
-                return Survey(root=_centroid(at, here.z, radius, order) if order > 1 else here.z, order=order)
+                return Survey(root=centre, order=order)
         # Roots that were seen apart must not pass for one from further off.
         is_rootless |= bool(order > 0 and abs(count - order) < 1e-3)
         if radius > reach and not abs(g - here.g).max() <= height / 1000:
             break
         radius *= 4
     return Survey(lower=lowest if abs(lowest.g) < (1 - 1e-9) * height else None)
+
+
+def _inside_ring(at: JetAt, centre: complex, radius: float, order: float, height: float) -> tuple[Jet, bool]:
+    """From outside, a ring of roots like those of z^20 + 1 looks like one root. Unlike rounding, it is smooth inside.
+
+    Gives the lowest point on the circle where (z - centre)^order is half of ``height``, and whether g is smooth there.
+    """
+    inner = radius * (height / abs(at(centre + radius).g) / 2) ** (1 / order)
+    # These turns spread both z and its power evenly.
+    low, _ = _circle(at, centre, inner, _CIRCLE_TURNS * (1 + 16 * np.floor(_GOLDEN_TURN * order)) / order)
+    return low, _is_accurate(_circle(at, centre, inner, _CIRCLE_TURNS / (100 * order))[1], height)
 
 
 def _centroid(at: JetAt, centre: complex, radius: float, order: float) -> complex:
@@ -85,4 +104,4 @@ def _centroid(at: JetAt, centre: complex, radius: float, order: float) -> comple
         if error < least_error:
             shift, least_error = radius * first, error
         radius *= 2
-    return moved(centre, shift) if abs(shift) > least_error else centre
+    return moved(centre, shift) if abs(shift) > 4 * least_error else centre

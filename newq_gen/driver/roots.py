@@ -11,7 +11,7 @@ from .objective import Objective
 from .options import DEFAULT_METHOD, Options
 from .outcomes import STOPPED_SHORT, Outcome, Status
 from .result import Result
-from .root_step import Jet, JetAt, apparent_order, backtracked, moved, reflected_root_step
+from .root_step import Jet, JetAt, apparent_order, backtracked, is_slope_sound, jet_of, moved, reflected_root_step
 from .root_survey import survey_circles
 from .solve import METHODS
 
@@ -36,6 +36,10 @@ AT_BRANCH_CUT = Outcome(
 )
 # In the order of their causes in roots.c.
 ROOT_OUTCOMES = (AT_ROOT, AT_MULTIPLE_ROOT, AT_ROOTLESS_SADDLE, MERELY_SMALL, NO_ROOT_AHEAD, AT_BRANCH_CUT)
+# In units of |z| at the start, or of 1: how far to look around for a way down, and where to give up the chase.
+_ROOT_REACH, _FAR_AWAY = 1e3, 1e50
+# Along a branch cut, or where g' has overflowed, every survey would find a point that is slightly lower.
+_MOST_SURVEYS = 30
 
 
 def squared_modulus(g: complex, slope: complex, bend: complex) -> tuple[float, np.ndarray, np.ndarray]:
@@ -56,7 +60,7 @@ def solve_roots(
 
     def at(z: complex) -> Jet:
         run.nfev += 1
-        return Jet(*np.array([z, *holomorphic(complex(z))], complex))
+        return jet_of(z, *holomorphic(complex(z)))
 
     if options.method != DEFAULT_METHOD:
         return run.result(run.follow(_judged_as_root(run, at, method(run, **constants))))
@@ -71,38 +75,35 @@ def solve_roots(
 def _descend_to_root(at: JetAt, here: Jet) -> Generator[Jet, None, Outcome]:
     """Newton's steps on g/g' where g looks like a power of z - root, and New Q-Newton's on |g|^2 elsewhere."""
     scale = max(abs(here.z), 1.0)
-    last_order, last_step = 0j, np.inf
+    last_target, last_step, surveys = np.complex128(np.nan), 1.0, 0
     while True:
-        newton = -here.g / here.slope
-        # Only quadratic convergence shows that a vanishing step is not rounding, beside a multiple root, or underflow.
-        is_quadratic = abs(here.slope) > 1e-290 and last_step * abs(here.bend / here.slope) < 0.01
-        if is_quadratic and abs(newton) <= EPSILON * abs(here.z) / 4:
+        newton, size = -here.g / here.slope, abs(here.z)
+        if abs(newton) <= EPSILON * size / 4 and is_slope_sound(at, here):
             return AT_ROOT
-        if abs(here.z) > 1e100 * scale and not abs(newton) < abs(here.z) / 1000:
+        if size > _FAR_AWAY * scale and not abs(newton) < size / _ROOT_REACH:
             return NO_ROOT_AHEAD
 
         there, order = None, apparent_order(here)
-        if here.g:
-            if 0.1 < order.real < 1e4 and (abs(order - 1) < 0.3 or abs(order - last_order) < abs(order) / 10):
-                there = at(moved(here.z, step := order * newton))
-            if there is None or not abs(there.g) < abs(here.g):
-                there = backtracked(at, here, step := reflected_root_step(here))
-        if there is not None:
-            last_order, last_step = order, abs(step)
-        elif is_quadratic and abs(newton) <= 4 * EPSILON * abs(here.z):
-            return AT_ROOT
-        else:
-            radius = 64 * EPSILON * (abs(here.z) or EPSILON * min(last_step, 1.0))
-            survey = survey_circles(at, here, max(radius, 1e-300), 1000 * max(scale, abs(here.z)))
+        target = moved(here.z, order * newton)
+        # A multiple root is believed when it stays put while we move.
+        is_credible = abs(order - 1) < 0.3 or abs(target - last_target) < last_step / 2
+        if here.g and is_credible and 0.1 < order.real < 1e4:
+            there = at(target)
+        if here.g and (there is None or not abs(there.g) < abs(here.g)):
+            there = backtracked(at, here, reflected_root_step(here))
+        if there is None:
+            if abs(newton) <= 4 * EPSILON * size and is_slope_sound(at, here):
+                return AT_ROOT
+            reach = _ROOT_REACH * max(scale, size)
+            survey = survey_circles(at, here, 64 * EPSILON * (size or EPSILON * min(last_step, 1.0)), reach)
             if survey.root is not None:
                 if survey.root != here.z:
                     yield at(survey.root)
                 return AT_MULTIPLE_ROOT if survey.order > 1.9 else AT_ROOT
-            if survey.lower is None:
-                is_steep = abs(here.g) > 1e-290 and abs(newton) < 1000 * max(scale, abs(here.z))
-                return AT_BRANCH_CUT if is_steep else NO_ROOT_AHEAD
-            there, last_order, last_step = survey.lower, 0j, np.inf
-        here = there
+            there, surveys = survey.lower, surveys + 1
+            if there is None or surveys > _MOST_SURVEYS:
+                return AT_BRANCH_CUT if here.g and abs(newton) < reach else NO_ROOT_AHEAD
+        last_target, last_step, here = target, abs(there.z - here.z), there
         yield here
 
 
@@ -120,7 +121,7 @@ def _judged_as_root(run: Run, at: JetAt, steps: Steps) -> Steps:
     outcome = yield from steps
     if outcome.status in (Status.NOT_FINITE, Status.MAX_ITERATIONS, Status.STOPPED):
         return outcome
-    end = complex(*run.point.x)
+    end = np.complex128(complex(*run.point.x))
     tolerance = 1e-6 * max(abs(end), min(abs(complex(*run.start) - end), 1.0))
     jets = _descend_to_root(at, at(end))
     try:

@@ -78,8 +78,22 @@ static newq_jet newq_jet_at(newq_run *run, newq_complex z)
     jet.g = newq_complex_of(g[0], g[1]);
     jet.slope = newq_complex_of(g[2], g[3]);
     jet.bend = newq_complex_of(g[4], g[5]);
+    /* Where g and g' have both sunk below the normal numbers, their ratio means nothing, and g counts as zero. */
+    if (newq_modulus(jet.g) + newq_modulus(jet.slope) < DBL_MIN) jet.g = newq_complex_of(0.0, 0.0);
     jet.height = newq_modulus(jet.g);
     return jet;
+}
+
+/* Whether g' predicts g a little way off, so that a vanishing Newton's step shows a simple root.
+   It does not in the rounding around a multiple root, nor where g has underflowed. */
+static int newq_is_slope_sound(newq_run *run, const newq_jet *here)
+{
+    const double size = newq_modulus(here->z);
+    const double length = fmin(1e-3 * newq_modulus(here->slope) / newq_modulus(here->bend), 1e-6 * (size > 0.0 ? size : 1.0));
+    if (!(length > 1e3 * DBL_EPSILON * size)) return 0;
+    const newq_jet there = newq_jet_at(run, newq_plus(here->z, newq_complex_of(0.6 * length, 0.8 * length)));
+    const newq_complex predicted = newq_times(newq_minus(there.z, here->z), here->slope);
+    return newq_distance(newq_minus(there.g, here->g), predicted) < newq_modulus(predicted) / 100.0;
 }
 
 /* z + step, less any part that is only rounding, so that real roots come out real and zero comes out zero. */
@@ -121,6 +135,7 @@ static newq_jet newq_root_backtracked(newq_run *run, const newq_jet *here, newq_
 
 /* Samples on a circle or an arc, with (z - centre) g'/g at each. Around a lone root that is close to its order. */
 enum { NEWQ_SAMPLES = 16 };
+#define NEWQ_GOLDEN_TURN 0.381966
 
 typedef struct {
     newq_jet jets[NEWQ_SAMPLES], lowest;
@@ -185,7 +200,21 @@ static newq_complex newq_centroid(newq_run *run, newq_complex centre, double rad
             least_error = error;
         }
     }
-    return newq_modulus(shift) > least_error ? newq_moved(centre, shift) : centre;
+    return newq_modulus(shift) > 4.0 * least_error ? newq_moved(centre, shift) : centre;
+}
+
+/* From outside, a ring of roots like those of z^20 + 1 looks like one root. Unlike rounding, it is smooth inside.
+   Finds the lowest point on the circle where (z - centre)^order is half of `height`, and whether g is smooth there. */
+static int newq_inside_ring(newq_run *run, newq_complex centre, double radius, double order, double height, newq_jet *low)
+{
+    const newq_jet outside = newq_jet_at(run, newq_complex_of(centre.re + radius, centre.im));
+    const double inner = radius * pow(height / outside.height / 2.0, 1.0 / order);
+    newq_circle circle;
+    /* These turns spread both z and its power evenly. */
+    newq_sample(run, &circle, centre, inner, 0.0, (1.0 + NEWQ_SAMPLES * floor(NEWQ_GOLDEN_TURN * order)) / order);
+    *low = circle.lowest;
+    newq_sample(run, &circle, centre, inner, 0.0, 1.0 / (100.0 * order));
+    return newq_is_accurate(&circle, height);
 }
 
 /* Looks around on circles from `radius` out to `reach`, and further for as long as g is constant.
@@ -196,7 +225,7 @@ static double newq_survey(newq_run *run, const newq_jet *here, double radius, do
     int is_rootless = 0, is_constant = 1;
     *there = *here;
     /* Each circle is turned, so that no symmetry of g hides the way down from all of them. */
-    for (double phase = 0.381966; radius < 1e300; radius *= 4.0, phase += 0.381966) {
+    for (double phase = NEWQ_GOLDEN_TURN; radius < 1e300; radius *= 4.0, phase += NEWQ_GOLDEN_TURN) {
         newq_sample(run, &circle, here->z, radius, phase, 1.0);
         if (circle.lowest.height < there->height) *there = circle.lowest;
         if (there->height < 0.9 * here->height) return 0.0;
@@ -212,17 +241,17 @@ static double newq_survey(newq_run *run, const newq_jet *here, double radius, do
             return count.re; /* at a branch point, as for sqrt(z) */
         if (newq_modulus(first) < order / 4.0 && spread < 0.03 * order && wobble < order && miss < 0.03 &&
             circle.lowest.height > 2.0 * here->height) {
-            /* From outside, a ring of roots like those of z^20 + 1 looks like one root, but it has lower points. */
+            const newq_complex centre = order > 1.0 ? newq_centroid(run, here->z, radius, order) : here->z;
             if (order > 1.0 && here->height > 0.0) {
-                const double inner = radius * pow(here->height / circle.lowest.height / 2.0, 1.0 / order);
-                newq_sample(run, &circle, here->z, inner, 0.0, 1.0 / order);
-                if (circle.lowest.height < 0.75 * here->height) {
-                    *there = circle.lowest;
+                newq_jet low;
+                is_rootless |= newq_inside_ring(run, centre, radius, order, here->height, &low);
+                if (low.height < 0.9 * here->height) {
+                    *there = low;
                     return 0.0;
                 }
             }
             if (!is_rootless) {
-                *there = order > 1.0 ? newq_jet_at(run, newq_centroid(run, here->z, radius, order)) : *here;
+                *there = order > 1.0 ? newq_jet_at(run, centre) : *here;
                 return order;
             }
         }
@@ -237,8 +266,9 @@ static double newq_survey(newq_run *run, const newq_jet *here, double radius, do
 /* The default method between two steps. */
 typedef struct {
     newq_jet here;
-    newq_complex last_order;
+    newq_complex last_target;
     double last_step, scale;
+    int surveys; /* along a branch cut, or where g' has overflowed, each would find a point that is slightly lower */
     int verdict; /* once it is known that `here` is the end */
 } newq_root_descent;
 
@@ -246,9 +276,10 @@ static newq_root_descent newq_root_descent_from(newq_run *run)
 {
     newq_root_descent descent;
     descent.here = newq_jet_at(run, newq_complex_of(run->point.x[0], run->point.x[1]));
-    descent.last_order = newq_complex_of(0.0, 0.0);
-    descent.last_step = INFINITY;
+    descent.last_target = newq_complex_of(NAN, NAN);
+    descent.last_step = 1.0;
     descent.scale = fmax(newq_modulus(descent.here.z), 1.0);
+    descent.surveys = 0;
     descent.verdict = NEWQ_RUNNING;
     return descent;
 }
@@ -259,39 +290,33 @@ static int newq_root_descend(newq_run *run, newq_root_descent *descent)
 {
     const newq_jet here = descent->here;
     const newq_complex one = newq_complex_of(1.0, 0.0), newton = newq_stretched(newq_over(here.g, here.slope), -1.0);
-    const newq_complex turning = newq_over(here.bend, here.slope);
-    const newq_complex order = newq_over(one, newq_plus(one, newq_times(newton, turning)));
-    const double size = newq_modulus(here.z), reach = 1e3 * fmax(descent->scale, size);
-    newq_complex step = newq_times(order, newton);
+    const newq_complex order = newq_over(one, newq_plus(one, newq_times(newton, newq_over(here.bend, here.slope))));
+    const newq_complex target = newq_moved(here.z, newq_times(order, newton));
+    const double size = newq_modulus(here.z), length = newq_modulus(newton);
     newq_jet there = here;
     if (descent->verdict) return descent->verdict;
-    /* Only quadratic convergence shows that a vanishing step is not rounding, beside a multiple root, or underflow. */
-    const int is_quadratic = newq_modulus(here.slope) > 1e-290 && descent->last_step * newq_modulus(turning) < 0.01;
-    if (is_quadratic && newq_modulus(newton) <= DBL_EPSILON * size / 4.0) return NEWQ_AT_ROOT;
-    if (size > 1e100 * descent->scale && !(newq_modulus(newton) < size / 1e3)) return NEWQ_NO_ROOT_AHEAD;
+    if (length <= DBL_EPSILON * size / 4.0 && newq_is_slope_sound(run, &here)) return NEWQ_AT_ROOT;
+    if (size > 1e50 * descent->scale && !(length < size / 1e3)) return NEWQ_NO_ROOT_AHEAD;
 
-    if (here.height > 0.0) {
-        if (order.re > 0.1 && order.re < 1e4 &&
-            (newq_distance(order, one) < 0.3 || newq_distance(order, descent->last_order) < newq_modulus(order) / 10.0))
-            there = newq_jet_at(run, newq_moved(here.z, step));
-        if (!(there.height < here.height)) there = newq_root_backtracked(run, &here, step = newq_root_reflected(&here));
-    }
-    if (there.height < here.height) {
-        descent->last_order = order;
-        descent->last_step = newq_modulus(step);
-    } else if (is_quadratic && newq_modulus(newton) <= 4.0 * DBL_EPSILON * size) {
-        return NEWQ_AT_ROOT;
-    } else {
+    /* A multiple root is believed when it stays put while we move. */
+    const int is_credible =
+        newq_distance(order, one) < 0.3 || newq_distance(target, descent->last_target) < descent->last_step / 2.0;
+    if (here.height > 0.0 && is_credible && order.re > 0.1 && order.re < 1e4) there = newq_jet_at(run, target);
+    if (here.height > 0.0 && !(there.height < here.height))
+        there = newq_root_backtracked(run, &here, newq_root_reflected(&here));
+    if (!(there.height < here.height)) {
+        if (length <= 4.0 * DBL_EPSILON * size && newq_is_slope_sound(run, &here)) return NEWQ_AT_ROOT;
+        const double reach = 1e3 * fmax(descent->scale, size);
         const double radius = 64.0 * DBL_EPSILON * (size > 0.0 ? size : DBL_EPSILON * fmin(descent->last_step, 1.0));
         const double proven = newq_survey(run, &here, fmax(radius, 1e-300), reach, &there);
         if (proven > 0.0)
             descent->verdict = proven > 1.9 ? NEWQ_AT_MULTIPLE_ROOT : NEWQ_AT_ROOT;
-        else if (!(there.height < here.height))
-            descent->verdict = here.height > 1e-290 && newq_modulus(newton) < reach ? NEWQ_AT_BRANCH_CUT : NEWQ_NO_ROOT_AHEAD;
+        else if (!(there.height < here.height) || ++descent->surveys > 30)
+            return here.height > 0.0 && length < reach ? NEWQ_AT_BRANCH_CUT : NEWQ_NO_ROOT_AHEAD;
         if (newq_distance(there.z, here.z) == 0.0) return descent->verdict;
-        descent->last_order = newq_complex_of(0.0, 0.0);
-        descent->last_step = INFINITY;
     }
+    descent->last_target = target;
+    descent->last_step = newq_distance(there.z, here.z);
     descent->here = there;
     return NEWQ_RUNNING;
 }
@@ -315,7 +340,7 @@ static int newq_root_safe(newq_run *run)
 static int newq_root_judged(newq_run *run)
 {
     const newq_complex start = newq_complex_of(run->point.x[0], run->point.x[1]);
-    const int cause = newq_follow(run), status = cause % 16;
+    const int cause = newq_follow(run), status = (int)newq_status_of(cause);
     if (status == NEWQ_NOT_FINITE || status >= NEWQ_MAX_ITERATIONS) return cause;
     newq_root_descent descent = newq_root_descent_from(run);
     const newq_complex end = descent.here.z;
@@ -323,9 +348,9 @@ static int newq_root_judged(newq_run *run)
     int verdict = NEWQ_RUNNING;
     for (int k = 0; k < 100 && !verdict && newq_distance(descent.here.z, end) <= tolerance; k++)
         verdict = newq_root_descend(run, &descent);
-    if (verdict == NEWQ_AT_ROOT || verdict == NEWQ_AT_MULTIPLE_ROOT) return verdict;
+    if (newq_is_success(verdict)) return verdict;
     if (status == NEWQ_SADDLE) return NEWQ_AT_ROOTLESS_SADDLE;
-    return status == NEWQ_MINIMUM || status == NEWQ_FLAT || cause == NEWQ_STOPPED_SHORT ? NEWQ_MERELY_SMALL : cause;
+    return newq_is_success(cause) || cause == NEWQ_STOPPED_SHORT ? NEWQ_MERELY_SMALL : cause;
 }
 
 static size_t newq_roots_work_size(size_t size, size_t rows) { return newq_minimize_work_size(size, rows); }
