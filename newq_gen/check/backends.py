@@ -1,0 +1,152 @@
+"""Where to check a problem, and how far each backend is from the differences there."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..driver.errors import ProblemError
+from ..driver.objective import Objective
+from ..graph.build import build_program
+from ..graph.nodes import walk
+from ..pipeline import compile
+from ..problem.problem import Problem
+from .differences import Differences, take_differences
+
+BACKENDS = ("c", "numpy", "lambdify")
+TOLERANCE = 1e-8
+OPERATION_LIMIT = 5_000_000
+_FIT_ROWS = 200
+_MOST_STARTS = 3
+# The formula's operations, times directions and points. It takes a second or two.
+_EFFORT = 60_000
+_RANDOM_DIRECTIONS = 3
+# Up to this many variables, directions enough to fix every entry of the Hessian.
+_ENTRYWISE_SIZE = 10
+# A quantity that cancels, like the gradient at a minimum, is measured against this much of the derivatives.
+_FLOOR = 1e-5
+
+
+class Verdict(NamedTuple):
+    """A backend's largest relative errors in the value, the gradient and the Hessian, or why it was skipped."""
+
+    backend: str
+    errors: tuple[float, float, float] | None
+    reason: str = ""
+
+    @property
+    def status(self) -> str:
+        if self.errors is None:
+            return "skipped"
+        return "ok" if all(error <= TOLERANCE for error in self.errors) else "failed"
+
+
+class Check(NamedTuple):
+    verdicts: list[Verdict]
+    points: list[np.ndarray]
+    directions: int  # random ones at each point; 0 if every entry was checked
+    notes: list[str]
+
+    @property
+    def success(self) -> bool:
+        statuses = {verdict.status for verdict in self.verdicts}
+        return "ok" in statuses and "failed" not in statuses
+
+
+def check_backends(problem: Problem, backends: Sequence[str] = BACKENDS) -> Check:
+    """Check at the problem's first few starts and at a point near the first, which is free of their symmetries."""
+    problem, notes = _with_fewer_rows(problem)
+    blocks = [block for _, block in build_program(problem).objective.blocks]
+    operations = sum(block.passes * len(walk([term for _, term in block.terms])) for block in blocks) + 1
+    if operations > OPERATION_LIMIT:
+        raise ProblemError(
+            f"this problem takes about {operations:,.0f} operations, and high precision is too slow for more than "
+            f"{OPERATION_LIMIT:,}; check a smaller instance of it"
+        )
+    size, affordable = problem.layout.size, _EFFORT / operations
+    is_entrywise = size <= _ENTRYWISE_SIZE and 2 * size * (size + 1) <= affordable
+    count = size * (size + 1) // 2 if is_entrywise else int(np.clip(affordable / 2, 1, _RANDOM_DIRECTIONS))
+    objective, random = compile(problem, "numpy")._bind().objective, np.random.default_rng(0)
+
+    def sample(x: np.ndarray) -> Differences | str:
+        if not np.isfinite(objective.value(x)):
+            return "finite"
+        directions = _entrywise(size) if is_entrywise else random.standard_normal((count, size))
+        found = take_differences(problem, problem.parameters, x, directions * np.where(x == 0, 1, abs(x)))
+        return found if found.is_smooth else "smooth"
+
+    samples = []
+    starts = [_inside(problem, start) for start in problem.starts]
+    for number, x in enumerate(starts[: int(np.clip(affordable / count - 1, 0, _MOST_STARTS))], 1):
+        if isinstance(found := sample(x), str):
+            notes.append(f"Start {number} is left out: the objective is not {found} there.")
+        else:
+            samples.append((x, found))
+    for x in _generic_points(problem, starts, random):
+        if not isinstance(found := sample(x), str):
+            samples.append((x, found))
+            break
+    if not samples:
+        raise ProblemError("found no point where the objective is finite and smooth; give one with --start")
+    verdicts = [_verdict(problem, backend, samples) for backend in backends]
+    return Check(verdicts, [x for x, _ in samples], 0 if is_entrywise else count, notes)
+
+
+def _with_fewer_rows(problem: Problem) -> tuple[Problem, list[str]]:
+    rows, most = len(problem.parameters[problem.columns[0]]) if problem.columns else 0, _FIT_ROWS + problem.layout.size
+    if problem.kind != "fit" or rows <= most:
+        return problem, []
+    kept = np.linspace(0, rows - 1, max(_FIT_ROWS, problem.layout.size)).astype(int)
+    columns: Mapping[str, np.ndarray] = {name: problem.parameters[name][kept] for name in problem.columns}
+    return problem._replace(parameters=columns), [f"The check uses {len(kept)} of the {rows:,} rows, evenly spread."]
+
+
+def _entrywise(size: int) -> np.ndarray:
+    axes = np.eye(size)
+    return np.array([*axes, *(a + b for a, b in itertools.combinations(axes, 2))])
+
+
+def _inside(problem: Problem, x: np.ndarray) -> np.ndarray:
+    return x if problem.bounds is None else np.clip(x, *problem.bounds)
+
+
+def _generic_points(problem: Problem, starts: list[np.ndarray], random: np.random.Generator) -> Iterator[np.ndarray]:
+    """Ever closer to the first start, and then of various sizes and signs, for the objective's domain is unknown."""
+    size = problem.layout.size
+    for start, spread in itertools.product(starts[:1], [1e-1, 1e-2, 1e-4]):
+        yield _inside(problem, start + spread * np.where(start == 0, 1, start) * random.uniform(-1, 1, size))
+    for scale in 1, 5, -1, -5, 100, 0.01:
+        yield _inside(problem, scale * random.uniform(0.2, 0.9, size))
+
+
+def _verdict(problem: Problem, backend: str, samples: list[tuple[np.ndarray, Differences]]) -> Verdict:
+    try:
+        objective = compile(problem, backend)._bind().objective
+    except ProblemError as refusal:
+        return Verdict(backend, None, str(refusal))
+    with np.errstate(all="ignore"):
+        value, gradient, hessian = np.max([relative_errors(objective, *sample) for sample in samples], axis=0).tolist()
+    return Verdict(backend, (value, gradient, hessian))
+
+
+def relative_errors(objective: Objective, x: np.ndarray, exact: Differences) -> list[float]:
+    """Of the value, the gradient and the Hessian, by every kernel that gives them. NaN if only one side is defined."""
+    value, gradient, hessian = objective.derivatives(x)
+    values, gradients = [value, objective.value(x)], [gradient]
+    if objective.residuals:
+        residuals, jacobian = objective.residuals(x)
+        values.append(residuals @ residuals)
+        gradients.append(2 * residuals @ jacobian)
+    directions = exact.directions.T
+    curvatures = (directions * (hessian @ directions)).sum(axis=0)
+    floor = _FLOOR * max(abs(exact.slopes).max(), abs(exact.curvatures).max()) + np.finfo(float).tiny
+
+    def error(ours: object, theirs: np.ndarray | float, allowance: float) -> float:
+        return float(np.maximum(abs(np.array(ours) - theirs).max() - allowance, 0) / (np.max(np.abs(theirs)) + floor))
+
+    return [
+        error(values, exact.value, 0),
+        error(gradients @ directions, exact.slopes, exact.uncertainty),
+        error(curvatures, exact.curvatures, exact.uncertainty),
+    ]

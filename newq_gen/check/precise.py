@@ -1,0 +1,243 @@
+"""A problem's objective in mpmath's arithmetic, read straight from the sympy expression and not from the graph.
+
+Several points are evaluated in one walk: whatever depends on the variables is an array with an entry for each.
+"""
+
+import functools
+import operator
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+from sympy.core.relational import Relational
+from sympy.logic.boolalg import BooleanAtom, BooleanFunction
+from sympy.matrices.expressions.matexpr import MatrixElement
+
+from ..driver.errors import ProblemError
+from ..graph import matrices
+from ..graph.expansions import expand_function
+from ..graph.recursion import Steps, each, memoised
+from ..problem.problem import Problem
+from ..problem.symbols import find_usage, unwrapped
+
+Bindings = Mapping[Any, Any]
+precise = np.frompyfunc(mpmath.mpmathify, 1, 1)
+
+
+def precise_objective(problem: Problem, parameters: Mapping[str, np.ndarray], points: np.ndarray) -> np.ndarray:
+    """The objective at each column of ``points``, which holds mpmath's numbers, at the working precision."""
+    layout = problem.layout
+    arrays: dict[str, Any] = {name: np.array(size) for name, size in problem.sizes.items()} | dict(parameters)
+    for name, place in layout.places.items():
+        arrays[name] = (
+            points[0] + 1j * points[1] if layout.is_complex else points[place].reshape(*layout.shapes[name], -1)
+        )
+    rows = len(parameters[problem.columns[0]]) if problem.columns else 1
+    reader, total = _Reader(arrays), np.zeros(points.shape[1], object)
+    for row in range(rows):
+        reader.replace({name: parameters[name][row, ...] for name in problem.columns})
+        terms = [reader.value(expression, {}) for expression in problem.expressions]
+        if problem.kind == "fit":
+            terms = [
+                np.subtract(terms[1], terms[0], dtype=object)
+                / (reader.entry(problem.sigma_name, ()) if problem.sigma_name else 1)
+            ]
+        if problem.kind == "roots":
+            terms = [abs(terms[0])]
+        total += sum(terms if problem.kind in ("minimize", "expectation") else [term * term for term in terms])
+    return total / mpmath.mpf(rows if problem.kind == "expectation" else 1)
+
+
+class _Reader:
+    def __init__(self, arrays: dict[str, np.ndarray]) -> None:
+        self._arrays = arrays
+        self._loops: dict[Any, Any] = {}
+        # By the address of a part, which is kept beside its entry. sympy's hashes would walk shared parts as a tree.
+        self._notes: dict[int, tuple[Any, Any]] = {}
+
+    def replace(self, arrays: Mapping[str, np.ndarray]) -> None:
+        self._arrays.update(arrays)
+        self._loops.clear()
+
+    def entry(self, name: str, place: tuple[int, ...]) -> Any:
+        found = self._arrays[name][place]
+        return found if isinstance(found, np.ndarray) else mpmath.mpmathify(found.item())
+
+    def value(self, expr: Any, bindings: Bindings) -> Any:
+        return memoised(lambda part: self._steps(part, bindings), key=id)(expr)
+
+    def _noted(self, expr: Any, make: Callable[[Any], Any]) -> Any:
+        if id(expr) not in self._notes:
+            self._notes[id(expr)] = expr, make(expr)
+        return self._notes[id(expr)][1]
+
+    def _steps(self, expr: Any, bindings: Bindings) -> Steps:
+        expr = unwrapped(expr)
+        if isinstance(expr, sp.Symbol):
+            return bindings[expr] if expr in bindings else self.entry(expr.name, ())
+        if not expr.args:
+            return self._noted(expr, _constant)
+        if expr.is_Add or expr.is_Mul:
+            parts = yield from each(expr.args)
+            return _snapped(_combined(parts, is_sum=expr.is_Add))
+        if expr.is_Pow:
+            return _power(*(yield from each(expr.args)))
+        if isinstance(expr, sp.Indexed | MatrixElement):
+            return (yield from self._element(expr))
+        if isinstance(expr, sp.Sum | sp.Product):
+            return self._loop(expr, bindings)
+        if isinstance(expr, sp.Piecewise):
+            return (yield from self._piecewise(expr))
+        if isinstance(expr, sp.And | sp.Or):
+            return (yield from self._logic(expr))
+        if isinstance(expr, sp.Subs):
+            points = yield from each(expr.point)
+            return self.value(expr.expr, {**bindings, **dict(zip(expr.variables, points, strict=True))})
+        meaning = self._noted(expr, _meaning)
+        if isinstance(meaning, sp.Basic):
+            return (yield meaning)
+        function, arguments = meaning
+        return function(*(yield from each(arguments)))
+
+    def _element(self, expr: Any) -> Steps:
+        base, *indices = expr.args
+        if isinstance(base, sp.IndexedBase) and not isinstance(base.label, sp.Symbol):
+            base = base.label
+        if not isinstance(base, sp.IndexedBase | sp.MatrixSymbol | sp.MatrixBase | sp.NDimArray):
+            return (yield self._noted(expr, lambda _: matrices.expand_element(base, *indices)))
+        place = tuple(map(int, (yield from each(indices))))
+        return (yield base[place]) if isinstance(base, sp.MatrixBase | sp.NDimArray) else self.entry(base.name, place)
+
+    def _loop(self, expr: Any, bindings: Bindings) -> Any:
+        """An inner loop is run once for each value of the outer indices that it uses."""
+        used = self._noted(expr, lambda _: set(find_usage([expr]).symbols.values()))
+        outer = [value for symbol, value in bindings.items() if symbol in used]
+        if any(isinstance(value, np.ndarray) for value in outer):
+            return self._reduced(expr, expr.limits, bindings)
+        if (key := (id(expr), *outer)) not in self._loops:
+            self._loops[key] = self._reduced(expr, expr.limits, bindings)
+        return self._loops[key]
+
+    def _reduced(self, expr: Any, limits: tuple[Any, ...], bindings: Bindings) -> Any:
+        if not limits:
+            return self.value(expr.function, bindings)
+        index, low, high = limits[-1]
+        steps = range(int(mpmath.ceil(self.value(low, bindings))), int(mpmath.floor(self.value(high, bindings))) + 1)
+        terms = (self._reduced(expr, limits[:-1], {**bindings, unwrapped(index): k}) for k in steps)
+        return _combined(terms, is_sum=isinstance(expr, sp.Sum))
+
+    def _piecewise(self, expr: Any) -> Steps:
+        """A branch that no point takes is not read, since its indices may be out of range."""
+        value, undecided = mpmath.nan, np.True_
+        for branch, condition in (pair.args for pair in expr.args):
+            taken = undecided & np.asarray((yield condition), bool)
+            if taken.all():
+                return (yield branch)
+            if taken.any():
+                value, undecided = np.where(taken, (yield branch), value), undecided & ~taken
+            if not undecided.any():
+                break
+        return value
+
+    def _logic(self, expr: Any) -> Steps:
+        """A condition that reads no array may guard the indices of those that do, so it goes first."""
+        is_and = isinstance(expr, sp.And)
+        truth = np.bool_(is_and)
+        for part in self._noted(expr, lambda _: sorted(expr.args, key=lambda arg: arg.has(sp.Indexed))):
+            truth = (np.logical_and if is_and else np.logical_or)(truth, np.asarray((yield part), bool))
+            if (truth != is_and).all():
+                break
+        return truth.astype(object) if truth.ndim else bool(truth)
+
+
+def _constant(atom: Any) -> Any:
+    if isinstance(atom, BooleanAtom) or atom.is_Integer:
+        return int(bool(atom)) if isinstance(atom, BooleanAtom) else int(atom)
+    return mpmath.nan if atom in (sp.nan, sp.zoo) else atom._to_mpmath(mpmath.mp.prec)
+
+
+def _combined(parts: Iterable[Any], is_sum: bool) -> Any:
+    """The sum or the product. An array goes on the left: mpmath takes long to find that it is not a number."""
+    combine, parts = operator.add if is_sum else operator.mul, iter(parts)
+    total = next(parts, 0 if is_sum else 1)
+    for part in parts:
+        total = combine(part, total) if isinstance(part, np.ndarray) else combine(total, part)
+    return total
+
+
+def _snapped(value: Any) -> Any:
+    """A constant that misses a whole number by rounding alone is that number, as 3 * (1/3) must be under a floor."""
+    if isinstance(value, mpmath.mpf) and abs(value - (whole := mpmath.nint(value))) < 16 * mpmath.eps * abs(value):
+        return whole
+    return value
+
+
+def _elementwise(function: Callable[..., Any], count: int) -> Any:
+    def total(*args: Any) -> Any:
+        try:
+            return function(*args)
+        except (ArithmeticError, ValueError, TypeError):  # a pole, or a complex number where a real one must be
+            return mpmath.nan
+
+    return np.frompyfunc(total, count, 1)
+
+
+_power = _elementwise(lambda base, exponent: mpmath.mpmathify(base) ** exponent, 2)
+_COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq}
+
+
+def _meaning(expr: Any) -> Any:
+    """An equal expression of plainer parts, or else a function of numbers with its arguments."""
+    if isinstance(expr, Relational):
+        return _elementwise(_COMPARISONS.get(expr.rel_op, operator.ne), 2), expr.args
+    if isinstance(expr, sp.Not):
+        return _elementwise(operator.not_, 1), expr.args
+    if isinstance(expr, sp.Contains):
+        return expr.args[1].as_relational(expr.args[0])
+    if isinstance(expr, BooleanFunction):
+        return expr.to_nnf(simplify=False)
+    if isinstance(expr, sp.Trace | sp.Determinant):
+        return (matrices.trace if isinstance(expr, sp.Trace) else matrices.determinant)(expr.arg)
+    if isinstance(expr, sp.UnevaluatedExpr):
+        return expr.args[0]
+    if isinstance(expr, sp.Derivative):
+        if (derivative := expr.expr.diff(*expr.variable_count)).has(expr):
+            raise ProblemError(f"sympy cannot evaluate {expr!s:.60}, so there is nothing to check against")
+        return derivative
+    return _function(expr)
+
+
+def _function(call: Any) -> Any:
+    kind = type(call)
+    if kind is sp.hyper:
+        upper, arguments = len(call.ap), [*call.ap, *call.bq, call.argument]
+        return _elementwise(lambda *a: mpmath.hyper(a[:upper], a[upper:-1], a[-1]), len(arguments)), arguments
+    if (known := _from_mpmath(kind, len(call.args))) is not None:
+        return known, call.args
+    stand_ins = [arg if not isinstance(arg, sp.Expr) or arg.is_Number else sp.Dummy() for arg in call.args]
+    bound = [(dummy, arg) for dummy, arg in zip(stand_ins, call.args, strict=True) if dummy is not arg]
+    expanded = expand_function(sp.Basic.__new__(kind, *stand_ins))
+    return (
+        sp.Expr.__new__(sp.Subs, expanded, *(sp.Tuple(*part) for part in zip(*bound, strict=True)))
+        if bound
+        else expanded
+    )
+
+
+@functools.cache
+def _from_mpmath(kind: Any, count: int) -> Any:
+    """One of sympy's own functions, by mpmath's of that name, or else by sympy's evalf."""
+    if not (kind.__module__ or "").startswith("sympy.functions."):
+        return None
+    stand_ins = sp.symbols(f"a:{count}")
+    translated = sp.lambdify(stand_ins, kind(*stand_ins), "mpmath")
+
+    def evaluate(*args: Any) -> Any:
+        try:
+            return translated(*map(mpmath.mpmathify, args))
+        except NameError:
+            return kind(*(sp.sympify(int(a) if mpmath.isint(a) else a) for a in args))._to_mpmath(mpmath.mp.prec)
+
+    return _elementwise(evaluate, count)
