@@ -37,6 +37,8 @@ def plot_convergence(path: Path, results: Mapping[str, Result], model: "Model") 
             slopes.plot(steps, _on_log_axis([step.gradient_norm for step in trace]), **style)
         _label_steps(gaps, rf"$|f - f_*|$, with $f_*$ = {lowest:.8g}", max(map(len, traces)))
         _label_steps(slopes, r"$\Vert\nabla f\,\Vert$", max(map(len, traces)))
+        for axes in gaps, slopes:
+            _crop_runaways(axes, list(results.values()))
         if has_plane:
             _draw_paths(plane[0], objective, list(results.values()))
         figure.legend(
@@ -76,6 +78,18 @@ def _label_steps(axes: "Axes", label: str, longest: int) -> None:
         axes.set_xlim(left=0)
     else:
         axes.locator_params(axis="x", integer=True)
+
+
+def _crop_runaways(axes: "Axes", results: list[Result]) -> None:
+    """A run that blows up leaves through the top, lest it flatten those that succeed."""
+    curves = [np.asarray(line.get_ydata(), float) for line in axes.lines]
+    kept = np.concatenate(
+        [curve if result.success else curve[:1] for curve, result in zip(curves, results, strict=True)]
+    )
+    if any(result.success for result in results) and np.isfinite(kept).any():
+        top, bottom = 1000 * np.nanmax(kept), np.nanmin(np.concatenate(curves)) / 10
+        if top < axes.get_ylim()[1]:
+            axes.set_ylim(bottom, top)
 
 
 def _draw_paths(axes: "Axes", objective: Objective, results: list[Result]) -> None:
