@@ -31,7 +31,7 @@ def load_columns(data: Any, names: Sequence[str], sigma: Any = None) -> tuple[di
         sigma = columns[sigma_name]
     elif sigma is not None:
         sigma = _as_column(sigma, "sigma")
-    return complete_rows({name: columns[name] for name in names}, sigma)
+    return complete_rows({name: columns[name] for name in names}, sigma, sigma_name or "sigma")
 
 
 def _from_memory(data: Any, names: Sequence[str]) -> dict[str, np.ndarray]:

@@ -40,6 +40,12 @@ def test_a_gap_takes_its_weight_with_it(y):
         assert lists({"t": [0, 5, 1], "y": y}, sigma=[1, 0, 2]) == [[0, 1], [2, 3], [1, 2]]
 
 
+def test_a_warning_points_at_the_users_line():
+    with pytest.warns(UserWarning, match="missing value in dy") as caught:
+        lists({"t": [0, 1], "y": [2, 3], "dy": [1, None]}, sigma="dy")
+    assert caught[0].filename == __file__
+
+
 def test_data_frames():
     pandas = pytest.importorskip("pandas")
     frame = pandas.DataFrame(

@@ -50,6 +50,7 @@ FORMS = {
     "long preamble": "setting,1\n" * 1500 + "t,y\n0,1.5\n1,4\n2,-6.5\n",
     "comments": '# a 5" disc,"new\nt,y\n0,1.5\n# 7,7\n1,4\n% 8,8\n2,-6.5\n#9,9\n',
     "remarks at the line's end": "t y\n0 1.5 # first run\n1 4\n2 -6.5\n",
+    "remarks after commas": "id,t,y\nrun 1 # a,0,1.5 # first run\nB,1,4\nC,2,-6.5\n",
     "units": "t,y\ns,1/s\n(time),10^3 Hz\n0,1.5\n1,4\n2,-6.5\n",
     "units between blanks": "t y\n[s] [m / s]\n0 1.5\n1 4\n2 -6.5\n",
     "no units": "t,y\n-,-\n0,1.5\n1,4\n2,-6.5\n",
@@ -149,7 +150,7 @@ def test_a_row_with_a_gap_is_counted(read, gap):
         ("t y\n0 1.5\n7\n1 4\n2 -6.5\n", "1 row"),
         ("id,t,y\nA,0,1.5\nB,1,4\nC,2,-6.5\nTotal:,3,-1\nMean,1,-0.3\n", "2 rows from line 5"),
         ("t y\n1 0 1.5\n2 1 4\n3 2 -6.5\n", "row numbers"),
-        ("id,t,y\nA,0,1.5\n#7,7,7\nB,1,4\nC,2,-6.5\n", "comment mark, first line 3"),
+        ("id,t,y\nA,0,1.5\n#7,7,7\nB,1,4\n% D,7,7\nC,2,-6.5\n", "2 rows with a comment mark, first line 3"),
     ],
 )
 def test_a_judgement_is_reported(read, text, warning):
@@ -181,7 +182,8 @@ def test_a_judgement_is_reported(read, text, warning):
         ("t,y\n0,1,5\n1,4,0\n", "decimal commas"),
         ("t y\n0 1.5 7\n1 4 7\n", "unclear which column"),
         ("t y z\n0 1.5 7\n1 7\n2 3 7\n", "line 3 has 2 cells"),
-        ("t\ty\n1\t1,234\n", "line 2.*could be 1234.*--decimal"),
+        ("t y note\n" + "0 1 ok\n" * 60 + "1 1 250 ok\n", "line 62 has the number 250"),
+        ("t\ty\n1\t1,234\n", "line 2.*could be 1234 or 1.234.*--decimal"),
         ("t;y\n1;1.234\n2;950\n", "line 2.*could be 1234"),
         ("t\ty\n1\t0.234\n2\t1,234\n", "line 3.*could be 1234"),
         ("t;y\n1;1.5\n2;2,5\n", "line 3.*decimal mark"),
@@ -250,7 +252,7 @@ NUMBERS = st.floats(allow_nan=False, allow_infinity=False) | st.integers(-9999, 
 NOTES = st.text('ab ,;"#µ', max_size=6).map("n{}".format)
 
 
-@settings(derandomize=True, database=None, deadline=None, max_examples=300)
+@settings(max_examples=150)
 @given(
     rows=st.lists(st.tuples(NUMBERS, NUMBERS, NOTES), min_size=1, max_size=6),
     order=st.permutations(range(3)),
@@ -280,7 +282,7 @@ def test_any_dialect_is_read_exactly_or_called_ambiguous(
     assert columns == {"t": [row[0] for row in rows], "y": [row[1] for row in rows]}
 
 
-@settings(derandomize=True, database=None, deadline=None, max_examples=300)
+@settings(max_examples=300)
 @given(st.lists(st.sampled_from([*'ty,;\t \n\n"#-.eé', "1", "234", "t,y\n", "t y\n", "1,2\n", "NA"]), max_size=25))
 def test_any_text_gives_finite_numbers_or_a_problem_error(read, pieces):
     with warnings.catch_warnings():

@@ -2,12 +2,11 @@
 
 import itertools
 import re
-import warnings
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 
 from ...driver.errors import ProblemError
-from ...driver.rows import count_of
+from ...driver.rows import count_of, warn_caller
 from .grids import Row
 from .header import COMMENT_MARKS, Header, filled_width, is_comment
 from .names import match_headings
@@ -35,7 +34,7 @@ def read_body(header: Header, wanted: Mapping[str, str]) -> tuple[list[int], dic
     targets = [(columns[name].append, place) for name, place in places.items()]
     last: deque[Sequence[Cell]] = deque(maxlen=_MOST_SUMMARY_ROWS)
     for line, cells in _data_rows(header, wanted, places):
-        if len(cells) != width:
+        if len(cells) != width or has_notes:
             cells = _regular(header, (line, cells), width, places, has_notes)
         lines.append(line)
         last.append(cells)
@@ -45,9 +44,7 @@ def read_body(header: Header, wanted: Mapping[str, str]) -> tuple[list[int], dic
         raise ProblemError(f"there are no rows of numbers below the header in {header.grid.place(header.line)}")
     if count := _count_summaries(header, last, lines):
         where = header.grid.place(lines[-count])
-        warnings.warn(
-            f"left out {count_of(count, 'row')} from {where} on, labelled as a total or the like", stacklevel=2
-        )
+        warn_caller(f"left out {count_of(count, 'row')} from {where} on, labelled as a total or the like")
         return lines[:-count], {name: cells[:-count] for name, cells in columns.items()}
     return lines, columns
 
@@ -76,7 +73,7 @@ def _data_rows(header: Header, wanted: Mapping[str, str], places: Mapping[str, i
                 continue
             if is_comment(cells):
                 # In a column of labels, "#7" may be a row that was struck out, or just a label.
-                if 0 not in places.values() and first[1:2].isalnum() and header.fits(cells, 0):
+                if 0 not in places.values() and header.fits(cells, 0):
                     lookalikes.append(line)
                 continue
         if not has_begun and unit_rows < _MOST_UNIT_ROWS and _holds_units(cells, places):
@@ -89,7 +86,7 @@ def _data_rows(header: Header, wanted: Mapping[str, str], places: Mapping[str, i
         where = header.grid.place(lookalikes[0])
         if not has_begun:
             raise ProblemError(f"every row from {where} on begins with a comment mark ({' '.join(COMMENT_MARKS)})")
-        warnings.warn(f"left out {count_of(len(lookalikes), 'row')} with a comment mark, first {where}", stacklevel=2)
+        warn_caller(f"left out {count_of(len(lookalikes), 'row')} with a comment mark, first {where}")
 
 
 def _holds_units(cells: Sequence[Cell], places: Mapping[str, int]) -> bool:
@@ -131,7 +128,7 @@ def _label_columns(header: Header) -> int:
         return 1
     if not counts_from_one:
         raise ProblemError(f"{where}, so it is unclear which column has no name; {_BY_NUMBER}")
-    warnings.warn(f"{where}; the first, which counts 1, 2, 3, was taken for row numbers", stacklevel=2)
+    warn_caller(f"{where}; the first, which counts 1, 2, 3, was taken for row numbers")
     return 1
 
 
@@ -144,9 +141,14 @@ def _ends_in_notes(header: Header, width: int, places: Mapping[str, int]) -> boo
 
 
 def _regular(header: Header, row: Row, width: int, places: Mapping[str, int], has_notes: bool) -> Sequence[Cell]:
-    """The cells of a row that is too short or too long, if it is clear where each belongs."""
+    """The cells of a row that is too short, too long or ends in notes, if it is clear where each belongs."""
     line, cells = row
     count = filled_width(cells)
+    if has_notes and count >= width and is_number(cells[width - 1]):
+        raise ProblemError(
+            f"line {line} has the number {cells[width - 1]} where the other rows have text; "
+            "remove any blank from inside a number, or begin the text with a word"
+        )
     # Whichever value is missing from a row whose every column is in use, the row is left out.
     is_clear = header.grid.shows_gaps or len(set(places.values())) == width
     if (count <= width and is_clear) or (has_notes and count >= width - 1) or header.grid.sheet is not None:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...driver.errors import ProblemError
+from ...driver.layout import listing
 from .body import read_body
 from .grids import readings
 from .header import find_header
@@ -27,6 +28,8 @@ class TableFile:
 
     def read(self, names: Sequence[str], positive: str | None = None) -> dict[str, np.ndarray]:
         """The named columns, with NaN for missing values. The column ``positive`` must be so."""
+        if strays := [name for name in self.headings if name not in names]:
+            raise ProblemError(f"--column names {listing(strays)}, but the fit's columns are {listing(names)}")
         try:
             content = Path(self.path).expanduser().read_bytes()
         except (OSError, ValueError) as error:

@@ -124,7 +124,7 @@ def _split_at_blanks(lines: Iterable[str], wide: bool) -> Iterator[Row]:
 
 
 def _split_at(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
-    lines = (_close_comment(line, delimiter) if line[0] == "#" else line for line in lines)
+    lines = (_without_remark(line, delimiter) if "#" in line else line for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     number = 1
     try:
@@ -137,8 +137,10 @@ def _split_at(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
         raise ProblemError(f"line {number} has a quotation mark that is not closed, or an enormous cell") from None
 
 
-def _close_comment(line: str, delimiter: str) -> str:
-    """A quotation mark in a comment must not open a cell that runs on over the lines below."""
+def _without_remark(line: str, delimiter: str) -> str:
+    if line[0] != "#":
+        return re.sub(rf'(?<=\d) +#[^"{delimiter}\n]*$', "", line)
+    # A quotation mark in a comment must not open a cell that runs on over the lines below.
     cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     return line.replace('"', "") if cells[-1].endswith("\n") else line
 

@@ -196,7 +196,7 @@ def _absence(heads: Sequence[tuple[Grid, list[Row]]], wanted: Mapping[str, str])
     absent = [name for name in wanted if name not in _match(wanted, headings)]
     return (
         f"there is no column {listing(wanted[name] for name in absent)} among {describe_headings(headings)}. "
-        f'Rename one or choose it with --column "{absent[0]}=HEADING"; or give {absent[0]} a start, to fit it'
+        f'Rename one or choose it with --column "{absent[0]}=HEADING"; or give {absent[0]} a start if it is unknown'
     )
 
 

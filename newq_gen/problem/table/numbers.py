@@ -1,5 +1,6 @@
 """From the text of cells to numbers, with a decimal point or a decimal comma."""
 
+import contextlib
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -61,11 +62,8 @@ def parse_columns(
             mark = None if mark or len(own) > 1 else _infer_mark(own.pop(), elsewhere, usual_marks)
             if mark is None:
                 cell = cells[doubtful[0]]
-                whole, fraction = cell[:-4], cell[-3:]
-                raise ProblemError(
-                    f"{where(name, doubtful[0])}: {cell!r} could be {whole}{fraction}, "
-                    f"or {whole} and {fraction} thousandths; {remedy}"
-                )
+                large, small = cell[:-4] + cell[-3:], f"{cell[:-4]}.{cell[-3:]}".rstrip("0").rstrip(".")
+                raise ProblemError(f"{where(name, doubtful[0])}: {cell!r} could be {large} or {small}; {remedy}")
         numbers[name] = _convert(columns[name], cells, mark or ".", name, where)
     return numbers
 
@@ -124,7 +122,10 @@ def _convert(
 
 def _convert_plain(texts: Sequence[str], mark: str) -> np.ndarray:
     """The quick way, which leaves NaN for every cell that is not a plain number."""
-    other, numbers = _OTHER[mark], []
+    other, numbers, whole = _OTHER[mark], [], "".join(texts)
+    if "," not in whole and other not in whole and "_" not in whole:
+        with contextlib.suppress(ValueError):
+            return np.fromiter(map(float, texts), float, len(texts))
     for text in texts:
         try:
             numbers.append(math.nan if other in text or "_" in text else float(text.replace(",", ".")))
