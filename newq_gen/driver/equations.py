@@ -98,7 +98,7 @@ def _seek_solution(run: Run, origin: np.ndarray) -> Generator[Point, None, Outco
         if not is_under_way and is_within(model, rounding):
             if (model.x != run.point.x).any():
                 yield Point(model.x, model.fun, np.zeros(model.x.size), None)
-            return FADES_AWAY if holds_farther_on(run, model, first_slopes) else _solution(run, model, rounding)
+            return _solution(run, model, rounding, first_slopes)
         barren_rounds += not (abs(model.residuals) < lowest / 2).any()
         has_paid = descent.model.fun < 1e-2 * descent.first_fun and barren_rounds <= _MOST_BARREN_ROUNDS
         if weights is not None and not has_paid and not (abs(model.x) > 10 * old_reach).any():
@@ -141,7 +141,10 @@ def _snap_to_zero(run: Run, model: Linearisation, origin: np.ndarray, small: np.
     return None
 
 
-def _solution(run: Run, model: Linearisation, rounding: np.ndarray) -> Outcome:
+def _solution(run: Run, model: Linearisation, rounding: np.ndarray, first_slopes: np.ndarray) -> Outcome:
+    """The verdict on a model whose residuals are within their rounding errors."""
+    if holds_farther_on(run, model, first_slopes):
+        return FADES_AWAY
     weighted = Linearisation(model.x, model.residuals, model.jacobian, _weights(model, rounding))
     if not weighted.is_finite():
         return AT_SOLUTION
@@ -150,17 +153,13 @@ def _solution(run: Run, model: Linearisation, rounding: np.ndarray) -> Outcome:
 
 
 def judge_solution(run: Run) -> Outcome:
-    """The verdict where another method has found a minimum: a solution is next to it if Newton's step all but is one."""
+    """The verdict on another method's minimum: a solution is next to it if Newton's step all but is one."""
     model = linearise(run, run.point.x)
     rounding = np.maximum(inherited_rounding(model), measured_rounding(run, model))
     if has_underflowed(run, model):
         return FADES_AWAY
     if is_within(model, rounding):
-        return (
-            FADES_AWAY
-            if holds_farther_on(run, model, np.full(model.x.size, math.inf))
-            else _solution(run, model, rounding)
-        )
+        return _solution(run, model, rounding, np.full(model.x.size, math.inf))
     weights = _weights(model, rounding)
     weighted = Linearisation(model.x, model.residuals, model.jacobian, weights)
     if not weighted.is_finite():

@@ -5,13 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .layout import listing
+from .layout import Layout, listing
 from .objective import Objective
+from .outcomes import Status
 from .result import Result
 from .uncertainty import unit_covariance
 
 _STRONG_CORRELATION = 0.9
 _MOST_CORRELATIONS = 6
+_NO_BEST_FIT = (
+    "No best fit was found this way: a parameter runs off, or is so far out that the model no longer responds to it. "
+    "Start with a curve nearer to the data, add bounds, or simplify the model."
+)
 
 
 @dataclass(eq=False, repr=False)
@@ -53,7 +58,10 @@ class FitResult(Result):
         """Errors mean nothing away from a minimum, so a failed fit shows its values alone."""
         assert self.covariance is not None
         rows = super()._variables()
-        for i in range(len(rows) - (len(rows) < self.x.size) if self.success else 0):
+        if not self.success:
+            return rows
+        is_cut_short = len(rows) < self.x.size
+        for i in range(len(rows) - is_cut_short):
             low, high = (-math.inf, math.inf) if self.bounds is None else (self.bounds[0][i], self.bounds[1][i])
             number, error = rounded_to_error(self.x[i], math.sqrt(self.covariance[i, i]))
             if low == high:
@@ -84,25 +92,27 @@ def finish_fit(objective: Objective, result: Result, summary: np.ndarray | None 
             inverse, freedom = unit_covariance(objective, result.x)
     else:
         inverse, freedom = summary[:-1].reshape(size, size), int(summary[-1])
+    fit = FitResult(**vars(result), degrees_of_freedom=freedom, has_sigma=objective.has_sigma, bounds=objective.bounds)
     variance = 1.0 if objective.has_sigma else result.fun / freedom if freedom > 0 else math.inf
-    message = result.message
-    if variance < math.inf and math.isfinite(inverse.trace()):
-        covariance = variance * inverse
+    if variance * sum(inverse.diagonal().tolist()) < math.inf:
+        fit.covariance = variance * inverse
     else:
-        is_lost = np.isinf(inverse.diagonal())
         with np.errstate(all="ignore"):
-            covariance = np.where(np.isinf(inverse) | (inverse == 0), inverse, variance * inverse)
-        if result.success and is_lost.any():
-            names = listing(objective.layout.label(i) for i in np.flatnonzero(is_lost))
-            whose = "its error is" if is_lost.sum() == 1 else "their errors are"
-            message += f" The data cannot determine {names}, so {whose} infinite; fix a value, or simplify the model."
-        if result.success and variance == math.inf:
-            message += (
-                " No rows are left over to show the scatter, so the errors are infinite; add rows, or give sigma."
-            )
-    fields = vars(result) | {
-        "message": message,
-        "covariance": covariance,
-        "errors": objective.layout.values(np.sqrt(covariance.diagonal())),
-    }
-    return FitResult(**fields, degrees_of_freedom=freedom, has_sigma=objective.has_sigma, bounds=objective.bounds)
+            fit.covariance = np.where(np.isinf(inverse) | (inverse == 0), inverse, variance * inverse)
+        if result.success:
+            fit.message += _why_infinite(objective.layout, np.isinf(inverse.diagonal()), variance)
+    if result.status == Status.DIVERGED:
+        fit.message = _NO_BEST_FIT
+    fit.errors = objective.layout.values(np.sqrt(fit.covariance.diagonal()))
+    return fit
+
+
+def _why_infinite(layout: Layout, is_lost: np.ndarray, variance: float) -> str:
+    reasons = ""
+    if is_lost.any():
+        names = listing(layout.label(i) for i in np.flatnonzero(is_lost).tolist())
+        whose = "its error is" if is_lost.sum() == 1 else "their errors are"
+        reasons += f" The data cannot determine {names}, so {whose} infinite; fix a value, or simplify the model."
+    if variance == math.inf:
+        reasons += " No rows are left over to show the scatter, so the errors are infinite; add rows, or give sigma."
+    return reasons

@@ -5,7 +5,9 @@ from collections.abc import Generator
 
 import numpy as np
 
+from .amplitudes import amplitude_step, linear_parameters
 from .gauss_newton import GaussNewton
+from .linearisation import movable
 from .loop import Point, Run, Steps, norm
 from .outcomes import AT_BOUNDED_MINIMUM, AT_FLAT_MINIMUM, AT_MINIMUM, Outcome, Status
 from .rounding import linearise, measured_rounding, within_bounds
@@ -25,7 +27,7 @@ def fit_steps(run: Run) -> Steps:
         descent = yield from _descend(run, patience)
         before = run.point = run.evaluate(run.point.x) if run.point.hess is None else run.point
         is_isolated = descent.has_converged and descent.svd.has_full_rank
-        if is_isolated and _is_convex(run, descent, _CLEAR_CURVATURE):
+        if is_isolated and (_is_convex(run, descent, _CLEAR_CURVATURE) or _is_linear(run, descent)):
             return _minimum(descent)
         outcome = yield from newq_safe(run)
         has_diverged = outcome.status == Status.DIVERGED
@@ -48,10 +50,16 @@ def _descend(run: Run, patience: float) -> Generator[Point, None, GaussNewton]:
     rounding, is_measured = 0.0, False
     while True:
         descent = GaussNewton(run, run.point.x, rounding=rounding)
+        if run.nit == 0 and (point := amplitude_step(run, descent.model)):
+            yield point
+            continue
         for point in descent.steps(run.options.gtol or 0.0):
             yield point
             if descent.creeping_steps >= patience:
                 return descent
+        if descent.has_converged and (point := descent.drop_noise()):
+            yield point
+            return descent
         if descent.is_stuck and not is_measured:
             rounding, is_measured = norm(measured_rounding(run, descent.model)), True
         elif not descent.has_plunged or descent.has_converged:
@@ -62,6 +70,12 @@ def _is_convex(run: Run, descent: GaussNewton, least: float) -> bool:
     """Whether the exact Hessian, scaled by the lengths of the Jacobian's columns, has no eigenvalue below ``least``."""
     weights = np.divide(1, descent.model.lengths, out=np.zeros(run.start.size), where=descent.svd.free)
     return run.point.is_finite() and run.curvature(run.point.hess, weights).factor(-least) is not None
+
+
+def _is_linear(run: Run, descent: GaussNewton) -> bool:
+    """If so, the Hessian is as definite as J'J, even where it has too few digits to show it."""
+    free = descent.svd.free
+    return bool(linear_parameters(descent.model, run.point.hess, movable(run.objective))[free].all())
 
 
 def _has_idle_parameters(run: Run, descent: GaussNewton) -> bool:

@@ -34,9 +34,8 @@ class GaussNewton:
     @property
     def noise(self) -> float:
         """A change in the sum of squares that rounding errors could account for."""
-        length = math.sqrt(self.model.fun)
-        error = self.rounding + EPSILON * (self.model.lengths @ abs(self.model.x) + length)
-        return float(4 * error * (length + error))
+        error = self._error()
+        return 4 * error * (math.sqrt(self.model.fun) + error)
 
     def steps(self, gtol: float = 0.0) -> Generator[Point, None, None]:
         """The points carry no Hessian."""
@@ -63,6 +62,25 @@ class GaussNewton:
                 self.has_converged = is_level and self.svd.length <= 1e-2 * reach
                 self.is_stuck = not self.has_converged
                 return
+
+    def drop_noise(self) -> Point | None:
+        """Set to 0 the variables whose whole effect is a rounding error. The rank then shows what they multiply."""
+        first = self.model
+        for index in range(first.x.size):
+            x, length = self.model.x.copy(), self.model.lengths[index]
+            if not 0 < length * abs(x[index]) < 8 * self._error():
+                continue
+            x[index] = 0.0
+            trial = self._try(within_bounds(self.run, x))
+            # The slope must hold all the way: b in a*exp(-b*t) is no rounding error just because a is one.
+            is_linear = trial.is_finite() and abs(trial.lengths[index] - length) < 1e-6 * length
+            if is_linear and trial.fun <= self.model.fun + self.noise:
+                self.model, self.svd = trial, self._factorise(trial)
+        return self._point() if (self.model.x != first.x).any() else None
+
+    def _error(self) -> float:
+        """The length of the residuals' rounding errors."""
+        return self.rounding + EPSILON * (float(self.model.lengths @ abs(self.model.x)) + math.sqrt(self.model.fun))
 
     def _rescale(self) -> bool:
         """Measure the variables by their present effects, if one that has faded may only look dependent."""

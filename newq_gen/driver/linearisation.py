@@ -36,7 +36,7 @@ class Linearisation:
             block = np.empty((size + 1 + len(self.residuals[rows]), size + 1), order="F")
             block[: size + 1] = top
             block[size + 1 :, :size], block[size + 1 :, size] = self.jacobian[rows], self.residuals[rows]
-            top = np.linalg.qr(block, mode="r")
+            top[:] = np.linalg.qr(block, mode="r")
         return top[:size]
 
     @cached_property

@@ -65,7 +65,7 @@ static double newq_system_weigh(newq_system *system)
             if (sizes[i] > 0.0) steepest[j] = newq_max(steepest[j], fabs(model->jacobian[j * m + i]) / sizes[i]);
     }
     for (size_t i = 0; i < m; i++) {
-        /* An equation with no terms yet, such as x - y at the origin, is made as steep as the steepest of the others. */
+        /* An equation with no terms yet, such as x - y at the origin, is made as steep as the steepest other. */
         double size = sizes[i];
         for (size_t j = 0; !(sizes[i] > 0.0) && j < n; j++)
             if (steepest[j] > 0.0) size = newq_max(size, fabs(model->jacobian[j * m + i]) / steepest[j]);

@@ -23,17 +23,40 @@ static double newq_fit_rounding(newq_gauss *descent)
     return newq_norm(m, rounding);
 }
 
+/* Sets to 0 the variables whose whole effect is a rounding error. The rank then shows what they multiply. */
+static int newq_fit_drop_noise(newq_gauss *descent)
+{
+    const newq_linear *model = &descent->model;
+    newq_linear *trial = &descent->trial;
+    for (size_t j = 0; j < model->size; j++) {
+        const double length = model->lengths[j], effect = length * fabs(model->x[j]);
+        if (!(effect > 0.0 && effect < 8.0 * newq_gauss_error(descent))) continue;
+        memcpy(trial->x, model->x, model->size * sizeof(double));
+        trial->x[j] = 0.0;
+        newq_linearise(descent->run, trial, NULL);
+        /* The slope must hold all the way: b in a*exp(-b*t) is no rounding error just because a is one. */
+        if (!(newq_linear_reduce(trial, descent->block) && fabs(trial->lengths[j] - length) < 1e-6 * length)) continue;
+        if (!(trial->fun <= model->fun + newq_gauss_noise(descent))) continue;
+        newq_gauss_factorise(descent, trial, &descent->trial_svd, NULL);
+        newq_gauss_accept(descent);
+    }
+    return newq_differ(model->size, model->x, descent->run->point.x);
+}
+
 /* Gauss-Newton steps from run->point. Gives NEWQ_RUNNING, or the limit that ended them. */
 static int newq_fit_descend(newq_gauss *descent, int is_patient)
 {
     newq_run *run = descent->run;
-    int is_measured = 0;
+    int is_measured = 0, cause;
     descent->rounding = 0.0;
     while (newq_gauss_begin(descent, run->point.x, NULL)) {
-        while (newq_gauss_step(descent, run->options->gtol)) {
-            const int cause = newq_gauss_count(descent);
-            if (cause || newq_fit_is_creeping(descent, is_patient)) return cause;
+        if (run->nit == 0 && newq_amplitudes_step(descent)) {
+            if ((cause = newq_gauss_count(descent))) return cause;
+            continue;
         }
+        while (newq_gauss_step(descent, run->options->gtol))
+            if ((cause = newq_gauss_count(descent)) || newq_fit_is_creeping(descent, is_patient)) return cause;
+        if (descent->has_converged && newq_fit_drop_noise(descent)) return newq_gauss_count(descent);
         if (descent->is_stuck && !is_measured) {
             descent->rounding = newq_fit_rounding(descent);
             is_measured = 1;
@@ -59,6 +82,15 @@ static int newq_fit_is_convex(const newq_gauss *descent, double least)
         }
     }
     return newq_cholesky(n, scaled, -least, scaled + n * n);
+}
+
+/* If so, the Hessian is as definite as J'J, even where it has too few digits to show it. */
+static int newq_fit_is_linear(const newq_gauss *descent)
+{
+    newq_amplitudes_find(descent->run, &descent->model, descent->spare);
+    for (size_t j = 0; j < descent->model.size; j++)
+        if (descent->svd.is_free[j] > descent->spare[j]) return 0;
+    return 1;
 }
 
 /* Whether the rank falls short only by parameters that have no effect anywhere, as b in b*t where every t is 0.
@@ -96,7 +128,8 @@ static int newq_fit_steps(newq_gauss *descent)
         if (cause) return cause;
         const int is_isolated = descent->has_converged && newq_svd_has_full_rank(&descent->svd);
         const int minimum = descent->svd.free_count == model->size ? NEWQ_AT_MINIMUM : NEWQ_AT_BOUNDED_MINIMUM;
-        if (is_isolated && newq_fit_is_convex(descent, NEWQ_CLEAR_CURVATURE)) return minimum;
+        if (is_isolated && (newq_fit_is_convex(descent, NEWQ_CLEAR_CURVATURE) || newq_fit_is_linear(descent)))
+            return minimum;
         const double before = run->point.fun;
         cause = newq_safe(run);
         if (newq_is_limit(cause)) return cause;
@@ -108,7 +141,8 @@ static int newq_fit_steps(newq_gauss *descent)
         if (!descent->has_converged || (has_diverged && !is_isolated && !newq_fit_has_idle_parameters(descent)))
             return cause;
         /* Nothing is lower. The Hessian has half the digits of the Jacobian's factors, so their point and rank stand. */
-        if (newq_differ(model->size, run->point.x, model->x) && (cause = newq_gauss_jump(run, model->x))) return cause;
+        if (newq_differ(model->size, run->point.x, model->x) && (cause = newq_gauss_jump(run, model->x)))
+            return cause;
         return is_isolated && newq_fit_is_convex(descent, -NEWQ_CLEAR_CURVATURE) ? minimum : NEWQ_AT_FLAT_MINIMUM;
     }
 }

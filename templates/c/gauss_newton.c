@@ -47,15 +47,20 @@ static int newq_gauss_has_plunged(const newq_gauss *descent)
     return descent->model.fun < (descent->weights ? 1e-4 : 1e-64) * descent->first_fun;
 }
 
+/* The length of the residuals' rounding errors. */
+static double newq_gauss_error(const newq_gauss *descent)
+{
+    const newq_linear *model = &descent->model;
+    double terms = sqrt(model->fun);
+    for (size_t j = 0; j < model->size; j++) terms += model->lengths[j] * fabs(model->x[j]);
+    return descent->rounding + DBL_EPSILON * terms;
+}
+
 /* A change in the sum of squares that rounding errors could account for. */
 static double newq_gauss_noise(const newq_gauss *descent)
 {
-    const newq_linear *model = &descent->model;
-    const double length = sqrt(model->fun);
-    double terms = length;
-    for (size_t j = 0; j < model->size; j++) terms += model->lengths[j] * fabs(model->x[j]);
-    const double error = descent->rounding + DBL_EPSILON * terms;
-    return 4.0 * error * (length + error);
+    const double error = newq_gauss_error(descent);
+    return 4.0 * error * (sqrt(descent->model.fun) + error);
 }
 
 /* The scaled length of a - b, or of a if b is NULL. */

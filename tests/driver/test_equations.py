@@ -163,6 +163,15 @@ def test_bounds(bounds, status, expected, backend):
     np.testing.assert_allclose(result.x, expected, rtol=1e-14)
 
 
+def test_weights_do_not_take_turns_for_ever(backend):
+    """Watson's 31 equations in 9 unknowns. One of them, c1 = 0, gains weight without bound as it comes to hold."""
+    c = sp.symbols("c1:10")
+    curve = sum(coefficient * x**power for power, coefficient in enumerate(c))
+    equations = [(curve.diff(x) - curve**2 - 1).subs(x, i / 29) for i in range(1, 30)] + [c[0], c[1] - c[0] ** 2 - 1]
+    result = nq.minimize(nq.Problem.equations(equations, start=[0] * 9), backend=backend)
+    assert (result.status, result.fun) == ("not_a_root", pytest.approx(1.39976e-6, rel=1e-5))
+
+
 def test_a_boundary_value_problem(backend):
     """Bratu's equation u'' + exp(u) = 0, whose solution has u(1/2) = 0.1405392."""
     u = [0, *sp.symbols("u1:30"), 0]
