@@ -8,6 +8,13 @@ from pathlib import Path
 from .driver.errors import ProblemError
 
 
+def as_path(given: str | os.PathLike[str]) -> Path:
+    try:
+        return Path(given)
+    except TypeError:
+        raise ProblemError(f"expected the path of a file, not {type(given).__name__}") from None
+
+
 def check_writable(path: Path, may_replace: Callable[[Path], bool]) -> None:
     """Refuse a path that cannot or must not be written. ``may_replace`` is asked about a file that exists."""
     try:
@@ -21,9 +28,9 @@ def check_writable(path: Path, may_replace: Callable[[Path], bool]) -> None:
         folder = next(parent for parent in path.resolve().parents if parent.exists())
         if not folder.is_dir() or not os.access(folder, os.W_OK):
             raise ProblemError(f"cannot write {path}: {folder} is not a writable folder")
-    except (OSError, ValueError) as error:
-        if isinstance(error, ProblemError):
-            raise
+    except ProblemError:
+        raise
+    except (OSError, ValueError, RuntimeError) as error:  # also a NUL in the name, or a loop of links
         raise ProblemError(f"cannot write {path}: {getattr(error, 'strerror', error)}") from None
 
 

@@ -5,10 +5,30 @@ import re
 import unicodedata
 from collections.abc import Hashable
 
+# What generated code calls or defines.
+_OURS = """
+    np special loop abs len max int float complex tuple point cells parameters terms local value derivatives
+    gradient hessian residuals jacobian total rows data context work slot place pattern size l I O Block Local Stage
+    Straight Fault VARIABLES range min unused
+"""
+# Keywords of C and C++, and the macros of their compilers and headers.
+_OF_C = """
+    auto case char const default do double enum extern goto inline long register restrict short signed sizeof static
+    struct switch typedef union unsigned void volatile asm typeof bool true false alignas alignof catch class
+    concept constexpr consteval constinit decltype delete explicit export friend mutable namespace new noexcept
+    nullptr operator private protected public requires template this throw typeid typename using virtual xor bitand
+    bitor compl and_eq not_eq or_eq xor_eq co_await co_return co_yield const_cast static_cast dynamic_cast
+    reinterpret_cast static_assert thread_local imaginary errno stdin stdout stderr linux unix i386 sun near far
+    main memset math_errhandling offsetof NAN INFINITY NULL EOF BUFSIZ HUGE MAXFLOAT DOMAIN SING OVERFLOW UNDERFLOW
+    TLOSS PLOSS SNAN SNANF SNANL CMPLX CMPLXF CMPLXL L_tmpnam L_ctermid L_cuserid P_tmpdir memcpy
+"""
+_LIBM = """
+    exp log expm1 log1p sqrt pow sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh fabs floor ceil
+    erf erfc tgamma cexp clog csqrt csin ccos ctan casin cacos catan csinh ccosh ctanh casinh cacosh catanh cabs
+    carg creal cimag conj
+"""
 # One list for both languages, so that a name is the same in each.
-_RESERVED = frozenset(keyword.kwlist) | frozenset(
-    ["np", "special", "loop", "abs", "len", "max", "int", "float", "complex", "tuple", "point", "cells", "parameters", "terms", "local", "value", "derivatives", "gradient", "hessian", "residuals", "jacobian", "total", "rows", "data", "context", "work", "slot", "place", "pattern", "size", "l", "I", "O", "auto", "case", "char", "const", "default", "do", "double", "enum", "extern", "goto", "inline", "long", "register", "restrict", "short", "signed", "sizeof", "static", "struct", "switch", "typedef", "union", "unsigned", "void", "volatile", "asm", "typeof", "bool", "true", "false", "alignas", "alignof", "catch", "class", "concept", "constexpr", "consteval", "constinit", "decltype", "delete", "explicit", "export", "friend", "mutable", "namespace", "new", "noexcept", "nullptr", "operator", "private", "protected", "public", "requires", "template", "this", "throw", "typeid", "typename", "using", "virtual", "xor", "bitand", "bitor", "compl", "and_eq", "not_eq", "or_eq", "xor_eq", "co_await", "co_return", "co_yield", "const_cast", "static_cast", "dynamic_cast", "reinterpret_cast", "static_assert", "thread_local", "imaginary", "errno", "stdin", "stdout", "stderr", "linux", "unix", "i386", "sun", "near", "far", "main", "memset", "math_errhandling", "offsetof", "NAN", "INFINITY", "NULL", "EOF", "BUFSIZ", "HUGE", "MAXFLOAT", "DOMAIN", "SING", "OVERFLOW", "UNDERFLOW", "TLOSS", "PLOSS", "SNAN", "SNANF", "SNANL", "CMPLX", "CMPLXF", "CMPLXL", "L_tmpnam", "L_ctermid", "L_cuserid", "P_tmpdir", "exp", "log", "expm1", "log1p", "sqrt", "pow", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "fabs", "floor", "ceil", "erf", "erfc", "tgamma", "cexp", "clog", "csqrt", "csin", "ccos", "ctan", "casin", "cacos", "catan", "csinh", "ccosh", "ctanh", "casinh", "cacosh", "catanh", "cabs", "carg", "creal", "cimag", "conj"]
-)
+_RESERVED = frozenset([*keyword.kwlist, *_OURS.split(), *_OF_C.split(), *_LIBM.split()])
 # Families of macros and types in the C headers that generated code includes.
 _RESERVED_FORMS = re.compile(
     r"(FLT|DBL|LDBL|DEC|FP|HUGE|MATH|CLOCKS?|TIMER?|SEEK|U?INT(\d+|MAX|PTR)?|SIZE|SIG|PTRDIFF|WCHAR|WINT|TMP|FOPEN"

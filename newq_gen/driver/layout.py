@@ -8,6 +8,8 @@ import numpy as np
 
 from .errors import ProblemError
 
+_FLOAT = np.dtype(float)
+
 
 def name_of(key: Any) -> str:
     """The name of a mapping's key, which is a symbol or already a name."""
@@ -71,7 +73,7 @@ class Layout:
 
     def flatten(self, point: Any, what: str = "x") -> np.ndarray:
         """The flat vector for a mapping, a sequence or a number. It may share memory with ``point``."""
-        if type(point) is np.ndarray and point.dtype == np.float64 and point.size == self.size:
+        if type(point) is np.ndarray and point.dtype is _FLOAT and point.size == self.size:
             return point.ravel()
         if isinstance(point, Mapping):
             return self._from_mapping(point, what)

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from ..driver.errors import ProblemError
-from ..files import check_writable, write_whole
+from ..files import as_path, check_writable, write_whole
 from ..pipeline import require_problem
 from ..problem.problem import Problem
 
@@ -20,7 +20,7 @@ def generate(problem: Problem, path: str | os.PathLike[str], force: bool = False
 
     A file that newq-gen did not write, or that was edited since, is replaced only with ``force``.
     """
-    problem, path = require_problem(problem), Path(path)
+    problem, path = require_problem(problem), as_path(path)
     if path.suffix not in (".py", ".c"):
         raise ProblemError(f"cannot write {path}: its name must end in .py or .c")
     paths = [path] if path.suffix == ".py" else [path, path.with_suffix(".h")]

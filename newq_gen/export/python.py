@@ -14,27 +14,18 @@ from ..backends.numpy.source import NumpySource
 from ..backends.templates import render
 from ..driver.errors import ProblemError
 from ..graph.build import build_program
+from ..graph.program import Program
 from ..model import ALGORITHMS
 from ..problem.problem import Problem
 from ..runtime.packing import pack
-from .embed import embed
+from ..runtime.parameters import Parameters
+from .embed import Name, embed, runtime_names
 from .summary import summary
 
 _LITERAL_LIMIT = 200  # a longer array is packed
+_WIDTH = 88  # of data, which leaves room for its name and margin
 _SUSPECT_LIMIT = 60  # operations that a message about a NaN can name
-_HOMES = {
-    "driver.layout": ["Layout"],
-    "runtime.dense_chain": ["DenseChain"],
-    "runtime.faults": ["Fault", "likeliest_fault", "refuse_faults"],
-    "runtime.kernels": ["Straight", "complex_kernels", "real_kernels"],
-    "runtime.loops": ["loop"],
-    "runtime.packing": ["unpack"],
-    "runtime.parameters": ["Parameters"],
-    "runtime.sampling": ["Sampler"],
-    "runtime.solver": ["Solver"],
-    "runtime.sparse_chain": ["SparseChain"],
-    "runtime.stages": ["Block", "Local", "Stage"],
-}
+_TEXT = re.compile(r'""".*"""|"[^"\n]*"' + r"|'(?:[^'\\\n]|\\.)*'")  # strings, in the forms that generated code has
 
 
 def python_module(problem: Problem) -> str:
@@ -42,52 +33,45 @@ def python_module(problem: Problem) -> str:
     parameters = problem._parameter_table(program.formula.integers)
     NumpyBackend(Code(program)).check_indices(parameters.defaults)
     source = NumpySource(program)
-    module, algorithm = ALGORITHMS["sparse" if program.is_sparse else problem.kind]
-    functions = [
-        source.kernels(),
-        source.value_faults(_SUSPECT_LIMIT),
-        *[source.index_faults()] * bool(program.index_checks),
-    ]
-    settings = {
-        "integers": parameters.integers,
-        "sizes": parameters.sizes,
-        "columns": parameters.columns,
-        "sigma": parameters.sigma,
-        "unknowns": parameters.unknowns,
-    }
+    home, algorithm = ALGORITHMS["sparse" if program.is_sparse else problem.kind]
+    kernels, data = _kernels(source, program), _data(problem, parameters, source, algorithm)
+    code = _TEXT.sub("", kernels + data)
+    wanted = [*runtime_names(code), Name("driver.layout", "Layout"), Name(f"driver.{home}", algorithm)]
+    from_scipy = [Name("scipy", name) for name in ("special", "stats") if re.search(rf"\b{name}\.\w", code)]
+    imports, embedded = embed(wanted, [Name("numpy as np"), *from_scipy])
+    parts = {"imports": imports, "kernels": kernels, "embedded": embedded, "data": data}
+    return render("module.py.jinja", summary=summary(problem, program), **parts)
+
+
+def _kernels(source: NumpySource, program: Program) -> str:
+    functions = [source.kernels(), source.value_faults(_SUSPECT_LIMIT)]
+    if program.index_checks:
+        functions.append(source.index_faults())
+    return render(
+        "kernels.py.jinja",
+        functions="\n\n\n".join(functions),
+        has_index_checks=bool(program.index_checks),
+        has_residuals=program.residuals is not None,
+        is_complex=program.formula.is_complex,
+    )
+
+
+def _data(problem: Problem, parameters: Parameters, source: NumpySource, algorithm: str) -> str:
     sampler = problem.sampler
-    defaults = {name: array for name, array in parameters.defaults.items() if not (sampler and name in problem.columns)}
-    fields = {
-        "kernels": render(
-            "kernels.py.jinja",
-            functions="\n\n\n".join(functions),
-            has_index_checks=bool(program.index_checks),
-            has_residuals=program.residuals is not None,
-            is_complex=problem.layout.is_complex,
-        ),
-        "data": render(
-            "data.py.jinja",
-            tables={name: _literal(np.ravel(table.values)) for name, table in source.tables.items()},  # type: ignore[arg-type]
-            algorithm=algorithm,
-            shapes=_literal(problem.layout.shapes),
-            is_complex=problem.layout.is_complex,
-            defaults=_literal(defaults),
-            settings={name: _literal(value) for name, value in settings.items() if value},
-            starts=_literal(problem.starts),
-            bounds=problem.bounds and _literal(problem.bounds),
-            sampler=sampler and _literal((_distributions(sampler.distributions), sampler.shapes, sampler.batch)),
-        ),
-    }
-    code = re.sub(r'""".*"""|"[^"\n]*"', "", "".join(fields.values()))
-    wanted = [(home, name) for home, names in _HOMES.items() for name in names if re.search(rf"\b{name}\(", code)]
-    wanted += [(f"driver.{module}", algorithm), *[("runtime.stages", "VARIABLES")] * ("(VARIABLES," in code)]
-    imports = [
-        ("numpy as np", ""),
-        *[("scipy", "special")] * ("special." in code),
-        *[("scipy", "stats")] * bool(sampler),
-    ]
-    statements, embedded = embed(wanted, imports)
-    return render("module.py.jinja", summary=summary(problem, program), imports=statements, embedded=embedded, **fields)
+    drawn = problem.columns if sampler else ()
+    settings = {name: getattr(parameters, name) for name in ("integers", "sizes", "columns", "sigma", "unknowns")}
+    return render(
+        "data.py.jinja",
+        tables={name: _literal(table.flat_values) for name, table in source.tables.items()},
+        algorithm=algorithm,
+        shapes=_literal(problem.layout.shapes),
+        is_complex=problem.layout.is_complex,
+        defaults=_literal({name: array for name, array in parameters.defaults.items() if name not in drawn}),
+        settings={name: _literal(value) for name, value in settings.items() if value},
+        starts=_literal(problem.starts),
+        bounds=problem.bounds and _literal(problem.bounds),
+        sampler=sampler and _literal((_distributions(sampler.distributions), sampler.shapes, sampler.batch)),
+    )
 
 
 class _Source(str):
@@ -113,7 +97,7 @@ def _literal(value: Any) -> str:
     if value.size <= _LITERAL_LIMIT:
         return _items("np.array([", map(_literal, value.tolist()), "])") if value.size else f"np.zeros({value.shape})"
     text = pack(value)
-    lines = (f'    "{text[k : k + 96]}"' for k in range(0, len(text), 96))
+    lines = (f'    "{text[k : k + _WIDTH]}"' for k in range(0, len(text), _WIDTH))
     return "\n".join(["unpack(", f'    "{value.dtype.name}",', f"    {value.shape},", *lines]) + ",\n)"
 
 
@@ -121,7 +105,7 @@ def _items(opening: str, items: Iterable[str], closing: str) -> str:
     texts = list(items)
     if any("\n" in text for text in texts):
         return "\n".join([opening, *(textwrap.indent(text, "    ") + "," for text in texts), closing])
-    return "\n".join(bracketed(opening, texts, closing, 88))
+    return "\n".join(bracketed(opening, texts, closing, _WIDTH))
 
 
 def _distributions(frozen: Mapping[str, Any]) -> dict[str, _Source]:

@@ -31,7 +31,7 @@ _OFFSETS: dict[tuple[str, int], Callable[[Node], Node]] = {
 def avoid_cancellation(roots: Sequence[Node]) -> list[Node]:
     """An exact identity is used where there is one, and else a series."""
     singularities = Singularities()
-    return transform(roots, lambda node: singularities.removed(_rewritten(node)))
+    return transform(roots, lambda node: node.graph.in_place_of(node, singularities.removed(_rewritten(node))))
 
 
 def _rewritten(node: Node) -> Node:

@@ -7,20 +7,25 @@ from .arithmetic import finisher
 from .functions import FUNCTIONS
 from .guards import Guards, value_edges
 from .integers import Loop, highest, lowest
-from .nodes import REDUCTIONS, Kind, Node
+from .nodes import REDUCTIONS, Kind, Node, walk
 from .program import Block, Check
 from .rules import choice, partial
 from .text import describe
+
+_QUOTED = 64  # characters of a sub-expression in a message
+_BOUNDED_SLOPES = ("real", "sin", "cos", "abs", "max", "min", "heaviside", "tanh", "atan", "erf", "erfc")
 
 
 def index_checks(root: Node) -> list[Check]:
     """One check for each index that may leave its array, under the limits and conditions of its readers."""
     graph, checks = root.graph, []
+    if not any(node.is_call("integer") or (node.op == "item" and node.args) for node in walk([root])):
+        return []
     for node, loops, guard in _places(root, (), graph.true):
         if node.is_call("integer"):
             value = node.args[0]
             fault = guard & ~(graph.call("abs", value) < 2.0**53)
-            checks.append(_check(loops, fault, value, f"the index or limit {describe(value)} is"))
+            checks.append(_check(loops, fault, value, f"the index or limit {describe(value, _QUOTED)} is"))
         if node.op != "item":
             continue
         for index, length in zip(node.args, node.data.shape, strict=True):
@@ -28,7 +33,7 @@ def index_checks(root: Node) -> list[Check]:
                 name = "a literal array" if node.data.role == "table" else node.data.name
                 fault = guard & ((index < 0) | ~(index < length))
                 hint = "" if index.op != "select" else " (-1 stands for an index that is not a whole number)"
-                before = f"{describe(node)} is outside {name}: the index {describe(index)} reaches"
+                before = f"{describe(node, 40)} is outside {name}: the index {describe(index, 30)} reaches"
                 checks.append(
                     _check(loops, fault, index, before, f", but must be from 0 to {describe(length - 1)}{hint}")
                 )
@@ -83,24 +88,31 @@ def _check(loops: Sequence[Loop], fault: Node, value: Node, before: str, after: 
 def suspects(block: Block) -> list[Check]:
     """One check for each operation that may be the first to give NaN or infinity, in its value or a derivative."""
     checks: list[Check] = []
+    # The terms of a long sum that was rolled into a loop are all called what the first one was.
+    like = "a term like " if any(loop.index.data[1] < 0 for loop in block.loops) else ""
     for term in block.written:
         graph = term.graph
         for node, guard in reversed(Guards(graph).of_nodes(term, value_edges).items()):
-            if not _is_suspect(node):
-                continue
-            for arg in node.args:
-                guard = guard & graph.call("finite", arg) if arg.kind >= Kind.REAL else guard
-            values = [(node, "")]
-            if node.op != "item" and not choice(node):
-                values += [(partial(node, k), "the derivative of ") for k, arg in enumerate(node.args) if arg.active]
-            if node.op == "power" and node.active and 1 < node.data < 2:
-                values.append((node.args[0] ** (node.data - 2), "the second derivative of "))
-            for value, what in values[: 1 if node.op == "div" or isinstance(node.data, int) else None]:
-                checks.append(
-                    Check(block.loops, guard & ~graph.call("finite", value), value, f"{what}{describe(node)} is")
-                )
+            for value, what in _at_risk(node):
+                fault = guard & ~graph.call("finite", value)
+                checks.append(Check(block.loops, fault, value, f"{what}{like}{describe(node, _QUOTED)} is"))
+        if term.args:  # sums, products and squares can overflow too
+            whole = f"{like}{describe(term, _QUOTED)} comes to"
+            checks.append(Check(block.loops, ~graph.call("finite", term), term, whole))
     finish = finisher()
     return [check._replace(condition=finish(check.condition), value=finish(check.value)) for check in checks]
+
+
+def _at_risk(node: Node) -> Iterator[tuple[Node, str]]:
+    """The node, and those of its derivatives that can be infinite where it is finite."""
+    written = node.graph.written.get(node)
+    if written is None or not (_is_suspect(node) or _is_suspect(written)):
+        return
+    yield node, ""
+    if (node.op == "call" and not choice(node)) or (node.op == "power" and not isinstance(node.data, int)):
+        yield from ((partial(node, k), "the derivative of ") for k, arg in enumerate(node.args) if arg.active)
+    if node.op == "power" and node.active and 1 < node.data < 2:
+        yield node.args[0] ** (node.data - 2), "the second derivative of "
 
 
 def _is_suspect(node: Node) -> bool:
@@ -108,5 +120,9 @@ def _is_suspect(node: Node) -> bool:
     if node.kind < Kind.REAL:
         return False
     if node.op == "call":
-        return not FUNCTIONS[node.data].is_flat and node.data not in ("real", "sin", "cos", "abs", "max", "min")
-    return node.op in ("div", "power") or (node.op == "item" and node.data.role == "parameter")
+        return not FUNCTIONS[node.data].is_flat and node.data.lower() not in _BOUNDED_SLOPES
+    return (
+        node.op == "div"
+        or (node.op == "power" and node.data != 2)
+        or (node.op == "item" and node.data.role == "parameter")
+    )

@@ -67,15 +67,21 @@ class Lowering:
         if isinstance(expr, sp.Idx):
             return (yield expr.label, scope)
         if isinstance(expr, sp.Symbol):
-            return scope.nodes.get(expr) or self._entry(expr.name, [])
+            return scope.nodes.get(expr) or self._as_written(self._entry(expr.name, []))
         if _is_small_number(expr) and (number := _evaluated(expr)) is not None:
             return graph.number(number)
         if getattr(expr, "is_Matrix", False) or isinstance(expr, sp.IndexedBase | sp.NDimArray):
             raise ProblemError(f"{expr!s:.60} is an array, but the formula uses it as a number; take an entry of it")
         for classes, handler in _HANDLERS:
             if isinstance(expr, classes):
-                return (yield from handler(self, expr, scope))
+                return self._as_written((yield from handler(self, expr, scope)))
         raise ProblemError(f"{type(expr).__name__} is not supported in a formula; evaluate it first, as with doit()")
+
+    def _as_written(self, node: Node) -> Node:
+        if self._read is not None:  # else this is a rule for a derivative, and no part of the user's formula
+            for part in (node, node.args[0]) if node.op == "neg" else (node,):
+                self.graph.written.setdefault(part, part)
+        return node
 
     def _args(self, exprs: Any, scope: Scope) -> Steps:
         return each((expr, scope) for expr in exprs)
@@ -117,7 +123,7 @@ class Lowering:
     def _function(self, expr: Any, scope: Scope) -> Steps:
         graph = self.graph
         if (name := row_name(expr)) is not None:
-            node = graph.call(name, *map(self._numeric, (yield from self._args(expr.args, scope))))
+            node = graph.call_as_written(name, *map(self._numeric, (yield from self._args(expr.args, scope))))
             exact = node.is_call("floor", "ceiling") and as_ratio(node)
             return graph.call("real", exact[0]) if exact else node
         if isinstance(expr, sp.hyper) and (series := f"hyp{len(expr.ap)}f{len(expr.bq)}") in FUNCTIONS:

@@ -52,6 +52,11 @@ class Array:
     is_complex: bool = False  # a parameter with one more axis: real part, imaginary part
     active: bool = False
 
+    @property
+    def flat_values(self) -> np.ndarray:
+        assert self.values is not None
+        return self.values.ravel()
+
 
 class Node:
     """One operation. Equal expressions are the same object, and ``serial`` sorts arguments before their users."""
@@ -133,6 +138,8 @@ class Graph:
 
     def __init__(self) -> None:
         self._nodes: dict[tuple[Any, ...], Node] = {}
+        # For each node that is worth naming in a message, the part of the user's formula that it computes.
+        self.written: dict[Node, Node] = {}
         self.zero, self.one, self.nan = self.number(0), self.number(1), self._make("const", (), math.nan, Kind.REAL)
         self.true, self.false = (self._make("const", (), truth, Kind.BOOL) for truth in (True, False))
 
@@ -237,8 +244,8 @@ class Graph:
             return top
         if top.op == bottom.op == "const":
             return self._folded(operator.truediv, top, bottom)
-        if top.op == "neg":
-            return -self.div(top.args[0], bottom)
+        if top.op == "neg" or (top.op == "const" and top.data.real < 0):
+            return -self.div(-top, bottom)
         if top is self.one:
             return self.power(bottom, -1)
         return self._make("div", (top, bottom), None, max(top.kind, bottom.kind))
@@ -322,9 +329,28 @@ class Graph:
 
     def rebuild(self, node: Node, args: Iterable[Node]) -> Node:
         """The operation of ``node`` on other arguments."""
-        args, op = tuple(args), node.op
-        if args == node.args:
+        if (args := tuple(args)) == node.args:
             return node
+        return self.in_place_of(node, self._apply(node, args))
+
+    def in_place_of(self, old: Node, new: Node) -> Node:
+        """``new``, which messages will call what they would have called ``old``."""
+        if old in self.written and new.serial > old.serial and new.args:
+            is_one_pass = len(new.free) < len(old.free) and self.written[old] is old  # of a loop that is written out
+            self.written.setdefault(new, new if is_one_pass else self.written[old])
+            if new.op == "neg" and new.args[0].serial > old.serial:
+                self.written.setdefault(new.args[0], -self.written[new])
+        return new
+
+    def call_as_written(self, name: str, *args: Node) -> Node:
+        """As ``call``, but messages will show this call and not its definition."""
+        node = self.call(name, *args)
+        if node.args and not node.is_call(name) and FUNCTIONS[name].define:
+            self.written.setdefault(node, self._make("call", args, name, node.kind))
+        return node
+
+    def _apply(self, node: Node, args: tuple[Node, ...]) -> Node:
+        op = node.op
         if op in ("add", "mul", "neg", "div", "select"):
             return getattr(self, op)(*args)
         if op == "call":

@@ -78,7 +78,9 @@ class _Rewriter:
     def steps(self, task: tuple[Node, int | None]) -> Steps:
         """``(node, None)`` asks for the rewritten node, and ``(node, depth)`` for its ``Scaled`` form or None."""
         node, depth = task
-        return self._rewritten(node) if depth is None else self._scaled(node, depth)
+        if depth is None:
+            return self.graph.in_place_of(node, (yield from self._rewritten(node)))
+        return (yield from self._scaled(node, depth))
 
     def _rewritten(self, node: Node) -> Steps:
         graph = self.graph

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from ..driver.errors import ProblemError
-from .factors import affine
+from .factors import affine, factorise, is_product, multiply
 from .functions import FUNCTIONS
 from .nodes import Kind, Node
 from .rules import partial
@@ -123,6 +123,10 @@ class Expansion:
         if node in self._equals:
             self._parts[node] = (self._equals[node],)
             return self(self._equals[node], depth)
+        if is_product(node) and (split := _split_off(node, self.anchor)):
+            order, rest = split
+            self._parts[node] = (rest,)
+            return polynomial(0.0, 1.0) ** order * self(rest, depth)
         if node.op not in ("add", "neg", "mul", "div", "power", "call"):
             raise NoSeries
         self._parts[node] = node.args
@@ -170,6 +174,17 @@ class Expansion:
                 raise NoSeries
             self._slopes[key] = slope
         return self._slopes[key]
+
+
+def _split_off(product: Node, anchor: Node) -> tuple[int, Node] | None:
+    """The n and the rest with product = anchor**n * rest, where the anchor is a product too, as q*R is."""
+    if not is_product(anchor):
+        return None
+    (coefficient, factors), (scale, own) = factorise(product), factorise(anchor)
+    order, *others = {factors.pop(factor, 0) / exponent for factor, exponent in own.items()}
+    if others or order not in range(-_MOST_ZEROS, _MOST_ZEROS) or order == 0:
+        return None
+    return int(order), multiply(product.graph, coefficient / scale ** int(order), factors)
 
 
 def _total(terms: Iterable[Any]) -> Any:

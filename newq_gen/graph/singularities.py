@@ -39,13 +39,13 @@ class Singularities:
             return self._first(self._whole, node, [x])
         if node.op == "select":
             return self._without_patch(node)
-        if node.op == "add" and self._may_cancel(node):
-            return self._first(self._sum, node)
+        if node.op == "add" and len(node.args) <= _MOST_TERMS:
+            return self._in_groups(node)
         if node.is_call("log") and node.kind is Kind.REAL:
             return self._first(self._logarithm, node)
         if is_product(node) and (whole := _without_poles_of_gamma(node)):
             return whole
-        if is_product(node) and self._may_be_zero_over_zero(node):
+        if is_product(node) and _has_pole(node) and len(factorise(node)[1]) > 1:
             return self._first(self._product, node)
         return node
 
@@ -63,6 +63,20 @@ class Singularities:
     def _whole(self, node: Node, expand: Expansion) -> Node:
         series = expand(node).trimmed()
         return _near(expand, [node], series, expand.anchor**series.order, node)
+
+    def _in_groups(self, node: Node) -> Node:
+        """Functions of one anchor all read the same numbers. Beside other terms, only their poles matter."""
+        groups: dict[frozenset[Node] | None, list[Node]] = {}
+        for term in node.args:
+            groups.setdefault(self._reads(term), []).append(term)
+        if len(groups.keys() - {frozenset()}) == 1:
+            return self._first(self._sum, node)
+        for terms in groups.values():
+            if sum(map(_has_pole, terms)) > 1:
+                part = node.graph.add(*terms)
+                if (better := self._first(self._sum, part)) is not part:
+                    return node.graph.add(better, *(term for term in node.args if term not in terms))
+        return node
 
     def _sum(self, node: Node, expand: Expansion) -> Node:
         lowest = min(expand(term).trimmed().order for term in node.args)
@@ -101,17 +115,6 @@ class Singularities:
                     return formula
         return node
 
-    def _may_cancel(self, node: Node) -> bool:
-        """A quick test that most sums fail: functions of one anchor all read the same numbers."""
-        if len(node.args) > _MOST_TERMS:
-            return False
-        return len({self._reads(term) for term in node.args if term.op != "const"}) == 1
-
-    def _may_be_zero_over_zero(self, node: Node) -> bool:
-        factors = factorise(node)[1]
-        has_pole = any(exponent < 0 or factor.is_call("coth", "csch") for factor, exponent in factors.items())
-        return has_pole and len(factors) > 1
-
     def _reads(self, root: Node) -> frozenset[Node] | None:
         """The entries and indices under ``root``, or None if they are many."""
         stack = [root]
@@ -145,6 +148,10 @@ class Singularities:
         candidates = (anchor for node in self._below(root) if node not in self._equals for anchor in _zeros(node))
         usable = (anchor for anchor in candidates if anchor.op != "const" and anchor.kind >= Kind.REAL)
         return list(dict.fromkeys(usable))[:_MOST_ANCHORS]
+
+
+def _has_pole(node: Node) -> bool:
+    return any(exponent < 0 or factor.is_call("coth", "csch") for factor, exponent in factorise(node)[1].items())
 
 
 def _without_poles_of_gamma(node: Node) -> Node | None:

@@ -83,7 +83,7 @@ class _FormulaPrinter(Printer):
         if self._budget < 0 or self._depth > self._DEPTH:
             return "...", ATOM
         self._depth += 1
-        text = super().define(node)
+        text = super().define(node.graph.written.get(node, node))
         self._depth -= 1
         return text
 
@@ -105,8 +105,6 @@ class _FormulaPrinter(Printer):
             return f"{self(args[0], ATOM)}**{self(exponent, ATOM)}", POWER
         if node.is_call("real", "integer", "frozen"):
             return self.define(args[0])
-        if node.is_call("log1p"):
-            return f"log({self(args[0] + 1)})", ATOM
         if op == "call":
             return f"{data}({', '.join(map(self, args))})", ATOM
         if op in REDUCTIONS:

@@ -4,19 +4,19 @@ import os
 import sys
 import traceback
 import types
-from pathlib import Path
 
 from ..driver.errors import ProblemError
+from ..files import as_path
 from .problem import Problem
 
 
 def load(path: str | os.PathLike[str]) -> Problem:
     """Run a problem file, as ``python`` would, and return its ``problem``."""
-    path = Path(path)
+    path = as_path(path)
     try:
         source = path.read_bytes()
-    except OSError as error:
-        raise ProblemError(f"cannot read the problem file {path}: {error.strerror}") from None
+    except (OSError, ValueError) as error:
+        raise ProblemError(f"cannot read the problem file {path}: {getattr(error, 'strerror', error)}") from None
     module = types.ModuleType("newq_gen_problem")
     module.__file__ = str(path.absolute())
     # As for a script: its neighbours can be imported, and dataclasses can look their module up.

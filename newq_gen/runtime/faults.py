@@ -38,7 +38,6 @@ def likeliest_fault(
 ) -> str:
     """A value counts before a derivative, and NaN before an infinity, which may be harmless."""
     with np.errstate(all="ignore"):
-        messages = [
-            message for fault in faults(x, objective(parameters).cells(x), parameters) if (message := fault.message())
-        ]
-    return min(messages, key=lambda message: ("derivative of" in message, " is nan" not in message), default="")
+        messages = [fault.message() for fault in faults(x, objective(parameters).cells(x), parameters)]
+    messages.sort(key=lambda message: ("derivative of" in message, " is nan" not in message))
+    return next(filter(None, messages), "")

@@ -55,6 +55,8 @@ class Parameters:
                 raise ProblemError(f"there is no parameter {name}; the parameters are: {listing(values) or 'none'}")
             else:
                 array = self._typed(name, value, np.iscomplexobj(values[name]))
+                if name == self.sigma and name not in self.columns and array.ndim:
+                    raise ProblemError(f"this fit has one {name} for all rows; for one each, build it with an array")
                 values[name] = array if name in self.columns else shaped(name, array, values[name].shape)
         if self.columns and any(name_of(key) in (*self.columns, self.sigma) for key in given):
             self._keep_complete_rows(values)
@@ -72,8 +74,8 @@ class Parameters:
 
     def _keep_complete_rows(self, values: dict[str, np.ndarray]) -> None:
         columns = {name: values[name] for name in self.columns if name != self.sigma}
-        columns, sigma = complete_rows(columns, values[self.sigma] if self.sigma else None)
-        if self.sigma and sigma is not None:
-            columns[self.sigma] = sigma
+        columns, sigma = complete_rows(columns, values[self.sigma] if self.sigma else None, self.sigma or "")
+        if self.sigma in self.columns and sigma is not None:
+            columns[self.sigma] = np.full(len(next(iter(columns.values()))), sigma)
         values.update({name: np.asarray(column, values[name].dtype, order="C") for name, column in columns.items()})
         require_rows(len(values[self.columns[0]]), self.unknowns, None)

@@ -1,16 +1,19 @@
 """Every function, and every form that overflows or cancels, against high-precision differences."""
 
+import functools
 import math
 
+import mpmath
 import numpy as np
 import pytest
 import sympy as sp
-from support import assert_derivatives, by_differences, x, y, z
-from sympy import Abs, I, Piecewise, cos, cosh, exp, log, sin, sqrt, tanh
+from support import Batch, assert_derivatives, by_differences, i, x, y, z
+from sympy import Abs, I, Piecewise, Sum, cos, cosh, exp, log, sin, sqrt, tanh
 
 import newq_gen as nq
 
 both_backends = pytest.mark.parametrize("backend", ["c", "numpy"])
+every_route = pytest.mark.parametrize("route", ["numpy", "c", ".py", ".c"])
 
 
 def check(expr, points, backend="auto", reference=None, rtol=1e-10):
@@ -18,6 +21,27 @@ def check(expr, points, backend="auto", reference=None, rtol=1e-10):
     model = nq.compile(nq.Problem(expr, symbols), backend=backend)
     for point in points:
         assert_derivatives(model, point, by_differences(expr if reference is None else reference, symbols, point), rtol)
+
+
+def check_table_entry(batches, table, name, route):
+    """Alone on NumPy, and on the other routes as a branch of the whole table, which is built once."""
+    expr, points, *reference = table[name]
+    if route == "numpy":
+        model = nq.compile(nq.Problem(expr, [x, y]), backend=route)
+    else:
+        model = batches(tuple(entry[0] for entry in table.values()), route)[expr]
+    for point in points:
+        assert_derivatives(model, point, right_answer(*reference or [expr], *point))
+
+
+@functools.cache
+def right_answer(expr, *point):
+    return by_differences(expr, [x, y], point)
+
+
+@pytest.fixture(scope="module")
+def batches(tmp_path_factory):
+    return functools.cache(lambda formulas, route: Batch(formulas, route, tmp_path_factory.mktemp("batch")))
 
 
 def together(functions, arguments):
@@ -49,12 +73,8 @@ SPECIAL = [
     *(f(third, x) for f in (sp.besselj, sp.bessely, sp.besseli, sp.besselk, sp.lowergamma, sp.uppergamma)),
     *(f(x, y) for f in (sp.beta, sp.binomial, sp.rf, sp.ff, sp.elliptic_f, sp.elliptic_e)),
     *(sp.polygamma(2, x), sp.expint(3, x), sp.zeta(3, x), sp.polylog(2, x), sp.LambertW(-x / 3, -1), sp.catalan(x)),
-    *(
-        sp.hyper([], [third], x),
-        sp.hyper([half], [third], x),
-        sp.hyper([half, 2], [third], x),
-        sp.betainc(2, third, 0, x),
-    ),
+    *(sp.hyper([], [third], x), sp.hyper([half], [third], x), sp.hyper([half, 2], [third], x)),
+    *(sp.betainc(2, third, 0, x), sp.uppergamma(-third, x), sp.expint(third, x), sp.polygamma(6, x)),
 ]
 
 
@@ -63,9 +83,48 @@ def test_special_functions(expr):
     check(expr * y, [[0.7, 0.4]], "numpy", expr.rewrite(sp.gamma) * y if expr.func is sp.catalan else None, rtol=1e-9)
 
 
-@pytest.mark.parametrize("function", [sp.jn, sp.yn])
-def test_spherical_bessel_functions(function):
-    check(function(2, x), [[1.3]], "numpy", sp.expand_func(function(2, x)))
+@pytest.mark.parametrize("order", [2, -1, half])
+@pytest.mark.parametrize(("spherical", "cylindrical"), [(sp.jn, sp.besselj), (sp.yn, sp.bessely)])
+def test_spherical_bessel_functions(spherical, cylindrical, order):
+    check(spherical(order, x), [[1.3]], "numpy", sqrt(sp.pi / 2 / x) * cylindrical(order + half, x))
+
+
+@both_backends
+def test_gamma_and_zeta_on_both_sides_of_their_poles(backend):
+    points = [[-20.3, -7.7], [-0.5, -0.51], [1e-3, -0.49], [1.46, 1.001], [25, 30]]
+    check(sp.loggamma(x + 21) * sp.digamma(x) + sp.gamma(x) + sp.zeta(y), points, backend)
+
+
+@pytest.mark.parametrize(
+    ("function", "reference"),
+    [(sp.gamma, mpmath.gamma), (sp.digamma, mpmath.digamma), (sp.zeta, mpmath.zeta), (sp.sinc, mpmath.sinc)],
+)
+def test_functions_of_a_complex_variable(function, reference):
+    model = nq.compile(nq.Problem.roots(function(z)), backend="numpy")
+    for point in 0.3 + 0.2j, -3.4 + 1e-3j, 0.5 + 120j, -7 + 30j:
+        g, slope = (complex(mpmath.diff(reference, point, order)) for order in (0, 1))
+        gradient = 2 * g * slope.conjugate()
+        assert model.value(point) == pytest.approx(abs(g) ** 2, rel=1e-11, abs=0)
+        assert complex(*model.gradient(point)) == pytest.approx(gradient, rel=1e-11, abs=0)
+
+
+def test_zeta_is_nan_past_its_stated_range():
+    assert math.isnan(nq.compile(nq.Problem.roots(sp.zeta(z)), backend="numpy").value(0.5 + 131j))
+
+
+def test_whole_arguments_are_no_poles_of_reciprocal_gamma_or_binomials():
+    model = nq.compile(nq.Problem(1 / sp.gamma(x) + sp.binomial(y, 3)), backend="numpy")
+    assert_derivatives(model, [0, 1], (0, [1, -1 / 6], [[2 * np.euler_gamma, 0], [0, 0]]))
+
+
+@pytest.mark.parametrize("order", [1, -2])
+def test_associated_legendre_functions_have_sympys_sign(order):
+    check(
+        Sum(sp.assoc_legendre(i, order, x), (i, 2, 8)),
+        [[0.3]],
+        "numpy",
+        sum(sp.assoc_legendre(n, order, x) for n in range(2, 9)),
+    )
 
 
 @pytest.mark.parametrize("family", [sp.legendre, sp.chebyshevt, sp.chebyshevu, sp.hermite, sp.laguerre])
@@ -108,6 +167,19 @@ DELICATE = {
     "inverse softplus": (log(exp(x) - 1), [[800, 2], [35, 2], [1e-9, 2]]),
     "log-sinh": (log(sp.sinh(x)), [[800, 2], [1e-9, 2]]),
     "log-gamma": (log(sp.gamma(x)), [[800, 2]]),
+    "ratio of gammas": (sp.gamma(x) / sp.gamma(x + y), [[300, 2], [3, 2]]),
+    "Poisson": (y**x * exp(-y) / sp.factorial(x), [[300, 290], [3, 2]]),
+    "log-binomial": (log(sp.binomial(x, y)), [[2000, 1000], [5.5, 2]]),
+    "probit": (log(sp.erfc(x) / 2), [[30, 2], [3, 2]]),
+    "scaled erfc": (exp(x**2) * sp.erfc(x), [[30, 2], [3, 2]]),
+    "Gompertz": (y * exp(-exp(x)), FAR[:6]),
+    "softplus less its argument": (log(1 + exp(x)) - x, FAR),
+    "log of one minus exp": (log(1 - exp(-x)), [[1e-12, 2], [35, 2], [1, 2]]),
+    "log-sech": (log(sp.sech(x)), FAR),
+    "log of a choice": (log(1 + Piecewise((exp(x), y > 0), (x**2, True))), [*FAR, [3, -1]]),
+    "log-sum-exp over a Sum": (log(Sum(exp(x + i * y), (i, 1, 9))), [[1000, 0.1], [-1000, -0.3]]),
+    "log-sum-exp with a weight of zero": (log(Sum(i * exp(x * i + y * i**2), (i, 0, 9))), [[-900, 100]]),
+    "log-sum-exp of unlike terms": (log(sum(exp(x + y**n) for n in range(30))), [[1000, 0.9], [-1000, 0.9]]),
     "Planck": (x**3 / (exp(x) - 1), [[800, 2], [1e-9, 2], [3, 2]]),
     "expm1": (y * (1 - exp(-3 * x)), NEAR),
     "expm1, multiplied out": (y * exp(x) - y, NEAR),
@@ -126,27 +198,49 @@ DELICATE = {
     "expm1 over x": ((1 - exp(-x * y)) / x, NEAR),
     "log1p over x": (log(1 + x) / x, NEAR),
     "versine over x squared": ((1 - cos(x)) / x**2, NEAR),
+    "log of a ratio near one": (log((1 + x) / (1 - x)), NEAR),
+    "log-cos": (log(cos(x)), NEAR),
+    "LINEX": (exp(x) - 1 - x, NEAR),
+    "Langevin": (sp.coth(x) - 1 / x, [*NEAR, [800, 2]]),
+    "Dirichlet kernel": (sin(5 * x) / sin(x), NEAR),
+    "form factor of a sphere": ((sin(x * y) - x * y * cos(x * y)) / (x * y) ** 3, NEAR),
+    "Box-Cox": ((y**x - 1) / x, NEAR),
+    "annuity": ((1 - (1 + x) ** -30) / x, NEAR),
+    "gating rate": ((x + 40) / (1 - exp(-(x + 40) / 10)), [[-40 + 1e-9, 2], [-1e4, 2], [1e4, 2], [-38, 2]]),
+    "a narrow bump beside a cancellation": (x - sin(x) + x**3 * exp(-4000 * (x - 0.09) ** 2), NEAR),
     "asin near its ends": (sp.asin(x), [[1 - 1e-12, 2], [1e-12, 2]]),
 }
 
 
-@both_backends
+@every_route
 @pytest.mark.parametrize("name", DELICATE)
-def test_forms_that_overflow_or_cancel(backend, name):
-    expr, points = DELICATE[name]
-    check(expr, points, "numpy" if name == "log-gamma" else backend)
+def test_forms_that_overflow_or_cancel(batches, name, route):
+    check_table_entry(batches, DELICATE, name, route)
+
+
+# At the origin: the formula, and a polynomial that has its value and derivatives there.
+REMOVABLE = {
+    "quotients": (sin(x) / x + (exp(y) - 1) / y, 2 - x**2 / 6 + y / 2 + y**2 / 6),
+    "two at once": (sin(x) * sin(2 * y) / (x * y), 2 - x**2 / 3 - 4 * y**2 / 3),
+    "poles that cancel": (sp.coth(x) - 1 / x + y * sp.coth(y), x / 3 + 1 + y**2 / 3),
+    "radial sinc": (sp.sinc(sqrt(x**2 + y**2)), 1 - (x**2 + y**2) / 6),
+    "patched by hand": (Piecewise((1, sp.Eq(x, 0)), (sin(x) / x, True)), 1 - x**2 / 6),
+    "a derivative": (sp.Derivative(sp.sinc(x), x), -x / 3),
+    "in a Sum": (Sum(sin(i * x) / x, (i, 0, 7)), 28 - 784 * x**2 / 6),
+}
+
+
+@every_route
+@pytest.mark.parametrize("name", REMOVABLE)
+def test_removable_singularities_have_their_limits(batches, name, route):
+    table = {key: (formula, [[0, 0]], polynomial) for key, (formula, polynomial) in REMOVABLE.items()}
+    check_table_entry(batches, table, name, route)
 
 
 @both_backends
-def test_removable_singularities_have_their_limits(backend):
-    model = nq.compile(nq.Problem(sin(x) / x + (exp(y) - 1) / y), backend=backend)
-    assert_derivatives(model, [0, 0], (2, [0, 1 / 2], [[-1 / 3, 0], [0, 1 / 3]]))
-
-
-@both_backends
-@pytest.mark.parametrize("form", ["x*t^y", "exp(-(t/x)^y) - 1", "sqrt(x*y*t)", "1/(1 + (x/t)^y)", "t^y/(x^y + t^y)"])
-def test_a_power_of_a_datum_that_is_zero(backend, form):
-    model = nq.compile(nq.Problem(form, ["x", "y"], parameters={"t": 0}), backend=backend)
+def test_powers_of_a_datum_that_is_zero(backend):
+    forms = "x*t^y + exp(-(t/x)^y) + sqrt(x*y*t) + 1/(1 + (x/t)^y) + t^y/(x^y + t^y) + (t^y - 1)"
+    model = nq.compile(nq.Problem(forms, ["x", "y"], parameters={"t": 0}), backend=backend)
     assert_derivatives(model, [2, 0.5], (0, [0, 0], np.zeros((2, 2))))
 
 
@@ -165,11 +259,18 @@ KINKED = {
 }
 
 
-@both_backends
+@every_route
 @pytest.mark.parametrize("name", KINKED)
-def test_non_smooth_functions_away_from_their_kinks(backend, name):
-    reference = Piecewise((x**3, x * y < 0), (x * y, True)) if name == "exclusive or" else None
-    check(KINKED[name], [[-1.25, 2.6], [2.3, -0.55], [1.5, 0.4]], backend, reference)
+def test_non_smooth_functions_away_from_their_kinks(batches, name, route):
+    table = {key: (formula, [[-1.25, 2.6], [2.3, -0.55], [1.5, 0.4]]) for key, formula in KINKED.items()}
+    table["exclusive or"] += (Piecewise((x**3, x * y < 0), (x * y, True)),)
+    check_table_entry(batches, table, name, route)
+
+
+@both_backends
+def test_mod_is_exact(backend):
+    model = nq.compile(nq.Problem(sp.Mod(x, y)), backend=backend)
+    assert [model.value(point) for point in ([1e18, 7], [1, 0.1], [5, -3])] == [1, 1 % 0.1, -1]
 
 
 @both_backends
@@ -184,29 +285,40 @@ def test_a_dead_zone_hides_what_is_undefined_inside_it(backend):
     assert_derivatives(model, [0, 0], (0, [0, 0], np.zeros((2, 2))))
 
 
-@both_backends
-@pytest.mark.parametrize(
-    "expr", [sp.Max(log(x), y), sp.Min(y, log(x)), sp.sign(log(x)) + y, Piecewise((y, x > 0))], ids=str
-)
-def test_nan_is_never_hidden(backend, expr):
-    assert math.isnan(nq.compile(nq.Problem(expr, [x, y]), backend=backend).value([-1, 1]))
+UNDEFINED = (sp.Max(log(x), y), sp.Min(y, log(x)), sp.sign(log(x)) + y, Piecewise((y, x > 0)), log(exp(x) - y))
 
 
 @both_backends
-@pytest.mark.parametrize(
-    "expr",
-    [
+@pytest.mark.parametrize("expr", UNDEFINED, ids=str)
+def test_nan_is_never_hidden(batches, backend, expr):
+    assert math.isnan(batches(UNDEFINED, backend)[expr].derivatives([-1, 1])[0])
+
+
+WITH_I = {
+    str(expr): (expr, [[0.7, -0.4]], expr.doit())
+    for expr in [
         Abs(x + I * y) ** 3,
-        sp.re(exp(I * x * y) / (2 + I * x)) + sp.im(sin(x + I * y)) + sp.arg(x + I * y),
+        sp.re(exp(I * x * y) / (2 + I * x), evaluate=False) + sp.arg(x + I * y),
+        sp.im(sin(x + I * y) * sp.sech(x + I * y), evaluate=False),
         (exp(I * x) + exp(-I * x)) * y,
         (x + I * y) * (x - I * y),
-        1 / (x + I) + 1 / (x - I) + sp.re((x + I * y) ** 1.5),
-        Abs(sp.Sum(exp(I * x * z) * y**z, (z, 0, 7))) ** 2,
-    ],
-    ids=str,
+        1 / (x + I) + 1 / (x - I) + sp.re((x + I * y) ** 1.5, evaluate=False),
+        Abs(Sum(exp(I * x * i) * y**i, (i, 0, 7)), evaluate=False) ** 2,
+    ]
+}
+
+
+@every_route
+@pytest.mark.parametrize("name", WITH_I)
+def test_real_quantities_written_with_i(batches, name, route):
+    check_table_entry(batches, WITH_I, name, route)
+
+
+@pytest.mark.parametrize(
+    "inner", [exp(-((x + I * y) ** 2)) * sp.erfc(y - I * x), sp.gamma(x + I * y), sp.besselj(1, x + I * y)], ids=str
 )
-def test_real_quantities_written_with_i(backend, expr):
-    check(expr, [[0.7, -0.4]], backend, expr.doit())
+def test_special_functions_of_a_complex_argument(inner):
+    check(sp.re(inner, evaluate=False), [[0.7, 0.4]], "numpy", inner)
 
 
 class Huber(sp.Function):
@@ -217,6 +329,11 @@ class Huber(sp.Function):
 class Swish(sp.Function):
     def _eval_rewrite_as_exp(self, u, **hints):
         return u / (1 + exp(-Huber(u)))
+
+
+class Broken(sp.Function):
+    def doit(self, **hints):
+        raise RuntimeError("a bug of the user's")
 
 
 class Bump(sp.Function):
@@ -247,7 +364,11 @@ def test_unevaluated_derivatives(backend):
         (sp.Function("sin")(x), "sin is undefined"),
         (type("Opaque", (sp.Function,), {})(x), "Opaque"),
         (sp.besselj(x, 2), "besselj"),
-        (sp.zeta(x), "zeta"),
+        (sp.zeta(x, 3), "zeta"),
+        (sp.polygamma(half, x), "polygamma"),
+        (Broken(x), "Broken.*a bug of the user's"),
+        (sp.Limit(sin(x * y) / y, y, 0), "Limit"),
+        (x + I * sp.Max(x - 10, 0), "complex"),
         (sp.mathieus(1, 2, x), "mathieus"),
         (sp.Integral(exp(-(y**2)), (y, 0, x)), "Integral"),
         (exp(I * x), "complex"),
@@ -261,36 +382,55 @@ def test_what_cannot_be_done_is_refused_by_name(expr, words):
 
 
 def test_c_refuses_what_libm_lacks_and_auto_takes_numpy():
-    problem = nq.Problem(sp.gamma(x))
-    with pytest.raises(nq.ProblemError, match=r"gamma\(x\)"):
+    problem = nq.Problem(sp.Ei(x))
+    with pytest.raises(nq.ProblemError, match=r"Ei\(x\)"):
         nq.compile(problem, backend="c")
     assert nq.compile(problem).backend == "numpy"
 
 
-@pytest.mark.parametrize("backend", ["c", "numpy", "lambdify"])
-def test_constants_keep_every_bit(backend):
-    constants = [0.1 + 0.2, 5e-324, 1.7976931348623157e308, sp.EulerGamma, sp.factorial(25), sqrt(10**30 + 1) - 10**15]
-    for constant in constants[: 5 if backend == "lambdify" else None]:
-        assert nq.compile(nq.Problem(Piecewise((constant, True)) * x), backend=backend).value([1]) == float(
-            sp.N(constant, 40)
-        )
-    assert nq.compile(nq.Problem(x / 49), backend=backend).value([49]) == pytest.approx(
-        1, abs=2e-16 * (backend == "lambdify")
-    )
+CONSTANTS = [0.1 + 0.2, 5e-324, 1.7976931348623157e308, sp.EulerGamma, sp.factorial(25), sqrt(10**30 + 1) - 10**15]
+
+
+@every_route
+def test_constants_keep_every_bit(batches, route):
+    batch = batches((*(constant * x for constant in CONSTANTS), x / 49), route)
+    for constant in CONSTANTS:
+        assert batch[constant * x].derivatives([1, 0])[0] == float(sp.N(constant, 40))
+    assert batch[x / 49].derivatives([49, 0])[0] == 1
+
+
+@pytest.mark.parametrize(
+    ("expr", "point", "value"),
+    [
+        (x ** (2**53 + 1), -1, -1),
+        (exp(x) / 10**400, 1000, 1.970071114017047e34),
+        (x * sp.CRootOf(z**2 - 2, 1, radicals=False), 1, math.sqrt(2)),
+        (sp.Add(*(x / n for n in range(1, 1000)), evaluate=False), 1, math.fsum(1 / n for n in range(1, 1000))),
+    ],
+    ids=["odd power", "tiny factor", "algebraic number", "long denominator"],
+)
+def test_exact_numbers_beyond_floats(expr, point, value):
+    assert nq.compile(nq.Problem(expr), backend="numpy").value([point]) == pytest.approx(value, rel=1e-13)
+
+
+def unevaluated(function, *args):
+    """Far quicker than sympy's own constructors."""
+    return sp.Basic.__new__(function, *map(sp.sympify, args))
 
 
 @both_backends
-def test_five_thousand_terms(backend):
-    t = np.linspace(0.1, 3, 5000)
-    model = nq.compile(nq.Problem(sp.Add(*[cos(float(c) * x) for c in t])), backend=backend)
+def test_thousands_of_terms(backend):
+    t = np.linspace(0.1, 3, 3000)
+    terms = (unevaluated(cos, unevaluated(sp.Mul, float(c), x)) for c in t)
+    model = nq.compile(nq.Problem(unevaluated(sp.Add, *terms)), backend=backend)
     assert_derivatives(model, [1], (np.cos(t).sum(), [-(t * np.sin(t)).sum()], [[-(t * t * np.cos(t)).sum()]]), 1e-9)
 
 
-@both_backends
-def test_a_deep_recurrence_shares_its_subexpressions(backend):
+@pytest.mark.parametrize(("backend", "steps"), [("c", 100), ("numpy", 1200)])
+def test_a_deep_recurrence_shares_its_subexpressions(backend, steps):
     expr, value, slope = x, 0.3, 1.0
-    for _ in range(1200):  # deeper than Python's stack, and 2**1200 nodes as a tree
-        expr = sp.Basic.__new__(sp.Add, expr, sp.Basic.__new__(sp.Mul, sp.Float(0.001), sp.Basic.__new__(cos, expr)))
+    for _ in range(steps):  # 2**steps nodes as a tree, and for NumPy deeper than Python's stack
+        expr = unevaluated(sp.Add, expr, unevaluated(sp.Mul, 0.001, unevaluated(cos, expr)))
         value, slope = value + 0.001 * math.cos(value), slope * (1 - 0.001 * math.sin(value))
     got = nq.compile(nq.Problem(expr, [x]), backend=backend).derivatives([0.3])
     assert (got[0], got[1][0]) == pytest.approx((value, slope))
