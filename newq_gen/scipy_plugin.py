@@ -46,8 +46,9 @@ def scipy_method(
         raise ProblemError("scipy_method honours bounds, but no other constraints")
     layout = Layout({"x": (np.size(x0),)})
     start = layout.start(x0)
-    functions = _Functions(fun, jac, hess, hessp, args, start)
-    objective = Objective(layout, functions.value, functions.derivatives, _read_bounds(bounds, start.size))
+    box = _read_bounds(bounds, start.size)
+    functions = _Functions(fun, jac, hess, hessp, args, start if box is None else np.clip(start, *box))
+    objective = Objective(layout, functions.value, functions.derivatives, box)
     settings = Options(variant, callback=_adapted(callback), **{"gtol": tol, "max_iterations": maxiter, **options})
     result = (solve_sparse if functions.is_sparse else solve_dense)(objective, start, settings, ALL_METHODS)
     if disp:

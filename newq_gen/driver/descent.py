@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from .curvature import EPSILON
-from .loop import Point, Run, norm
+from .loop import Point, Run, dot, norm
 from .splitmix import SplitMix64
 from .step import LEAST_SHIFT, reflected_step
 
 Box = tuple[np.ndarray, np.ndarray]
 
 _ARMIJO = 0.1
-_LONGEST_STRETCH = 64
 _TINY = 1e-300
 
 
@@ -67,7 +66,7 @@ class Descent:
         if stretch >= min(1.0, longest):
             self.damping = max(self.damping / 16, LEAST_SHIFT)
         elif stretch > 0 and length > 0:
-            along = -(gradient @ step) / length / length
+            along = -dot(gradient, step) / length / length
             self.damping = min(max(self.damping, along * (1 / stretch - 1) / 4), 1e3)
         return stretch > 0
 
@@ -128,7 +127,7 @@ class Descent:
         np.maximum(self.recent_reach, size, out=self.recent_reach)
         # What moving x by one rounding error does to the gradient and to the value.
         self.gradient_noise = self.magnitudes @ (EPSILON * size)
-        self.rounding = 8 * EPSILON * (abs(point.fun) + (abs(self.gradient) + self.gradient_noise) @ size)
+        self.rounding = 8 * EPSILON * (abs(point.fun) + dot(abs(self.gradient) + self.gradient_noise, size))
         if before.fun - point.fun > 1e3 * self.measured_noise:
             self.measured_noise = 0.0
         if before.fun - point.fun > 1e8 * self.noise:
@@ -193,7 +192,7 @@ class Descent:
             x = self.clip(here.x + stretch * step)
             if (x == here.x).all():
                 break
-            slope = self.gradient @ (x - here.x)
+            slope = dot(self.gradient, x - here.x)
             if -math.inf < slope < 0:
                 fun = self.run.value(x)
                 if fun == -math.inf and not met_abyss:
@@ -214,8 +213,9 @@ class Descent:
         self, step: np.ndarray, longest: float, x: np.ndarray, fun: float, there: Point | None
     ) -> tuple[float, np.ndarray, Point | None]:
         """Double a step that gained more than Newton's model promised, as on a steep wall, while the value falls."""
-        stretch = 1.0
-        while 2 * stretch <= min(_LONGEST_STRETCH, longest):
+        # Where the curvature is of both signs, the step's direction soon goes stale.
+        stretch, longest = 1.0, min(64 if self.is_convex else 8, longest)
+        while 2 * stretch <= longest:
             further = self.clip(self.point.x + 2 * stretch * step)
             further_fun = self.run.value(further)
             change, beyond = self._change(x, fun, there, further, further_fun)

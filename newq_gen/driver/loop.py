@@ -37,9 +37,14 @@ Steps = Generator[Point, None, Outcome]
 Method = Callable[..., Steps]
 
 
+def dot(a: np.ndarray, b: np.ndarray) -> float:
+    """BLAS would wake its threads for long vectors, which on a busy machine takes longer than the product."""
+    return float(a @ b if a.size < 10_000 else np.einsum("i,i", a, b))
+
+
 def norm(vector: np.ndarray) -> float:
     """The Euclidean length, also where its square overflows or underflows."""
-    length = math.sqrt(vector @ vector)
+    length = math.sqrt(dot(vector, vector))
     return length if 1e-140 < length < 1e140 else float(np.hypot.reduce(vector, initial=0.0))
 
 

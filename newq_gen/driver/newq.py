@@ -7,7 +7,8 @@ import numpy as np
 from .curvature import EPSILON
 from .errors import ProblemError
 from .loop import Point, Run, Steps, norm
-from .unguarded import dense_hessian, iterate
+from .step import LEAST_SHIFT, reflected_step
+from .unguarded import LARGEST_DENSIFIED, dense_hessian, iterate
 
 _PAPER_DELTAS = (0.0, 1.0, -1.0)
 
@@ -73,10 +74,16 @@ def _reflected(run: Run, point: Point, deltas: Sequence[float], unit: float, lea
     size = point.x.size
     curvature = run.curvature(point.hess, np.ones(size))
     shift = deltas[0] * unit
+    largest = abs(point.hess).sum(axis=1).max() + abs(shift)
     # If A stays positive definite with this much taken off, the first delta serves and the step is Newton's.
-    margin = max(least, size * EPSILON * (abs(point.hess).sum(axis=1).max() + abs(shift)))
+    margin = max(least, size * EPSILON * largest)
     if curvature.factor(shift - margin) and (solver := curvature.factor(shift)):
         return solver(point.jac)
+    if size > LARGEST_DENSIFIED and not isinstance(point.hess, np.ndarray):
+        # The eigenvalues are out of reach, so Lanczos reflects the step, and a floor keeps |A| invertible.
+        largest = largest or unit
+        scaled = run.curvature(point.hess, np.full(size, largest**-0.5))
+        return -reflected_step(scaled, point.jac / largest, max(margin / largest, LEAST_SHIFT))[0]
     eigenvalues, vectors = np.linalg.eigh(dense_hessian(run, point))
     candidates = [abs(eigenvalues + delta * unit) for delta in deltas]
     good = (sizes for sizes in candidates if sizes.min() >= least and sizes.min() > size * EPSILON * sizes.max())

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from .curvature import Curvature, Inverse
-from .loop import norm
+from .loop import dot, norm
 
 LEAST_SHIFT = 2.0**-50
-_KRYLOV_SIZE = 24
+_KRYLOV_SIZE = 12
 _LARGEST_REORTHOGONALISED = 2000
 
 
@@ -22,8 +22,8 @@ def reflected_step(curvature: Curvature, gradient: np.ndarray, damping: float) -
     # Where the curvature is of both signs, an eigenvalue near 0 is chance and no reason for a long step.
     sizes = np.maximum(abs(eigenvalues), -0.1 * eigenvalues[0]) + damping
     coefficients = vectors @ (vectors[0] / sizes)
-    step = -length * (coefficients @ basis)
-    if (eigenvalues[0] < -0.01 or remainder * abs(coefficients[-1]) < 0.01) and gradient @ step < 0:
+    step = np.einsum("k,ki", -length * coefficients, basis)
+    if (eigenvalues[0] < -0.01 or remainder * abs(coefficients[-1]) < 0.01) and dot(gradient, step) < 0:
         return step, damping, False
     # Lanczos is slow on a large, ill-conditioned and barely indefinite matrix; there a small shift does as well.
     damping = max(4 * damping, -2 * eigenvalues[0], 1e-12)
@@ -39,13 +39,11 @@ def _lanczos(matrix: Any, first: np.ndarray) -> tuple[np.ndarray, np.ndarray, fl
     basis[0] = first
     for k in range(len(basis)):
         product = matrix @ basis[k]
-        tridiagonal[k, k] = basis[k] @ product
+        tridiagonal[k, k] = dot(basis[k], product)
+        recent = slice(max(k - 1, 0), k + 1)
+        product -= np.einsum("k,ki", tridiagonal[k, recent], basis[recent])
         if first.size <= _LARGEST_REORTHOGONALISED:
-            for _ in range(2):
-                product -= (basis[: k + 1] @ product) @ basis[: k + 1]
-        else:
-            recent = slice(max(k - 1, 0), k + 1)
-            product -= tridiagonal[k, recent] @ basis[recent]
+            product -= (basis[: k + 1] @ product) @ basis[: k + 1]
         remainder = norm(product)
         if k + 1 == len(basis) or remainder <= LEAST_SHIFT:
             break
@@ -79,7 +77,7 @@ def softest_direction(
         vector = solver(vector)
         vector /= norm(vector)
         if count > 0:
-            value = float(vector @ (curvature.matrix @ vector))
+            value = dot(vector, curvature.matrix @ vector)
             if shift <= 2.0**-44 or value < -shift / 4:
                 break
     return vector, value

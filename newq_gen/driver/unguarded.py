@@ -12,7 +12,7 @@ from .options import PAPER_GTOL
 from .outcomes import BAD_STEP, NO_DESCENT, RAN_OFF
 from .verdict import judge
 
-_LARGEST_DENSE = 3000
+LARGEST_DENSIFIED = 2000
 
 
 def iterate(run: Run, advance: Callable[[Point], np.ndarray | None]) -> Steps:
@@ -47,9 +47,9 @@ def dense_hessian(run: Run, point: Point) -> np.ndarray:
     """The Hessian as an array, for a step that is defined by all its eigenvalues."""
     if isinstance(point.hess, np.ndarray):
         return point.hess
-    if point.x.size > _LARGEST_DENSE:
+    if point.x.size > LARGEST_DENSIFIED:
         raise ProblemError(
             f"{run.options.method} needs the whole Hessian for this step, which is out of reach "
-            f"with {point.x.size} variables (the limit is {_LARGEST_DENSE}); use newq-safe"
+            f"with {point.x.size} variables (the limit is {LARGEST_DENSIFIED}); use newq-safe"
         )
     return point.hess.toarray()

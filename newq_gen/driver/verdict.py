@@ -47,7 +47,7 @@ def judge(run: Run, point: Point) -> Outcome:
             if not isinstance(ending, Outcome):
                 return AT_SADDLE if is_near else STOPPED_SHORT
             return STOPPED_SHORT if ending.success and not is_near else ending
-        is_convex &= descent.is_convex
+        is_convex &= descent.is_convex or not is_near
         is_near = norm(scales * (descent.point.x - point.x)) <= near
         if not is_near and not is_convex:
             return AT_SADDLE

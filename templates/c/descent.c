@@ -4,7 +4,6 @@
  * variables do not matter. Only a variable that has never left 0 is taken to be of size 1. */
 
 #define NEWQ_ARMIJO 0.1
-#define NEWQ_LONGEST_STRETCH 64.0
 #define NEWQ_TINY 1e-300
 
 typedef unsigned char newq_flag;
@@ -305,8 +304,10 @@ static double newq_change(newq_descent *descent, const newq_point *from, newq_po
 /* Doubles a step that gained more than Newton's model promised, as on a steep wall, while the value falls. */
 static double newq_extend(newq_descent *descent)
 {
+    /* Where the curvature is of both signs, the step's direction soon goes stale. */
+    const double longest = newq_min(descent->is_convex ? 64.0 : 8.0, descent->longest);
     double stretch = 1.0;
-    for (; 2.0 * stretch <= newq_min(NEWQ_LONGEST_STRETCH, descent->longest); stretch *= 2.0) {
+    for (; 2.0 * stretch <= longest; stretch *= 2.0) {
         newq_place(descent, 2.0 * stretch, descent->step, descent->further.x);
         newq_sound(descent->run, &descent->further);
         if (!(newq_change(descent, &descent->trial, &descent->further) < 0.0)) break;

@@ -2,7 +2,7 @@
 
 #define NEWQ_LEAST_SHIFT 0x1p-50
 #define NEWQ_TINY_SHIFT 0x1p-44
-enum { NEWQ_KRYLOV_SIZE = 24 };
+enum { NEWQ_KRYLOV_SIZE = 12 };
 
 /* The matrix W H W, where W is a diagonal of weights. Weight 0 holds a variable: its row is the identity's. */
 typedef struct {

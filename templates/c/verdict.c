@@ -402,7 +402,7 @@ static int newq_judge(newq_run *run, const newq_point *point, double *work)
             return newq_is_success(cause) && !is_near ? NEWQ_STOPPED_SHORT : cause;
         }
         for (size_t i = 0; i < n; i++) descent.other[i] = descent.point.x[i] - point->x[i];
-        is_convex &= descent.is_convex;
+        is_convex &= descent.is_convex || !is_near;
         is_near = newq_scaled_length(&descent, weights, descent.other) <= nearby;
         if (!is_near && !is_convex) return NEWQ_AT_SADDLE;
         if (newq_has_run_off(&descent)) return NEWQ_RAN_OFF;
