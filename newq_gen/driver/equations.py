@@ -56,7 +56,7 @@ def equation_steps(run: Run) -> Steps:
         before = run.point = run.best = run.evaluate(run.point.x)
         outcome = yield from newq_safe(run)
         origin = run.point.x
-        has_moved = (origin != before.x).any() and (is_first or run.point.fun < (1 - 1e-6) * before.fun)
+        has_moved = (origin != before.x).any() and (is_first or run.point.fun < 0.99 * before.fun)
         is_first = False
         if has_moved:
             continue

@@ -217,7 +217,7 @@ static int newq_system_steps(newq_system *system)
         if (newq_is_limit(cause = newq_safe(run))) return cause;
         const int has_moved = newq_differ(n, run->point.x, system->origin);
         memcpy(system->origin, run->point.x, n * sizeof(double));
-        if (has_moved && (is_first || run->point.fun < (1.0 - 1e-6) * before)) continue;
+        if (has_moved && (is_first || run->point.fun < 0.99 * before)) continue;
         if (!newq_is_success(cause)) return cause;
         if (!may_nudge || !newq_system_nudge(system)) return NEWQ_NO_SOLUTION;
         may_nudge = 0;
