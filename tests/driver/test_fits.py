@@ -209,6 +209,17 @@ def test_as_many_rows_as_parameters(backend):
         refit("y = a + b*t", [0], [1], {"a": 0, "b": 0}, backend)
 
 
+def test_new_data_come_with_their_sigma(backend):
+    model = nq.compile(nq.Problem.fit("y = a + b*t", {"t": T, "y": T}, start={"a": 0, "b": 0}, sigma=1 + T), backend)
+    fewer = {"t": T[:9], "y": LINE[:9]}
+    for sigma in 2, 2 + T[:9]:
+        _, covariance = np.polyfit(T[:9], LINE[:9], 1, w=np.ones(9) / sigma, cov="unscaled")
+        result = model.solve(parameters=fewer | {"sigma": sigma})
+        np.testing.assert_allclose(result.covariance, covariance[::-1, ::-1], rtol=1e-10)
+    with pytest.raises(nq.ProblemError, match="sigma has 15"):
+        model.solve(parameters=fewer)
+
+
 def test_a_fixed_parameter(backend):
     result = fit("y = a + b*t", LINE, {"a": 0, "b": 0}, backend, bounds={"b": (3, 3)})
     assert result.values == pytest.approx({"a": np.mean(LINE - 3 * T), "b": 3})
