@@ -1,6 +1,9 @@
 """What the benchmarks share: timing, peers in a process of their own, agreement checks and the table."""
 
+import contextlib
 import multiprocessing
+import os
+import signal
 import sys
 import time
 from collections.abc import Callable, Iterable
@@ -9,6 +12,8 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 import numpy as np
+
+MEMORY_CAP = 8 * 10**9  # bytes, for an isolated process and for each that it starts
 
 
 @dataclass(frozen=True)
@@ -72,7 +77,7 @@ def best_time(function: Callable[[], Any], repeats: int = 7, least: float = 0.02
 
 
 def isolated(function: Callable[..., Any], *arguments: Any, cap: float = 45) -> Outcome | None:
-    """Call a module-level function in a fresh process. None if it takes more than ``cap`` seconds."""
+    """Call a module-level function in a fresh process. None if it takes over ``cap`` seconds or ``MEMORY_CAP``."""
     context = multiprocessing.get_context("spawn")
     receiver, sender = context.Pipe(duplex=False)
     process = context.Process(target=_serve, args=(sender, function, arguments))
@@ -84,13 +89,25 @@ def isolated(function: Callable[..., Any], *arguments: Any, cap: float = 45) -> 
     except EOFError:
         raise RuntimeError(f"{function.__name__} failed in its process") from None
     finally:
+        if sys.platform != "win32" and process.pid:
+            with contextlib.suppress(OSError):  # its group holds any compiler that it started
+                os.killpg(process.pid, signal.SIGKILL)
         process.kill()
         process.join()
 
 
 def _serve(sender: Connection, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+    if sys.platform != "win32":
+        import resource
+
+        os.setpgrp()
+        with contextlib.suppress(ValueError, OSError):  # there is a lower limit already, or the system has none
+            resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_CAP, MEMORY_CAP))
     sender.send(None)
-    sender.send(Outcome(function(*arguments), _peak_memory()))
+    try:
+        sender.send(Outcome(function(*arguments), _peak_memory()))
+    except MemoryError:
+        sender.send(None)
 
 
 def _peak_memory() -> float:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
+from .harness import MEMORY_CAP
 from .models import Case, Rosenbrock
 
 
@@ -112,6 +113,9 @@ def _jax(case: Case, point: np.ndarray) -> Built:
 
     x = jax.device_put(point)
     function = jax.jit(derivatives).lower(x).compile()
+    needs = function.memory_analysis()
+    if needs and needs.temp_size_in_bytes > MEMORY_CAP / 2:  # its allocator would abort, not raise
+        raise MemoryError
     return Built(lambda: jax.block_until_ready(function(x)), unpack)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from .functions import FUNCTIONS
 from .nodes import Kind, Node
-from .program import Pipeline
+from .program import Pipeline, Read
 from .recursion import Steps, each, memoised
 
 _CHAIN_LIMIT = 64  # above it, pow() is the more accurate
@@ -17,7 +17,7 @@ def to_arithmetic(pipeline: Pipeline) -> None:
         block.loops = tuple(loop.map(finish) for loop in block.loops)
         block.written = [term for _, term in block.terms]
         block.terms = [(finish(cell), finish(term)) for cell, term in block.terms]
-        block.reads = [read._make([read.source, *map(finish, read[1:])]) for read in block.reads]  # type: ignore[arg-type]
+        block.reads = [Read(source, *map(finish, nodes)) for source, *nodes in block.reads]
         block.curvatures = [(a, b, finish(value)) for a, b, value in block.curvatures]
 
 
@@ -39,6 +39,8 @@ def _finished(node: Node) -> Steps:
         base, exponent = args
         logarithm = graph.call("log", graph.call("abs", base))
         return graph.select(base > 0, graph.call("exp", exponent * logarithm), graph.call("pow", base, exponent))
+    if node.op in ("<", "<=") and all(arg.op in ("neg", "const") for arg in args):
+        return graph.compare(node.op, -args[1], -args[0])
     if node.op in ("add", "mul"):
         combine = getattr(graph, node.op)
         while len(args) > _ARGUMENT_LIMIT:

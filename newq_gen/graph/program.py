@@ -89,6 +89,12 @@ class Pipeline:
     def blocks(self) -> list[tuple[Stage, Block]]:
         return [(stage, block) for stage in self.stages for block in stage.blocks]
 
+    @property
+    def is_straight(self) -> bool:
+        """Whether it is one formula with no loop, in variables whose places no parameter can change."""
+        (_, block), *others = self.blocks
+        return not (others or block.loops) and all(read.position.op == "const" for read in block.reads)
+
 
 @dataclass
 class Program:

@@ -51,7 +51,7 @@ class _Roller:
         loops, left = self._loops(op, list(small))
         single = [term for terms in bundles.values() if not 1 < len(terms) <= _BUNDLE_TERMS for term in terms]
         more, left = self._loops(op, single + [term for bundle in left for term in small[bundle]])
-        return combine(*loops, *more, *left) if loops or more else node  # type: ignore[no-any-return]
+        return combine(*loops, *more, *left) if loops or more else node
 
     def _loops(self, op: str, terms: list[Node]) -> tuple[list[Node], list[Node]]:
         """The loops that can be made of ``terms``, and the terms that are left."""

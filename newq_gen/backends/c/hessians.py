@@ -99,8 +99,8 @@ class DenseHessian(TriangleHessian):
             else:
                 lines.append(helper("add_squares", self.hessian, *diagonal))
         if work.has((stage, "product")) and not self._hands_product_back(stage):
-            factors = work.of(stage, "product"), 1, size, jacobian
-            lines.append(helper("add_product", self.hessian, *factors, size, stage.size, size))
+            transposed = work.of(stage, "product"), 1, size
+            lines.append(helper("add_product", self.hessian, *transposed, jacobian, size, stage.size, size))
         return lines
 
     def _hands_product_back(self, stage: Stage) -> bool:

@@ -70,7 +70,9 @@ class CKernels:
         self.backend, library = backend, backend.library
         self.size = library.size * (1 + backend.code.is_complex)
         self.rows = len(values[library.row_count]) if library.row_count else library.rows
-        self.pattern, members = None, [(np.array(self.rows, np.int64), False)] + [(np.array(0, np.int64), False)] * 3
+        self.pattern = None
+        # The struct's members, each with whether it is passed by address. A dense Hessian has no pattern.
+        members: list[tuple[np.ndarray, bool]] = [(np.array(word, np.int64), False) for word in (self.rows, 0, 0, 0)]
         if backend.code.is_sparse:
             self.pattern, slots = backend.pattern(values)
             members[1:] = [(array, True) for array in (slots, self.pattern.indptr, self.pattern.indices)]
@@ -95,7 +97,7 @@ class CKernels:
         )
 
     def value(self, x: np.ndarray) -> float:
-        return self._call("value", x)  # type: ignore[no-any-return]
+        return self._call("value", x)
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
         gradient = np.empty(self.size)

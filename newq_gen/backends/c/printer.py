@@ -6,7 +6,7 @@ import textwrap
 from ...driver.errors import ProblemError
 from ...graph.functions import FUNCTIONS
 from ...graph.nodes import Array, Kind, Node
-from ...graph.text import ATOM, CHOICE, COMPARISON, LOGIC, PRODUCT, UNARY, Text
+from ...graph.text import ATOM, CHOICE, COMPARISON, LOGIC, PRODUCT, SUM, UNARY, Text
 from ..names import Names
 from ..statements import LINE, CodePrinter
 
@@ -92,6 +92,8 @@ class CPrinter(CodePrinter):
             return self.call((self.spellings.get(node.data) or spelling(node)).replace("newq", self.prefix), args)
         if op == "select":
             return f"{self(args[0], LOGIC)} ? {self(args[1], LOGIC)} : {self(args[2])}", CHOICE
+        if op == "not" and args[0].op == "==":
+            return " != ".join(self(side, SUM) for side in args[0].args), COMPARISON
         if op == "not":
             return "!" + self(args[0], ATOM), UNARY
         return f"{self(args[0], COMPARISON)} {'&&' if op == 'and' else '||'} {self(args[1], COMPARISON)}", LOGIC

@@ -76,9 +76,9 @@ class CSource:
         """The definitions in helpers.c that ``source`` needs."""
         number = TYPES[Kind.COMPLEX if self.program.formula.is_complex else Kind.REAL]
         text = template_text("c/helpers.c").replace("NUMBER", number)
-        text = text.replace("newq_", f"{self.prefix}_").replace("NEWQ_", f"{self.prefix.upper()}_")
+        text = text.replace("NEWQ_", f"{self.prefix.upper()}_").replace("newq_", f"{self.prefix}_")
         ours = re.compile(rf"\b(?:{self.prefix}|{self.prefix.upper()})_\w+")
-        used, needed = set(ours.findall(source)), []
+        used, needed = set(ours.findall(source)), list[str]()
         for definition in reversed(text.strip().split("\n\n")):
             names = ours.findall(definition)
             if names[0] in used:

@@ -22,7 +22,7 @@ class Sweeps:
 
     def value(self) -> list[str]:
         lines = self._forward(with_jacobians=False)
-        if self._is_straight():
+        if len(self.output.blocks) == 1 and not self.output.blocks[0].loops:
             nest = self._nest(self.output.blocks[0])
             nest.do(self._return, self.output.blocks[0].terms[0][1])
             return lines + nest.lines()
@@ -32,7 +32,7 @@ class Sweeps:
         return self._both_ways(NoHessian([], self.work), with_jacobians=False)
 
     def derivatives(self) -> list[str]:
-        if self._is_straight() and not self.stages and not self.program.is_sparse:
+        if self.program.objective.is_straight and not self.program.is_sparse:
             return self._straight_derivatives(self.output.blocks[0])
         hessian = assembly_for(self.program)([*self.stages, self.output], self.work)
         return self._both_ways(hessian, with_jacobians=True)
@@ -52,9 +52,6 @@ class Sweeps:
         is_full = is_direct and len(block.reads) == self.size.data * len(block.terms)
         lines = [] if is_full else [self.printer.clear("jacobian", self.size * rows)]
         return lines + self._forward(with_jacobians=True) + _section(block.title, nest)
-
-    def _is_straight(self) -> bool:
-        return len(self.output.blocks) == 1 and not self.output.blocks[0].loops
 
     def _straight_derivatives(self, block: Block) -> list[str]:
         printer, size, nest = self.printer, self.size.data, self._nest(block)

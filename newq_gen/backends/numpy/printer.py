@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from ...graph.functions import FUNCTIONS
 from ...graph.integers import Loop
 from ...graph.nodes import Array, Kind, Node
-from ...graph.text import ATOM, LOGIC, POWER, PRODUCT, SUM, UNARY, Text
+from ...graph.text import ATOM, COMPARISON, LOGIC, POWER, PRODUCT, SUM, UNARY, Text
 from ..statements import LINE, CodePrinter
 
 _ROOM = LINE - 12  # inside two functions
@@ -57,6 +57,8 @@ class NumpyPrinter(CodePrinter):
             return self.call(FUNCTIONS[node.data].numpy, args)
         if op == "select":
             return f"np.where({', '.join(map(self, args))})", ATOM
+        if op == "not" and args[0].op == "==":
+            return " != ".join(self(side, SUM) for side in args[0].args), COMPARISON
         if op == "not":
             return "~" + self(args[0], ATOM), UNARY
         return f"{self(args[0], SUM)} {'&' if op == 'and' else '|'} {self(args[1], SUM)}", LOGIC

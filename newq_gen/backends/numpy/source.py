@@ -23,7 +23,7 @@ class NumpySource:
     def kernels(self) -> str:
         """``_objective(parameters)`` and, for least squares, ``_residuals(parameters)``: each returns a chain."""
         program, blocks = self.program, self.program.objective.blocks
-        is_straight = len(blocks) == 1 and not blocks[0][1].loops and not program.is_sparse
+        is_straight = program.objective.is_straight and not program.is_sparse
         functions = [self._straight(blocks[0][1])] if is_straight else self._chain(program.objective, "_objective")
         if program.residuals:
             functions += self._chain(program.residuals, "_residuals")
