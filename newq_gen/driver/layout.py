@@ -35,10 +35,15 @@ def as_numbers(given: Any, what: str, dtype: type = float) -> np.ndarray:
     if isinstance(given, np.ndarray) and hasattr(given, "mask"):
         array = np.where(np.ma.getmaskarray(given), np.nan, array)
     if array.dtype.kind == "c" and dtype is not complex:
-        if array.imag.any():
+        if (abs(array.imag) > 0).any():  # sympy's nan has NaN in both parts
             raise ProblemError(f"{what} must be real, not complex")
         array = array.real
     return np.asarray(array, dtype, order="C")
+
+
+def _is_labelled(point: Any) -> bool:
+    """A pandas Series with names, whose order need not be ours."""
+    return hasattr(point, "items") and any(name_of(key).isidentifier() for key, _ in point.items())
 
 
 class Layout:
@@ -75,14 +80,14 @@ class Layout:
         """The flat vector for a mapping, a sequence or a number. It may share memory with ``point``."""
         if type(point) is np.ndarray and point.dtype is _FLOAT and point.size == self.size:
             return point.ravel()
-        if isinstance(point, Mapping):
+        if isinstance(point, Mapping) or _is_labelled(point):
             return self._from_mapping(point, what)
         array = as_numbers(point, what, complex if self.is_complex else float)
         if self.is_complex:
             array = array.reshape(1).view(float) if array.size == 1 else as_numbers(point, what)
         if array.size != self.size:
             raise ProblemError(
-                f"{what} has length {array.size}, but the variables ({listing(self.shapes)}) need {self.size} numbers"
+                f"{what} has length {array.size}, but the variables ({listing(self.shapes)}) need {self.size}"
             )
         return array.ravel()
 

@@ -32,8 +32,9 @@ def index_checks(root: Node) -> list[Check]:
             if lowest(index, loops) < 0 or highest(index - length, loops) >= 0:
                 name = "a literal array" if node.data.role == "table" else node.data.name
                 fault = guard & ((index < 0) | ~(index < length))
+                reaches = "is" if index.op == "const" else f"{describe(index, 30)} reaches"
                 hint = "" if index.op != "select" else " (-1 stands for an index that is not a whole number)"
-                before = f"{describe(node, 40)} is outside {name}: the index {describe(index, 30)} reaches"
+                before = f"{describe(node, 40)} is outside {name}: the index {reaches}"
                 checks.append(
                     _check(loops, fault, index, before, f", but must be from 0 to {describe(length - 1)}{hint}")
                 )

@@ -28,7 +28,7 @@ def expand_function(call: Any) -> Any:
     fallback = None
     for candidate in _candidates(call):
         if isinstance(candidate, sp.Expr) and candidate != call:
-            others = {type(inner) for inner in candidate.atoms(sp.Function)} - {sp.Piecewise}
+            others: set[type] = {type(inner) for inner in candidate.atoms(sp.Function)} - {sp.Piecewise}
             if all(map(_has_row, others)) and not candidate.has(sp.Integral, sp.oo):
                 return candidate
             is_progress = type(call) not in others or any(arg.is_Integer for arg in call.args)

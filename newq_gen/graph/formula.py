@@ -57,7 +57,7 @@ def lower_problem(problem: Problem) -> Formula:
             raise ProblemError(f"no value for {name}: give it among the parameters")
         array, prefix = arrays[name], [rows.index] * (name in problem.columns)
         if (axes := len(array.shape) - len(prefix) - array.is_complex) != len(indices):
-            raise ProblemError(f"{name} takes {axes} indices, but the formula gives it {len(indices)}")
+            raise ProblemError(f"the number of indices of {name} is {axes}, but the formula gives it {len(indices)}")
         if array.is_complex:
             real, imaginary = (graph.item(array, *prefix, *indices, graph.integer(k)) for k in (0, 1))
             return real + 1j * imaginary
@@ -66,6 +66,7 @@ def lower_problem(problem: Problem) -> Formula:
 
     nodes = list(map(Lowering(graph, read, derivative), problem.expressions))
     formula = Formula(graph, is_complex, 1 if is_complex else problem.layout.size, variables, parameters, nodes[0])
+    problem._parameter_table(formula.integers)  # refuses a limit or an index that is not whole, before a pass reads it
     formula.statement = _statement(problem.kind, nodes)
     if is_complex:
         require_holomorphic(nodes[0])

@@ -14,7 +14,7 @@ _DEPTH = 24
 class Loop(NamedTuple):
     """``start <= index < stop``."""
 
-    index: Node
+    index: Node  # type: ignore[assignment]  # hides tuple.index, which nothing needs
     start: Node
     stop: Node
 

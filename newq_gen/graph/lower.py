@@ -23,7 +23,10 @@ from .nodes import Array, Graph, Kind, Node, substitute
 from .recursion import Steps, each, memoised
 from .text import describe
 
+LIMIT_OF_LOOPS = 1_000_000_000
 _NUMBER_SIZE = 50  # a constant expression up to this size is evaluated exactly, and rounded once
+_NUMBER_DEPTH = 3
+_POLYLOG_ORDERS = range(-8, 2)  # those that sympy expands in good time
 _EXPANSION_DEPTH = 200
 
 
@@ -130,6 +133,8 @@ class Lowering:
             return graph.call(series, *(yield from self._args([*expr.ap, *expr.bq, expr.argument], scope)))
         if type(expr) is sp.polylog and expr.args[0] == 2:
             return graph.call("dilogarithm", (yield expr.args[1], scope))
+        if type(expr) is sp.polylog and expr.args[0] not in _POLYLOG_ORDERS:
+            raise ProblemError(f"polylog is supported for the whole orders from {_POLYLOG_ORDERS[0]} to 2")
         if type(expr) is sp.KroneckerDelta:
             left, right = yield from self._args(expr.args[:2], scope)
             return self._numeric(self._comparison("==", left, right))
@@ -279,12 +284,16 @@ _HANDLERS: list[tuple[Any, Callable[[Lowering, Any, Scope], Steps]]] = [
 
 
 def _is_small_number(expr: Any) -> bool:
-    stack = [expr]
+    """Whether it is a constant that sympy evaluates quickly. Its time is exponential in the nesting of functions."""
+    stack = [(expr, 0)]
     for _ in range(_NUMBER_SIZE):
-        part = stack.pop()
-        if part.is_symbol or not isinstance(part, sp.Expr) or part.is_Matrix:
+        part, depth = stack.pop()
+        if part.is_symbol or not isinstance(part, sp.Expr) or part.is_Matrix or depth > _NUMBER_DEPTH:
             return False
-        stack += () if isinstance(part, sp.CRootOf | sp.AlgebraicNumber) else part.args
+        if isinstance(part, sp.digamma | sp.trigamma | sp.polygamma):  # at n, sympy adds up n exact fractions
+            return False
+        if not isinstance(part, sp.CRootOf | sp.AlgebraicNumber):
+            stack += [(arg, depth + part.is_Function) for arg in part.args]
         if not stack:
             return True
     return False
@@ -328,6 +337,8 @@ def _limit(node: Node, where: str, is_upper: bool) -> Node:
         raise ProblemError(f"the limit {describe(node)} of {where} depends on a variable; make that a parameter")
     if node.op == "const" and math.isinf(abs(node.data)):
         raise ProblemError(f"{where} has an infinite limit; cut it off at a finite number of terms")
+    if node.op == "const" and abs(node.data) > LIMIT_OF_LOOPS:
+        raise ProblemError(f"the limit {describe(node)} of {where} is too large: it can be at most {LIMIT_OF_LOOPS:,}")
     ratio = as_ratio(node, claim=True)
     if ratio is None or (ratio[1] > 1 and (not is_upper or ratio[0].op == "const")):
         raise ProblemError(f"the limit {describe(node)} of {where} is not a whole number; wrap it in floor()")

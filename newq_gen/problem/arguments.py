@@ -67,8 +67,10 @@ def resolve(key: Any, usage: Usage, what: str) -> Any:
         if shape_of(found) is not None and shape_of(key) not in (None, (), shape_of(found)):
             raise ProblemError(f"{what} {key.name} has shape {shape_of(key)}, but {shape_of(found)} in the formula")
         return key if shape_of(found) is None else found
+    if isinstance(key, sp.Indexed):
+        raise ProblemError(f"{what} {key} is one entry; give the whole array {key.base}, and fix entries by bounds")
     if not isinstance(key, str):
-        raise ProblemError(f"{what} must be a Symbol, an IndexedBase or a MatrixSymbol, not {key!s:.60}")
+        raise ProblemError(f"{what} {key!s:.60} must be a Symbol, an IndexedBase, a MatrixSymbol or a name")
     if key not in usage.symbols and key not in usage.sizes:
         known = listing(sorted(usage.symbols, key=natural_order)) or "no symbols"
         raise ProblemError(f"{what} {key} is not in the formula, which has {known}")
@@ -108,16 +110,20 @@ def _loop_hint(name: str, usage: Usage) -> str:
         if any(name == limits[0].name for limits in loop.limits):
             return f" ({name} is also the index of a {kind}: is it used outside it, or with other assumptions?)"
         if name in find_usage(end for limits in loop.limits for end in limits[1:]).symbols:
-            inside = find_usage([loop]).symbols.keys() - {name}
-            return f" (it is in a limit of the {kind} over {listing(sorted(inside))})"
+            inside = sorted(find_usage([loop]).symbols.keys() - {name})
+            return f" (it is in a limit of a {kind}{f' that reads {listing(inside)}' if inside else ''})"
     return ""
 
 
-def find_sizes(usage: Usage, values: Mapping[str, np.ndarray], symbols: Mapping[str, Any]) -> dict[str, int]:
-    """The symbols in shapes: given as parameters, or read off the arrays that are."""
-    sizes = {}
-    for name, array in values.items():
-        for length, actual in zip(shape_of(symbols[name]) or (), array.shape, strict=False):
+def find_sizes(
+    usage: Usage, values: Mapping[str, np.ndarray], symbols: Mapping[str, Any], start: Any
+) -> dict[str, int]:
+    """The symbols in shapes: given as parameters, or read off the parameters and the start."""
+    sizes: dict[str, int] = {}
+    examples = {name_of(key): value for key, value in (first_mapping(start) or {}).items()}
+    for name, example in (*values.items(), *examples.items()):
+        declared = shape_of(symbols[name]) if name in symbols else ()
+        for length, actual in zip(declared or (), _shape(example, name) if declared else (), strict=False):
             if length.is_Symbol:
                 sizes.setdefault(length.name, actual)
     for name in sorted(usage.sizes & values.keys()):
@@ -131,9 +137,9 @@ def concrete_shape(symbol: Any, sizes: Mapping[str, int], example: Any) -> tuple
     """The declared shape in numbers or, if none is declared, that of ``example``."""
     declared = shape_of(symbol)
     if declared is None:
-        if example is None or np.ndim(example) == 0:
+        if example is None or not _shape(example, symbol.name):
             raise ProblemError(f"{symbol.name} needs a shape, as in IndexedBase({symbol.name!r}, shape=(10,))")
-        return np.shape(example)
+        return _shape(example, symbol.name)
     shape = [
         length.xreplace({s: sp.Integer(sizes[s.name]) for s in length.free_symbols if s.name in sizes})
         for length in declared
@@ -143,13 +149,20 @@ def concrete_shape(symbol: Any, sizes: Mapping[str, int], example: Any) -> tuple
     return tuple(map(int, shape))
 
 
+def _shape(given: Any, name: str) -> tuple[int, ...]:
+    try:
+        return np.shape(given)
+    except ValueError:
+        raise ProblemError(f"the rows of {name} must all have one length") from None
+
+
 def make_layout(variables: Sequence[Any], sizes: Mapping[str, int], start: Any, is_complex: bool) -> Layout:
     examples = by_name(first_mapping(start), "the start")
     if not examples and len(variables) == 1:
         examples = {variables[0].name: start}
     shapes = {symbol.name: concrete_shape(symbol, sizes, examples.get(symbol.name)) for symbol in variables}
     if not 0 < (count := sum(map(math.prod, shapes.values()))) <= VARIABLE_LIMIT:
-        raise ProblemError(f"{listing(shapes)} make {count:,} variables; there must be from 1 to {VARIABLE_LIMIT:,}")
+        raise ProblemError(f"there must be from 1 to {VARIABLE_LIMIT:,} variables, not {count:,} in {listing(shapes)}")
     return Layout(shapes, is_complex)
 
 
@@ -165,9 +178,10 @@ def _is_several(start: Any, layout: Layout) -> bool:
         return False
     if isinstance(start[0], Mapping):
         return True
-    if np.ndim(start[0]) == 0:
+    if not (shape := _shape(start[0], "the start")):
         return layout.is_complex and (len(start) != 2 or any(isinstance(z, complex) for z in start))
-    return [(len(start), *np.shape(start[0]))] != list(layout.shapes.values())
+    is_column = shape == (1,) and len(start) == layout.size > 1 and not layout.is_complex
+    return not is_column and [(len(start), *shape)] != list(layout.shapes.values())
 
 
 def read_bounds(bounds: Any, layout: Layout) -> tuple[np.ndarray, np.ndarray] | None:
@@ -180,23 +194,29 @@ def read_bounds(bounds: Any, layout: Layout) -> tuple[np.ndarray, np.ndarray] | 
         name, entry = (key.base.name, key.indices) if isinstance(key, sp.Indexed) else (name_of(key), ())
         if name not in layout.shapes:
             raise ProblemError(f"bounds are given for {name}, but the variables are {listing(layout.shapes)}")
-        if not isinstance(pair, tuple | list | np.ndarray) or np.isscalar(pair) or len(pair) != 2:
+        if not isinstance(pair, tuple | list | np.ndarray) or getattr(pair, "ndim", 1) == 0 or len(pair) != 2:
             raise ProblemError(f"the bounds of {name} must be a pair (low, high), not {pair!r:.60}")
         for limit, side, is_open in zip(limits, pair, (-np.inf, np.inf), strict=True):
-            if side is None or isinstance(side, list | tuple):
-                side = np.where(np.equal(side, None), is_open, side)  # type: ignore[call-overload]
-            numbers, target = as_numbers(side, f"the bounds of {name}"), limit[layout.places[name]]
+            numbers = as_numbers(_closed(side, is_open), f"the bounds of {name}")
             try:
-                if numbers.shape == target.shape and not entry:
-                    target[:] = numbers
-                else:
-                    target.reshape(layout.shapes[name])[(*map(int, entry), ...)] = numbers
+                _assign(limit[layout.places[name]].reshape(layout.shapes[name]), entry, numbers)
             except (ValueError, IndexError, TypeError):
-                raise ProblemError(
-                    f"the bounds of {key} do not fit the shape {layout.shapes[name]} of {name}"
-                ) from None
+                raise ProblemError(f"the bounds of {key} do not fit the shape {layout.shapes[name]}") from None
     lower, upper = limits
     if (wrong := ~((lower <= upper) & (lower < np.inf) & (upper > -np.inf))).any():
         k = int(np.argmax(wrong))
         raise ProblemError(f"the bounds of {layout.label(k)} leave no room: low is {lower[k]} and high is {upper[k]}")
     return limits if np.isfinite(limits).any() else None
+
+
+def _closed(side: Any, infinity: float) -> Any:
+    """``side`` with an infinity for each None."""
+    if isinstance(side, list | tuple):
+        return [_closed(entry, infinity) for entry in side]
+    return infinity if side is None else side
+
+
+def _assign(target: np.ndarray, entry: Sequence[Any], numbers: np.ndarray) -> None:
+    """Broadcast ``numbers`` into one entry of ``target``, or into all of it. They may also list it flat."""
+    place: Any = (*map(int, entry), ...)
+    target[place] = numbers.reshape(target.shape) if numbers.shape == (target.size,) and not entry else numbers

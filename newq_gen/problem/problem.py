@@ -179,7 +179,7 @@ class Problem:
         values = {name: _parameter_value(name, value) for name, value in given.items()}
         listed = variables if isinstance(variables, list | tuple) else [variables]
         usage.sizes |= find_usage(filter(is_named, [*declared.values(), *listed])).sizes
-        self.sizes = arguments.find_sizes(usage, values, declared)
+        self.sizes = arguments.find_sizes(usage, values, usage.symbols | declared, start)
         unknowns = arguments.choose_variables(variables, start, usage, {*given, *self.sizes, *self.columns})
         is_complex = self.kind == "roots"
         if is_complex and (len(unknowns) > 1 or shape_of(unknowns[0]) != ()):
@@ -213,11 +213,10 @@ class Problem:
 
     def _parameter_table(self, integers: Sequence[str] = ()) -> Parameters:
         """What checks new values; ``integers`` names the parameters that index or limit a loop."""
-        columns, unknowns = (), 0
-        if self.kind == "fit":
-            fixed = 0 if self.bounds is None else int(np.sum(self.bounds[0] == self.bounds[1]))
-            columns, unknowns = self.columns, self.layout.size - fixed  # type: ignore[assignment]
-        return Parameters(self.parameters, integers, self.sizes, columns, self.sigma_name, unknowns)
+        if self.kind != "fit":
+            return Parameters(self.parameters, integers, self.sizes)
+        free = self.layout.size if self.bounds is None else int(np.sum(self.bounds[0] < self.bounds[1]))
+        return Parameters(self.parameters, integers, self.sizes, self.columns, self.sigma_name, free)
 
     def _replace(self, start: Any = None, parameters: Any = None, bounds: Any = None, name: Any = None) -> Problem:
         """A copy with other starts, and with some defaults and bounds overridden."""
@@ -228,13 +227,8 @@ class Problem:
         if bounds is not None:
             if self.kind in ("roots", "expectation") and bounds:
                 raise ProblemError(f"a problem of the kind {self.kind!r} takes no bounds")
-            kept = {
-                name: (self.bounds[0][place], self.bounds[1][place])
-                if shape
-                else (self.bounds[0][place.start], self.bounds[1][place.start])
-                for (name, place), shape in zip(self.layout.places.items(), self.layout.shapes.values(), strict=True)
-                if self.bounds is not None
-            }
+            lower, upper = self.bounds or np.full((2, self.layout.size), [[-np.inf], [np.inf]])
+            kept = {name: (lower[place], upper[place]) for name, place in self.layout.places.items()}
             other.bounds = arguments.read_bounds(
                 {**kept, **bounds} if isinstance(bounds, Mapping) else bounds, self.layout
             )
@@ -265,6 +259,8 @@ def _listed(equations: Any) -> list[Any]:
         equations = equations.as_explicit()
     if isinstance(equations, sp.MatrixBase):
         return list(equations)
+    if isinstance(equations, set | frozenset):  # their order must not depend on hashes
+        equations = sorted(equations, key=str)
     if isinstance(equations, str | sp.Expr) or not hasattr(equations, "__iter__"):
         return [equations]
     return [scalar for equation in equations for scalar in _listed(equation)]

@@ -10,7 +10,7 @@ import exported
 import numpy as np
 import pytest
 import sympy as sp
-from support import STRICT_C, ExportedC, i, x
+from support import PROJECT, STRICT_C, ExportedC, i, x
 
 import newq_gen as nq
 from newq_gen.backends.native_source import SOLVER_LIMIT, solver_source
@@ -88,6 +88,14 @@ def test_two_solvers_link_into_one_cpp_program(folder):
     symbols = [line.split()[-2:] for line in run("nm", "bounded.o", cwd=folder).splitlines()]
     assert all(name.lstrip("_").startswith("bounded_") for kind, name in symbols if kind in "TtRD")
     assert not [name for kind, name in symbols if kind in "BbC" or "alloc" in name]
+
+
+def test_the_example_in_the_manual(tmp_path):
+    manual = (PROJECT / "docs" / "standalone.md").read_text(encoding="utf-8")
+    (tmp_path / "main.c").write_text(re.search(r"```c\n(.*?)```", manual, re.DOTALL)[1])
+    nq.generate(nq.Problem("(x - a)^2 + cosh(x - y)", parameters={"a": 3}), tmp_path / "bowl.c")
+    run("cc", *STRICT_C, "main.c", "bowl.c", "-o", "main", "-lm", cwd=tmp_path)
+    assert run("./main", cwd=tmp_path) == "minimum at x = 5\n"
 
 
 def test_stems_whose_prefix_would_clash_with_a_local_name(tmp_path):

@@ -279,6 +279,23 @@ def test_at_a_kink_one_side_counts(backend):
     assert_derivatives(model, [0, 0], (0.5, [1, 0], [[0, 0], [0, 2]]))
 
 
+AT_KINKS = {
+    sp.Max(x, 2 * y): (0, [[1, 0], [0, 2]]),
+    sp.sign(x): (0, [[0, 0]]),
+    sp.Heaviside(x, 1): (1, [[0, 0]]),
+    sp.ceiling(x): (0, [[0, 0]]),
+    sp.Mod(x + 6, y + 3): (0, [[1, -2]]),
+    Piecewise((x + 1, x <= 0), (y, True)): (1, [[1, 0]]),
+}
+
+
+@both_backends
+@pytest.mark.parametrize("expr", AT_KINKS, ids=str)
+def test_values_at_kinks_are_as_documented(batches, backend, expr):
+    value, gradient, _ = batches(tuple(AT_KINKS), backend)[expr].derivatives([0, 0])
+    assert value == AT_KINKS[expr][0] and gradient.tolist() in AT_KINKS[expr][1]
+
+
 @both_backends
 def test_a_dead_zone_hides_what_is_undefined_inside_it(backend):
     model = nq.compile(nq.Problem(sp.Max(0, sqrt(x**2 + y**2) + sqrt(x**2 + (y - 1) ** 2) - 5) ** 2), backend=backend)
@@ -366,6 +383,7 @@ def test_unevaluated_derivatives(backend):
         (sp.besselj(x, 2), "besselj"),
         (sp.zeta(x, 3), "zeta"),
         (sp.polygamma(half, x), "polygamma"),
+        (sp.polylog(-1000, x), "polylog"),
         (Broken(x), "Broken.*a bug of the user's"),
         (sp.Limit(sin(x * y) / y, y, 0), "Limit"),
         (x + I * sp.Max(x - 10, 0), "complex"),
@@ -411,6 +429,15 @@ def test_constants_keep_every_bit(batches, route):
 )
 def test_exact_numbers_beyond_floats(expr, point, value):
     assert nq.compile(nq.Problem(expr), backend="numpy").value([point]) == pytest.approx(value, rel=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("constant", "value"),
+    [("floor(" * 40 + "pi" + ")" * 40, 3), ("1 - cos(" * 14 + "0" + ")" * 14, 0), ("trigamma(10^9)", 1.0000000005e-9)],
+    ids=["floor", "cos", "trigamma"],
+)
+def test_constants_on_which_sympy_would_never_finish(constant, value):
+    assert nq.compile(nq.Problem(f"x*({constant})"), backend="numpy").value([1]) == pytest.approx(value, 1e-14, 0)
 
 
 def unevaluated(function, *args):

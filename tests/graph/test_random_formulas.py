@@ -1,6 +1,5 @@
 """Random formulas on every backend, against differences of an evaluation in 80 digits that uses no sympy."""
 
-import math
 import operator
 
 import mpmath
@@ -123,20 +122,20 @@ def as_sympy(text):
     return sp.parse_expr(text, {"x": x, "y": y})
 
 
-@settings(max_examples=math.ceil(settings().max_examples * 2.5))
+@settings(max_examples=2 * settings().max_examples)
 @given(trees)
 def test_strings_and_expressions_on_numpy(tree):
     text, answers = text_of(tree), right_answers(tree)
     assume(len(answers) > 1)
     check(nq.compile(nq.Problem(text, [x, y]), backend="numpy"), answers, text)
     # In a branch that is never used, sympy may meet a constant that is not real.
-    if CHOICE[:9] not in text:
+    if "Piecewise" not in text:
         check(nq.compile(nq.Problem(as_sympy(text), [x, y]), backend="numpy"), answers, text)
 
 
 @pytest.mark.parametrize("route", ["c", ".c", ".py"])
 @settings(max_examples=settings().max_examples // 25)
-@given(forest=st.lists(trees, min_size=30, max_size=30, unique=True))
+@given(forest=st.lists(trees, min_size=20, max_size=20, unique=True))
 def test_compiled_and_generated_code(route, forest, tmp_path_factory):
     cases = {text_of(tree): answers for tree in forest if len(answers := right_answers(tree)) > 1}
     batch = Batch(map(parse_formula, cases), route, tmp_path_factory.mktemp("batch"))

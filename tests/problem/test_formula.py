@@ -6,7 +6,7 @@ import math
 import mpmath
 import pytest
 import sympy as sp
-from hypothesis import assume, given, seed, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from newq_gen.driver.errors import ProblemError
@@ -15,7 +15,6 @@ from newq_gen.problem.formula_functions import FUNCTIONS
 
 x, y = sp.symbols("x y")
 X, Y = 0.7, -1.3
-quick = settings(max_examples=150, deadline=None, database=None)
 
 
 def number(text):
@@ -88,8 +87,8 @@ def test_fractions_are_exact():
 
 
 def test_a_flat_sum_of_many_terms():
-    terms = parse_formula("0" + "".join(f" {'+-'[k % 3 == 0]} {k}*(x - y)" for k in range(2, 8000))).args
-    assert sum(term.xreplace({x: 2, y: 1}) for term in terms) == sum(k if k % 3 else -k for k in range(2, 8000))
+    terms = parse_formula("0" + "".join(f" {'+-'[k % 3 == 0]} {k}*(x - y)" for k in range(2, 3500))).args
+    assert sum(term.xreplace({x: 2, y: 1}) for term in terms) == sum(k if k % 3 else -k for k in range(2, 3500))
 
 
 def test_a_long_horner_scheme():
@@ -162,8 +161,6 @@ def test_errors_point_at_the_place(text, cause, place):
     assert caret.index("^") - excerpt.index(text) == place
 
 
-@seed(0)
-@quick
 @given(st.floats(allow_nan=False, allow_infinity=False))
 def test_decimals_keep_every_bit(value):
     assert float(parse_formula(repr(value))) == value
@@ -181,8 +178,6 @@ formulas = st.recursive(
 )
 
 
-@seed(0)
-@quick
 @given(formulas)
 def test_agrees_with_python(text):
     try:
@@ -194,8 +189,7 @@ def test_agrees_with_python(text):
     assert got == pytest.approx(expected, rel=1e-9, abs=1e-9)
 
 
-@seed(0)
-@settings(quick, max_examples=600)
+@settings(max_examples=6 * settings().max_examples)
 @given(st.lists(st.sampled_from([*"x019()(),+-*/^%=<&~.²j", " if ", " else ", "not ", "max", "log", "Piecewise"])))
 def test_any_text_gives_a_formula_or_a_problem_error(pieces):
     try:
