@@ -8,7 +8,7 @@ import numpy as np
 from .curvature import EPSILON
 from .loop import Point, Run, dot, norm
 from .splitmix import SplitMix64
-from .step import LEAST_SHIFT, reflected_step
+from .step import KRYLOV_SIZE, LEAST_SHIFT, reflected_step
 
 Box = tuple[np.ndarray, np.ndarray]
 
@@ -147,6 +147,8 @@ class Descent:
                 return apart, weights, True
             curvature = self.run.curvature(self.hessian, weights)
             step, self.damping, is_convex = reflected_step(curvature, gradient * weights, self.damping)
+            if not is_convex and x.size > KRYLOV_SIZE:
+                step = self._reined_in(step, gradient * weights, weights)
             if self.box is None or attempt == 2:
                 break
             is_blocked = ((x <= self.box[0]) & (step < 0)) | ((x >= self.box[1]) & (step > 0))
@@ -154,6 +156,15 @@ class Descent:
                 break
             weights = np.where(is_blocked, 0.0, weights)
         return apart + step * weights, weights, is_convex
+
+    def _reined_in(self, step: np.ndarray, gradient: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Lanczos overlooks a variable of little effect, such as a distant atom's, and may fling it anywhere.
+
+        Such a one takes the step that it would take alone. The gradient and the step are both scaled here.
+        """
+        is_flung = (abs(step * weights) > self.sizes() / 2) & (abs(gradient) < 0.05 * abs(gradient).max())
+        reined = np.where(is_flung, -gradient, step)
+        return reined if dot(reined, gradient) < 0 else step
 
     def _longest_stretch(self, scales: np.ndarray, length: float) -> float:
         """The multiple of the step that goes as far as the point is large.

@@ -54,6 +54,10 @@ def walk_valley(descent: Descent, direction: np.ndarray, pin: int, radius: float
     """As ``walk_line`` from ``radius`` on, but letting all variables other than ``pin`` settle at each stop."""
     farthest = max(radius, 1 / 16)
     pins = np.arange(direction.size) == pin
+    # Along a family of minima, such as the rotations of a cluster, one look at the far end is enough.
+    slope, point = relax(descent, descent.clip(descent.point.x + farthest * direction), pins)
+    if slope is Slope.LEVEL or radius == farthest:
+        return Sighting(slope, farthest, point.x)
     slope, point = relax(descent, descent.clip(descent.point.x + radius * direction), pins)
     while slope is Slope.LEVEL and radius < farthest:
         radius = min(32 * radius, farthest)
@@ -94,21 +98,16 @@ def relax(descent: Descent, x: np.ndarray, pins: np.ndarray, is_keen: bool = Fal
     return Slope.RISES if change > tolerance else Slope.LEVEL, inner.point
 
 
-def runaway(descent: Descent, earlier: np.ndarray, least: float) -> int | None:
-    """The variable that has grown by the largest factor since ``earlier``, if that is more than ``least``."""
-    growth = np.where(earlier != 0, abs(descent.point.x / earlier), 0.0)
-    return int(growth.argmax()) if growth.max() > least else None
-
-
 def leap(descent: Descent, earlier: np.ndarray) -> tuple[np.ndarray, int]:
     """A lower point far up or down a valley along which the descent has crawled since ``earlier``.
 
     With it comes the number of fourfold strides that led there: 0 if there is no such point, and 1 for the way back.
     """
-    lowest, pin = descent.point, runaway(descent, earlier, 1.01)
-    if pin is None:
+    lowest = descent.point
+    growth = np.where(earlier != 0, abs(lowest.x / earlier), 0.0)
+    if not growth.max() > 1.01:
         return lowest.x, 0
-    pins = np.arange(earlier.size) == pin
+    pins = np.arange(earlier.size) == growth.argmax()
     slope, point = relax(descent, descent.run.start, pins, is_keen=True)
     if slope is Slope.FALLS:
         return point.x, 1

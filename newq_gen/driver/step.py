@@ -8,7 +8,7 @@ from .curvature import Curvature, Inverse
 from .loop import dot, norm
 
 LEAST_SHIFT = 2.0**-50
-_KRYLOV_SIZE = 12
+KRYLOV_SIZE = 12
 _LARGEST_REORTHOGONALISED = 2000
 
 
@@ -34,7 +34,7 @@ def reflected_step(curvature: Curvature, gradient: np.ndarray, damping: float) -
 
 def _lanczos(matrix: Any, first: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
     """A basis of the Krylov space of a unit vector, the matrix in that basis, and the size of what lies outside."""
-    basis = np.empty((min(first.size, _KRYLOV_SIZE), first.size))
+    basis = np.empty((min(first.size, KRYLOV_SIZE), first.size))
     tridiagonal = np.zeros((len(basis), len(basis)))
     basis[0] = first
     for k in range(len(basis)):

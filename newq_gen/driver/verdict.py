@@ -22,7 +22,7 @@ from .outcomes import (
     STOPPED_SHORT,
     Outcome,
 )
-from .probe import Slope, is_asymptote, relax, runaway, walk_line, walk_valley
+from .probe import Slope, is_asymptote, relax, walk_line, walk_valley
 from .splitmix import SplitMix64
 from .step import nearest_factor, softest_direction
 
@@ -30,6 +30,7 @@ _NUDGE = 2.0**-36
 _SINGULAR = 1e-14
 _MOST_AXES = 32
 _TRIAL_STEPS = 300
+_NEAR = 0.01
 
 
 def judge(run: Run, point: Point) -> Outcome:
@@ -37,18 +38,23 @@ def judge(run: Run, point: Point) -> Outcome:
     descent = Descent(run, point, run.objective.bounds, abs(run.start))
     weights = descent.weights(~descent.undefined, 0.0)
     scales = np.divide(1, weights, out=np.zeros(weights.size), where=weights > 0)
-    near = 0.01 * norm(scales * descent.reach)
+    near = _NEAR * norm(scales * descent.reach)
+    # By the scaled length alone, a variable of little effect could go any distance.
+    leeway = _NEAR * np.maximum(descent.reach, 1.0)
     is_convex = is_near = True
     for _ in range(_TRIAL_STEPS):
         if run.is_late():
             return OUT_OF_TIME
         if not descent.advance():
             ending = Examination(descent).conclude()
-            if not isinstance(ending, Outcome):
-                return AT_SADDLE if is_near else STOPPED_SHORT
-            return STOPPED_SHORT if ending.success and not is_near else ending
+            if isinstance(ending, Outcome):
+                return STOPPED_SHORT if ending.success and not is_near else ending
+            if is_near:
+                return AT_SADDLE
+            descent.restart(run.evaluate(ending))
         is_convex &= descent.is_convex or not is_near
-        is_near = norm(scales * (descent.point.x - point.x)) <= near
+        moved = descent.point.x - point.x
+        is_near = norm(scales * moved) <= near and bool((abs(moved) <= leeway).all())
         if not is_near and not is_convex:
             return AT_SADDLE
         if descent.has_run_off():
@@ -64,6 +70,7 @@ class Examination:
         self.run = descent.run
         self.x = descent.point.x
         self.random = SplitMix64(1)
+        self.start_size = abs(self.run.start).max() or 1.0
         # How far each variable might go. One that has come in from far away need not be as large as it was.
         self.sizes = np.minimum(descent.sizes(), np.maximum(abs(self.x), 1.0))
         self.negligible = 1e-10 * (descent.magnitudes @ self.sizes)
@@ -106,10 +113,11 @@ class Examination:
             return OUT_OF_TIME
         if found is not None:
             return found
+        is_far_off = abs(self.x).max() > 1e15 * max(self.start_size, 1)
         if not is_sloping.any() and any(np.isfinite(point.jac[~self.held]).all() for point in neighbours):
             is_regular = is_definite and not is_rough.any() and all(map(self._keeps_curvature, neighbours))
-            return minimum if is_regular else AT_FLAT_MINIMUM
-        if descent.abysses or abs(self.x).max() > 1e20 * max(abs(self.run.start).max(), 1):
+            return minimum if is_regular else RAN_OFF if is_far_off else AT_FLAT_MINIMUM
+        if descent.abysses or is_far_off:
             return RAN_OFF
         for point in neighbours:
             if not math.isfinite(point.fun) or not np.isfinite(point.jac[~self.held]).all():
@@ -197,7 +205,9 @@ class Examination:
     def _look_along_valley(self, leader: int | None) -> Outcome | np.ndarray | None:
         """Of a valley that the descent followed for long: a plateau if it is higher behind and level ahead."""
         descent, x, start = self.descent, self.x, self.run.start
-        for pin, behind in (runaway(descent, start, 1e3), start), (leader, descent.anchor):
+        runaway = int(abs(x).argmax()) if abs(x).max() > 1e3 * self.start_size else None
+        origin = np.where(start != 0, start, descent.clip(np.copysign(self.start_size, x)))
+        for pin, behind in (runaway, origin), (leader, descent.anchor):
             if pin is None or not abs(x[pin] - behind[pin]) > self.sizes[pin] / 16:
                 continue
             pins = np.arange(x.size) == pin
@@ -206,7 +216,7 @@ class Examination:
                 continue
             slope, point = relax(descent, ahead, pins)
             if slope is Slope.LEVEL:
-                slope, point = relax(descent, behind, pins, is_keen=behind is start)
+                slope, point = relax(descent, behind, pins, is_keen=behind is origin)
                 if slope is Slope.RISES:
                     return ON_PLATEAU
             if slope is Slope.FALLS:

@@ -154,6 +154,13 @@ static void newq_restart(newq_descent *descent)
     descent->long_steps = descent->is_spent = descent->is_convex = 0;
 }
 
+static void newq_go_on_from(newq_descent *descent, const double *x)
+{
+    memcpy(descent->trial.x, x, descent->size * sizeof *x);
+    newq_evaluate(descent->run, &descent->trial);
+    newq_restart(descent);
+}
+
 /* Scale factors for the free variables that leave the Hessian's eigenvalues within [-1, 1]; 0 for a variable that it
  * does not see. With `is_floored`, a variable's slope over its size counts as the least curvature. */
 static void newq_weigh(newq_descent *descent, int is_floored, double *weights)
@@ -215,6 +222,20 @@ static void newq_measure_noise(newq_descent *descent, double share)
     descent->measured_noise = newq_max(descent->measured_noise, 2.0 * both);
 }
 
+/* Lanczos overlooks a variable of little effect, such as a distant atom's, and may fling it anywhere. Such a one takes
+ * the step that it would take alone. The gradient and the step are both scaled here. */
+static void newq_rein_in(newq_descent *descent, const double *gradient)
+{
+    const size_t n = descent->size;
+    const double slight = 0.05 * newq_largest(n, gradient);
+    double *step = descent->step, *reined = descent->spare;
+    for (size_t i = 0; i < n; i++) {
+        const int is_flung = fabs(step[i] * descent->weights[i]) > newq_size_of(descent, i) / 2.0;
+        reined[i] = is_flung && fabs(gradient[i]) < slight ? -gradient[i] : step[i];
+    }
+    if (newq_dot(n, reined, gradient) < 0.0) memcpy(step, reined, n * sizeof *step);
+}
+
 /* Finds the step, and takes the weights off the variables that have no part in it. Tells whether the others' Hessian
  * is convex. */
 static int newq_find_step(newq_descent *descent)
@@ -238,6 +259,7 @@ static int newq_find_step(newq_descent *descent)
         }
         newq_curvature_set(&descent->curvature, descent->hessian, weights);
         is_convex = newq_reflected_step(&descent->curvature, scaled, &descent->damping, step);
+        if (!is_convex && n > NEWQ_KRYLOV_SIZE) newq_rein_in(descent, scaled);
         is_blocked = 0;
         for (size_t i = 0; attempt < 2 && i < n; i++) {
             if ((x[i] <= descent->lower[i] && step[i] < 0.0) || (x[i] >= descent->upper[i] && step[i] > 0.0)) {

@@ -126,7 +126,10 @@ static newq_slope newq_walk_valley(newq_prober *prober, const double *direction,
     const size_t bytes = prober->descent->size * sizeof(double);
     const double farthest = newq_max(radius, 1.0 / 16.0);
     double *lowest = prober->descent->trial.x;
-    newq_slope slope = newq_relax_along(prober, radius, direction, pin);
+    /* Along a family of minima, such as the rotations of a cluster, one look at the far end is enough. */
+    newq_slope slope = newq_relax_along(prober, farthest, direction, pin);
+    if (slope == NEWQ_LEVEL || radius == farthest) return slope;
+    slope = newq_relax_along(prober, radius, direction, pin);
     while (slope == NEWQ_LEVEL && radius < farthest)
         slope = newq_relax_along(prober, radius = newq_min(32.0 * radius, farthest), direction, pin);
     while (slope == NEWQ_FALLS && radius < farthest) {
@@ -140,9 +143,10 @@ static newq_slope newq_walk_valley(newq_prober *prober, const double *direction,
     return slope;
 }
 
-/* The variable that has grown by the largest factor since `earlier`, if that is more than `least`. */
-static size_t newq_runaway(const newq_descent *descent, const double *earlier, double least)
+/* The variable that has grown by the largest factor since `earlier`, if any has. */
+static size_t newq_runaway(const newq_descent *descent, const double *earlier)
 {
+    double least = 1.01;
     size_t runaway = NEWQ_NO_PIN;
     for (size_t i = 0; i < descent->size; i++) {
         if (earlier[i] == 0.0 || !(fabs(descent->point.x[i] / earlier[i]) > least)) continue;
@@ -157,7 +161,7 @@ static size_t newq_runaway(const newq_descent *descent, const double *earlier, d
 static int newq_leap(newq_prober *prober, const double *earlier)
 {
     newq_descent *descent = prober->descent;
-    const size_t bytes = descent->size * sizeof(double), pin = newq_runaway(descent, earlier, 1.01);
+    const size_t bytes = descent->size * sizeof(double), pin = newq_runaway(descent, earlier);
     double *lowest = descent->trial.x, fun = descent->point.fun;
     int strides = 0;
     if (pin == NEWQ_NO_PIN) return 0;

@@ -3,13 +3,6 @@
 /* From this step on, each doubling of the count is a time to ask whether the descent crawls along a valley. */
 enum { NEWQ_FIRST_MILESTONE = 64 };
 
-static void newq_go_on_from(newq_descent *descent, const double *x)
-{
-    memcpy(descent->trial.x, x, descent->size * sizeof *x);
-    newq_evaluate(descent->run, &descent->trial);
-    newq_restart(descent);
-}
-
 static double newq_free_slope(newq_descent *descent)
 {
     const double *gradient = descent->point.gradient;

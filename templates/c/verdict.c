@@ -2,6 +2,7 @@
 
 #define NEWQ_NUDGE 0x1p-36
 #define NEWQ_SINGULAR 1e-14
+#define NEWQ_NEAR 0.01
 enum { NEWQ_MOST_AXES = 32, NEWQ_MOST_DIRECTIONS = NEWQ_MOST_AXES + 6, NEWQ_TRIAL_STEPS = 300 };
 
 /* The examination of a point where a descent has no step left. */
@@ -203,11 +204,15 @@ static void newq_list_directions(newq_exam *exam)
 static newq_slope newq_look_along_valley(newq_exam *exam)
 {
     const newq_descent *descent = exam->descent;
-    const size_t bytes = descent->size * sizeof(double), runaway = newq_runaway(descent, descent->run->start, 1e3);
-    const double *x = descent->point.x;
-    for (int k = runaway == NEWQ_NO_PIN; k < 2; k++) {
-        const size_t pin = k ? exam->pins[0] : runaway;
-        const double *behind = k ? descent->anchor : descent->run->start, ahead = 2.0 * x[pin] - behind[pin];
+    const size_t n = descent->size, bytes = n * sizeof(double);
+    const double *x = descent->point.x, *start = descent->run->start;
+    const double start_size = newq_largest(n, start) > 0.0 ? newq_largest(n, start) : 1.0;
+    double *origin = exam->nudge;
+    for (size_t i = 0; i < n; i++) origin[i] = start[i] != 0.0 ? start[i] : newq_inside(descent, i, copysign(start_size, x[i]));
+    /* First for a variable that has run away, if there is one, and then for the one that leads the softest direction. */
+    for (int k = !(newq_largest(n, x) > 1e3 * start_size); k < 2; k++) {
+        const size_t pin = k ? exam->pins[0] : newq_leader(n, x);
+        const double *behind = k ? descent->anchor : origin, ahead = 2.0 * x[pin] - behind[pin];
         if (!(fabs(x[pin] - behind[pin]) > exam->sizes[pin] / 16.0) || newq_inside(descent, pin, ahead) != ahead) continue;
         memcpy(exam->prober.found, x, bytes);
         exam->prober.found[pin] = ahead;
@@ -353,8 +358,10 @@ static int newq_conclude(newq_exam *exam)
     if (newq_halt(run)) return run->halt;
     if (slope != NEWQ_RISES) return slope == NEWQ_FALLS ? NEWQ_RUNNING : NEWQ_ON_PLATEAU;
 
-    if (!is_sloping && defined) return is_definite && !is_rough && keeps_curvature ? minimum : NEWQ_AT_FLAT_MINIMUM;
-    if (descent->abysses || newq_largest(n, x) > 1e20 * newq_max(newq_largest(n, run->start), 1.0)) return NEWQ_RAN_OFF;
+    const int is_far_off = newq_largest(n, x) > 1e15 * newq_max(newq_largest(n, run->start), 1.0);
+    if (!is_sloping && defined)
+        return is_definite && !is_rough && keeps_curvature ? minimum : is_far_off ? NEWQ_RAN_OFF : NEWQ_AT_FLAT_MINIMUM;
+    if (descent->abysses || is_far_off) return NEWQ_RAN_OFF;
     if (has_edge) {
         memcpy(run->fault, exam->edge, n * sizeof *x);
         return NEWQ_AT_DOMAIN_EDGE;
@@ -393,17 +400,21 @@ static int newq_judge(newq_run *run, const newq_point *point, double *work)
     newq_descent_from(&descent, run, point, &work);
     for (size_t i = 0; i < n; i++) descent.is_free[i] = !descent.is_undefined[i];
     newq_weigh(&descent, 0, weights);
-    const double nearby = 0.01 * newq_scaled_length(&descent, weights, descent.reach);
+    const double nearby = NEWQ_NEAR * newq_scaled_length(&descent, weights, descent.reach);
     for (int count = 0; count < NEWQ_TRIAL_STEPS; count++) {
         if (newq_halt(run)) return run->halt;
         if (!newq_advance(&descent)) {
             const int cause = newq_examine(&descent, found, work);
-            if (!cause) return is_near ? NEWQ_AT_SADDLE : NEWQ_STOPPED_SHORT;
-            return newq_is_success(cause) && !is_near ? NEWQ_STOPPED_SHORT : cause;
+            if (cause) return newq_is_success(cause) && !is_near ? NEWQ_STOPPED_SHORT : cause;
+            if (is_near) return NEWQ_AT_SADDLE;
+            newq_go_on_from(&descent, found);
         }
         for (size_t i = 0; i < n; i++) descent.other[i] = descent.point.x[i] - point->x[i];
         is_convex &= descent.is_convex || !is_near;
         is_near = newq_scaled_length(&descent, weights, descent.other) <= nearby;
+        /* By the scaled length alone, a variable of little effect could go any distance. */
+        for (size_t i = 0; i < n; i++)
+            is_near &= fabs(descent.other[i]) <= NEWQ_NEAR * newq_max(1.0, newq_max(fabs(run->start[i]), fabs(point->x[i])));
         if (!is_near && !is_convex) return NEWQ_AT_SADDLE;
         if (newq_has_run_off(&descent)) return NEWQ_RAN_OFF;
     }

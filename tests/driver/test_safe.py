@@ -7,7 +7,7 @@ import pytest
 import sympy as sp
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ROSENBROCK, x, y, z
+from support import ROSENBROCK, lennard_jones_with_sums, x, y, z
 from verdict_cases import HAVE_A_MINIMUM, HAVE_NONE, KINKED
 
 import newq_gen as nq
@@ -53,6 +53,14 @@ def test_a_kink_is_solved_or_admitted(backend, name):
 )
 def test_the_minimum_is_the_one_downhill_from_the_start(backend, formula, start, nearest):
     assert solve(backend, formula, start).x == pytest.approx([nearest])
+
+
+@pytest.mark.parametrize(("backend", "count"), [("c", 60), ("numpy", 6)])
+def test_a_jumble_of_atoms_becomes_one_cluster(backend, count):
+    model = nq.compile(nq.Problem(*lennard_jones_with_sums(13)), backend)
+    for start in np.random.default_rng(0).uniform(-1.5, 1.5, (count, 39)):
+        result = model.solve(start)
+        assert result.status == "flat" and np.ptp(result.values["p"], axis=0).max() < 8
 
 
 @both_backends
