@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,6 +14,7 @@ from ..driver.layout import listing
 from ..driver.options import Options
 from ..driver.outcomes import Status
 from .chunks import find_ends, threads_help
+from .minima import MOST_COPIES
 from .parcel import Parcel
 from .progress import Progress
 from .workers import Workers
@@ -64,13 +66,26 @@ def map_basins(
                     at = panel, slice(rows.start, rows.stop)
                     x[at], fun[at], steps[at] = ends.x, ends.fun, ends.nit
                     failure = np.where(ends.have(Status.SADDLE, Status.NOT_A_ROOT), SADDLE, FAILED)
-                    labels[at] = np.where(ends.have(Status.MINIMUM, Status.FLAT), 0, failure)
+                    labels[at] = np.where(ends.have(Status.MINIMUM), 0, np.where(ends.have(Status.FLAT), 1, failure))
                     progress.advance(len(rows))
-    is_success = labels == 0
-    x, fun = x[is_success], fun[is_success]
-    labels[is_success], examples = _cluster((x - corner) / extent)
+    is_success = labels >= 0
+    x, fun, is_flat = x[is_success], fun[is_success], labels[is_success] == 1
+    points = (x - corner) / extent
+    if is_flat.any():
+        heights = [model._bind().objective.value(start) for start in starts[:: side + 1]]
+        _gather_families(points, fun, is_flat, 1e-12 * np.ptp([*filter(math.isfinite, heights), *fun[:1]]))
+    labels[is_success], examples = _cluster(points)
     grids = [dict(zip(methods, array.reshape(-1, side, side), strict=True)) for array in (labels, steps)]
     return Basins(box, grids[0], grids[1], x[examples], fun[examples])
+
+
+def _gather_families(points: np.ndarray, fun: np.ndarray, is_flat: np.ndarray, noise: float) -> None:
+    """Move the ends on a continuous family of minima, such as a ring, onto one of them."""
+    order = np.flatnonzero(is_flat)[np.argsort(fun[is_flat])]
+    gaps = np.diff(fun[order]) > noise + 1e-12 * abs(fun[order[1:]])
+    for level in np.split(order, np.flatnonzero(gaps) + 1):
+        if len(level) > MOST_COPIES and len(_cluster(points[level])[1]) > MOST_COPIES:
+            points[level] = points[level.min()]
 
 
 def _cluster(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

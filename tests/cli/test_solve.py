@@ -59,7 +59,7 @@ def test_array_values(run):
 
 
 def test_the_best_start_is_reported_and_search_is_mentioned(run):
-    ran = run("solve", write("'(x^2 - 1)^2 + x/4 + 0*sqrt(x + 5)', start=[[-9], [2], [-2]]"))
+    ran = run("solve", write("'(x^2 - 1)^2 + x/4 + 1e-30*sqrt(x + 5)', start=[[-9], [2], [-2]]"))
     assert ran.code == 0 and "not_finite" in ran.out and "-1.02" in ran.out and "newq-gen search mine.py" in ran.out
     assert "search" not in run("solve", write("'cosh(x - 1)', start=[[2], [-2]]")).out
 
