@@ -116,8 +116,9 @@ def _generic_points(problem: Problem, starts: list[np.ndarray], random: np.rando
     size = problem.layout.size
     for start, spread in itertools.product(starts[:1], [1e-1, 1e-2, 1e-4]):
         yield _inside(problem, start + spread * np.where(start == 0, 1, start) * random.uniform(-1, 1, size))
-    for scale in 1, 5, -1, -5, 100, 0.01:
-        yield _inside(problem, scale * random.uniform(0.2, 0.9, size))
+    for scale in 1, -1, 5, -5, 0.01, 100, -100, 1e4:
+        for low in 0.2, 0.2, -0.9:
+            yield _inside(problem, scale * random.uniform(low, 0.9, size))
 
 
 def _verdict(problem: Problem, backend: str, samples: list[tuple[np.ndarray, Differences]]) -> Verdict:
@@ -131,7 +132,7 @@ def _verdict(problem: Problem, backend: str, samples: list[tuple[np.ndarray, Dif
 
 
 def relative_errors(objective: Objective, x: np.ndarray, exact: Differences) -> list[float]:
-    """Of the value, the gradient and the Hessian, by every kernel that gives them. NaN if only one side is defined."""
+    """Of the value, the gradient and the Hessian, by every kernel that gives them."""
     value, gradient, hessian = objective.derivatives(x)
     values, gradients = [value, objective.value(x)], [gradient]
     if objective.residuals:

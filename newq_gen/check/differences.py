@@ -15,6 +15,7 @@ _STEP = 2.0**-100
 _MOVES = np.array([-2, -1, 1, 2])
 # Beyond these, the second differences on the two sides of a point disagree: it is on a kink.
 _RELATIVE_JUMP, _ABSOLUTE_JUMP = 1e-12, 1e-20
+_OFFSET = 1e-40  # of the value: derivatives below it are lost in the rounding of a large constant
 
 
 class Differences(NamedTuple):
@@ -28,8 +29,9 @@ class Differences(NamedTuple):
 
     @property
     def is_smooth(self) -> bool:
-        size = max(abs(self.slopes).max(), abs(self.curvatures).max())
-        return not self.uncertainty > max(_RELATIVE_JUMP * size, _ABSOLUTE_JUMP)
+        size = max(abs(self.slopes).max(), abs(self.curvatures).max(), _OFFSET * abs(self.value))
+        is_finite = np.isfinite([self.value, *self.slopes, *self.curvatures]).all()
+        return bool(is_finite and self.uncertainty <= max(_RELATIVE_JUMP * size, _ABSOLUTE_JUMP))
 
 
 def take_differences(

@@ -20,7 +20,7 @@ from ..graph import matrices
 from ..graph.expansions import expand_function
 from ..graph.recursion import Steps, each, memoised
 from ..problem.problem import Problem
-from ..problem.symbols import find_usage, unwrapped
+from ..problem.symbols import unwrapped
 
 Bindings = Mapping[Any, Any]
 precise = np.frompyfunc(mpmath.mpmathify, 1, 1)
@@ -112,7 +112,7 @@ class _Reader:
 
     def _loop(self, expr: Any, bindings: Bindings) -> Any:
         """An inner loop is run once for each value of the outer indices that it uses."""
-        used = self._noted(expr, lambda _: set(find_usage([expr]).symbols.values()))
+        used = self._noted(expr, _symbols_in)
         outer = [value for symbol, value in bindings.items() if symbol in used]
         if any(isinstance(value, np.ndarray) for value in outer):
             return self._reduced(expr, expr.limits, bindings)
@@ -150,6 +150,16 @@ class _Reader:
             if (truth != is_and).all():
                 break
         return truth.astype(object) if truth.ndim else bool(truth)
+
+
+def _symbols_in(expr: Any) -> set[Any]:
+    """As ``atoms``, but visiting a shared part once."""
+    seen, stack = {}, [expr]
+    while stack:
+        if id(part := stack.pop()) not in seen:
+            seen[id(part)] = part
+            stack += part.args
+    return {part for part in seen.values() if isinstance(part, sp.Symbol)}
 
 
 def _constant(atom: Any) -> Any:
@@ -200,6 +210,8 @@ def _meaning(expr: Any) -> Any:
         return expr.to_nnf(simplify=False)
     if isinstance(expr, sp.Trace | sp.Determinant):
         return (matrices.trace if isinstance(expr, sp.Trace) else matrices.determinant)(expr.arg)
+    if isinstance(expr, sp.erfcinv):  # which neither mpmath nor evalf has
+        return sp.erfinv(1 - expr.args[0])
     if isinstance(expr, sp.UnevaluatedExpr):
         return expr.args[0]
     if isinstance(expr, sp.Derivative):
@@ -229,7 +241,7 @@ def _function(call: Any) -> Any:
 @functools.cache
 def _from_mpmath(kind: Any, count: int) -> Any:
     """One of sympy's own functions, by mpmath's of that name, or else by sympy's evalf."""
-    if not (kind.__module__ or "").startswith("sympy.functions."):
+    if not (kind.__module__ or "").startswith("sympy."):
         return None
     stand_ins = sp.symbols(f"a:{count}")
     translated = sp.lambdify(stand_ins, kind(*stand_ins), "mpmath")

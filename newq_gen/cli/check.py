@@ -61,8 +61,8 @@ def _print_report(check: "Check") -> None:
     notes = [*check.notes, *(f"Skipped {v.backend}: {v.reason}." for v in check.verdicts if v.errors is None)]
     if any(verdict.status == "failed" for verdict in check.verdicts):
         notes.append(
-            f"An error is above {TOLERANCE:g}, or nan where only one side is defined. If all backends agree on it, "
-            "the formula probably loses digits to cancellation here; --json gives the points."
+            f"An error is above {TOLERANCE:g}. If it is in every backend, the formula probably loses digits to "
+            "cancellation or overflows here; --json gives the points."
         )
     if notes:
         print("", *notes, sep="\n")
