@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from ..graph.recursion import Steps, each, memoised
-from ..problem.symbols import find_usage, unwrapped
+from ..problem.symbols import unwrapped
 
 # For each function with poles, one that vanishes at them all.
 _DENOMINATORS: dict[type, Any] = {
@@ -78,6 +78,6 @@ def _denominator(part: Any) -> Any:
 
 def _over_loops(part: Any, limits: tuple[Any, ...]) -> Any:
     for limit in limits:
-        if unwrapped(limit[0]).name in find_usage([part]).symbols:
+        if part.has(unwrapped(limit[0])):
             part = sp.Product(part, limit)
     return part

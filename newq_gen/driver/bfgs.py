@@ -7,8 +7,14 @@ import numpy as np
 from .descent import has_run_off
 from .loop import Point, Run, Steps
 from .options import PAPER_GTOL
-from .outcomes import NO_DESCENT, Outcome
+from .outcomes import NO_DESCENT, Outcome, Status
 from .unguarded import dense_hessian, iterate, refuse_bounds
+
+LINE_SEARCH_FAILED = Outcome(
+    Status.STALLED,
+    "SciPy's line search gave up before the gradient vanished: the objective may be unbounded, noisy or not smooth. "
+    "Try newq-safe.",
+)
 
 
 def bfgs(run: Run) -> Steps:
@@ -39,7 +45,7 @@ def bfgs(run: Run) -> Steps:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             minimize(value_and_gradient, run.point.x, jac=True, method="BFGS", callback=take, options=settings)
     ending: Outcome = limit or (yield from iterate(run, lambda point: None))
-    return ending
+    return LINE_SEARCH_FAILED if ending is NO_DESCENT else ending
 
 
 def _single_step(point: Point) -> Steps:

@@ -23,11 +23,11 @@ def cubic(run: Run, *, sigma: float = 1.0, eta1: float = 0.1, eta2: float = 0.9)
         eigenvalues, vectors = np.linalg.eigh(dense_hessian(run, point))
         gradient = point.jac @ vectors
         # Without this allowance, rounding in the value would reject every step near the minimum.
-        rounding = 10 * EPSILON * abs(point.fun)
+        rounding = 10 * EPSILON * max(1.0, abs(point.fun))
         while 0 < sigma * norm(gradient) < math.inf:
             step = cubic_minimiser(eigenvalues, gradient, sigma)
             x = point.x + vectors @ step
-            if (x == point.x).all():
+            if norm(step) <= 4 * EPSILON * norm(point.x):
                 break
             predicted = -(gradient @ step + eigenvalues @ step**2 / 2 + sigma * np.power(norm(step), 3) / 3)
             ratio = (point.fun - run.value(x) + rounding) / (predicted + rounding)
@@ -42,7 +42,7 @@ def cubic(run: Run, *, sigma: float = 1.0, eta1: float = 0.1, eta2: float = 0.9)
 
 
 def cubic_minimiser(eigenvalues: np.ndarray, gradient: np.ndarray, sigma: float) -> np.ndarray:
-    """The model's global minimiser in the eigenbasis: s = -g / (H + shift), where shift = sigma |s| and H + shift >= 0."""
+    """The global minimiser in the eigenbasis: s = -g / (H + shift), where shift = sigma |s| and H + shift >= 0."""
     from scipy.optimize import brentq
 
     least_shift = max(0.0, -eigenvalues[0])

@@ -15,7 +15,7 @@ from .result import Result
 from .solve import METHODS, solve_dense
 
 # The default method's last pool has about this many samples, within these limits on its number of batches.
-_POOL_SAMPLES, _FEWEST_BATCHES, _MOST_BATCHES = 2**17, 8, 1024
+_POOL_SAMPLES, _FEWEST_BATCHES, _MOST_BATCHES = 2**17, 8, 256
 _STEPS_PER_POOL = 500
 _CONFIRMING_BATCHES = 30
 

@@ -72,7 +72,7 @@ def reflected_root_step(here: Jet) -> complex:
 
 
 def backtracked(at: JetAt, here: Jet, step: complex) -> Jet | None:
-    """The first of z + step, z + step/2, ... at which |g| is lower. Shorter steps would only creep along a branch cut."""
+    """The first of z + step, z + step/2, ... at which |g| is lower. Much shorter steps would creep along a cut."""
     for _ in range(12):
         if not EPSILON * abs(here.z) / 4 < abs(step) < np.inf:
             break

@@ -22,7 +22,7 @@ AT_ROOTLESS_SADDLE = Outcome(
 )
 MERELY_SMALL = Outcome(
     Status.NOT_A_ROOT,
-    "The gradient of |g|^2 is below gtol, but g is only small or flat here, as it is some way short of a multiple root. "
+    "The gradient of |g|^2 is below gtol, but g is only small or flat here, as it is short of a multiple root. "
     "Try newq-safe, which does not rely on the gradient's size.",
 )
 NO_ROOT_AHEAD = Outcome(
