@@ -1,6 +1,6 @@
 """Checks that run beside the kernels: indices that cannot be proved in range, and what made a value NaN."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from .addresses import addressed
 from .arithmetic import finisher
@@ -39,7 +39,15 @@ def index_checks(root: Node) -> list[Check]:
                     _check(loops, fault, index, before, f", but must be from 0 to {describe(length - 1)}{hint}")
                 )
     # An index that is itself read from an array is checked after that read.
-    return [_runnable(check) for check in sorted(dict.fromkeys(checks), key=lambda check: check.value.height)]
+    return [_runnable(check) for check in sorted(_distinct(checks), key=lambda check: check.value.height)]
+
+
+def _distinct(checks: Iterable[Check]) -> list[Check]:
+    """Of those with one condition, only the first would ever be reported."""
+    first: dict[tuple[tuple[Loop, ...], Node], Check] = {}
+    for check in checks:
+        first.setdefault((check.loops, check.condition), check)
+    return list(first.values())
 
 
 def _runnable(check: Check) -> Check:
@@ -101,7 +109,7 @@ def suspects(block: Block) -> list[Check]:
             whole = f"{like}{describe(term, _QUOTED)} comes to"
             checks.append(Check(block.loops, ~graph.call("finite", term), term, whole))
     finish = finisher()
-    return [check._replace(condition=finish(check.condition), value=finish(check.value)) for check in checks]
+    return _distinct(check._replace(condition=finish(check.condition), value=finish(check.value)) for check in checks)
 
 
 def _at_risk(node: Node) -> Iterator[tuple[Node, str]]:

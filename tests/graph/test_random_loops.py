@@ -23,7 +23,7 @@ class Formulas:
     def loop(self, indices, depth):
         name = self._choose(s.i, s.j, s.k)
         limits = (name, *self._limits(indices))
-        body = self._term([*(index for index in indices if index != name), name], depth)
+        body = self._term([*(index for index in indices if index != name), name], depth, may_guard=not indices)
         return sp.Product(1 + sp.sin(body) / 2, limits) if self._choose(False, False, True) else sp.Sum(body, limits)
 
     def _limits(self, indices):
@@ -38,7 +38,8 @@ class Formulas:
     def _entry(self, index):
         return self.v[self._stride * index + self._choose(0, self._stride - 1)]
 
-    def _term(self, indices, depth):
+    def _term(self, indices, depth, may_guard):
+        """sympy would lift a Piecewise out of an inner loop, which changes its meaning if an index is reused."""
         if depth == 0:
             entry = self._entry(self._index(indices))
             return entry * self._choose(1, s.x, c[indices[-1], self._index(indices)], indices[0] / N)
@@ -46,11 +47,11 @@ class Formulas:
         if form.startswith("loop") and len(indices) < 3:
             inner = self.loop(indices, depth - 1)
             return inner if form == "loop" else sp.cos(inner)
-        first = self._term(indices, depth - 1)
+        first = self._term(indices, depth - 1, may_guard)
         if form == "pair":
-            second = self._term(indices, depth - 1)
+            second = self._term(indices, depth - 1, may_guard)
             return self._choose(first * second, first + second, first / (2 + second**2))
-        if form == "guarded":  # the branch is infinite where it is not used
+        if form == "guarded" and may_guard:  # the branch is infinite where it is not used
             a, b = indices[-1], self._index(indices)
             gap = self.v[self._stride * a] - self.v[self._stride * b]
             return sp.Piecewise((first * sp.log(gap**2), sp.Ne(a, b)), (self._entry(a) ** 3, True))
