@@ -1,4 +1,4 @@
-"""Reliability on the problems of Moré, Garbow and Hillstrom, posed as plain objectives, beside trust-exact and Ipopt."""
+"""Reliability on the problems of Moré, Garbow and Hillstrom, as plain objectives, beside trust-exact and Ipopt."""
 
 import math
 import statistics

@@ -156,9 +156,8 @@ class Bound:
             return None
         from .backends.native import NativeKernels
 
-        return NativeKernels(
-            *compiled.backend.addresses[1:], compiled.data.ctypes.data, compiled.rows, compiled.work_size, compiled
-        )
+        addresses = compiled.backend.addresses[1:]
+        return NativeKernels(addresses, compiled.data.ctypes.data, compiled.rows, compiled.work_size, compiled)
 
     @functools.cached_property
     def native(self) -> NativeSolver | None:
@@ -198,4 +197,4 @@ def _solve_in_python(kind: str, objective: Objective, start: np.ndarray, options
 
     module, function = ALGORITHMS[kind]
     solve = getattr(importlib.import_module(f"{__package__}.driver.{module}"), function)
-    return solve(objective, start, options, ALL_METHODS)  # type: ignore[no-any-return]
+    return solve(objective, start, options, ALL_METHODS)

@@ -20,7 +20,7 @@ _SMALL_SIZE = 100
 def compile(problem: Problem, backend: str = "auto") -> Model:
     """Differentiate ``problem`` exactly and build its kernels.
 
-    "auto" is C, or NumPy where there is no compiler or C lacks a function. A backend asked for by name never falls back.
+    "auto" is C, or NumPy where there is no compiler or C lacks a function. A named backend never falls back.
     """
     return _model(problem, build_program(require_problem(problem)), backend)
 

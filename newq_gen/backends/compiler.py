@@ -11,6 +11,7 @@ import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from ..driver.errors import ProblemError
 from . import cache
@@ -20,6 +21,8 @@ _FLAGS = ("-std=c99", "-O3", "-shared", "-fno-math-errno", "-fno-trapping-math",
 _POSITION_INDEPENDENT = () if sys.platform == "win32" else ("-fPIC",)
 # Compilers spell "this CPU" in two ways, and some in neither.
 _TUNINGS = (("-march=native",), ("-mcpu=native",), ())
+# The quickest way to hand a writable array to a library.
+memory_of: Any = (ctypes.c_char * 0).from_buffer
 
 
 class CompilerError(ProblemError):

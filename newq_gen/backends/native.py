@@ -24,7 +24,7 @@ from ..driver.outcomes import OUTCOMES
 from ..driver.result import Result, Step
 from ..driver.roots import ROOT_OUTCOMES
 from ..driver.solve import METHODS
-from .compiler import load_library
+from .compiler import load_library, memory_of
 from .native_source import solver_source
 from .templates import render
 
@@ -45,16 +45,12 @@ _PYTHON_FUNCTIONS = (
     "PyErr_NoMemory",
 )
 _PYTHON = (ctypes.c_void_p * 6)(*(ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p) for name in _PYTHON_FUNCTIONS))
-_memory: Any = (ctypes.c_char * 0).from_buffer
 
 
 class NativeKernels(NamedTuple):
     """Addresses and sizes, and the object that owns what they point to."""
 
-    value: int
-    derivatives: int
-    residuals: int
-    holomorphic: int
+    functions: Sequence[int]  # value, derivatives, residuals and holomorphic; 0 for those that the problem lacks
     data: int
     rows: int
     work_size: int
@@ -80,7 +76,7 @@ class NativeSolver:
         self._bounds = objective.bounds and tuple(map(np.ascontiguousarray, objective.bounds))
         bounds = [side.ctypes.data for side in self._bounds] if self._bounds else [0, 0]
         self._problem = struct.pack(
-            "2N6PN2P", size, kernels.rows, kernels.data, 0, *kernels[:4], kernels.work_size, *bounds
+            "2N6PN2P", size, kernels.rows, kernels.data, 0, *kernels.functions, kernels.work_size, *bounds
         )
 
     def accepts(self, options: Options) -> bool:
@@ -100,7 +96,7 @@ class NativeSolver:
         if options.trace or options.callback:
             watcher = _Observer(self._size, options)
             trace, stop, observer = watcher.trace, ctypes.byref(watcher.stop), ctypes.py_object(watcher)
-        settings, x, out = _settings(options), start.tobytes(), _memory(record)
+        settings, x, out = _settings(options), start.tobytes(), memory_of(record)
         _library(self._kind)(_PYTHON, self._problem, settings, 1, x, seed, None, stop, observer, out, self._full)
         return self._result(record, options, trace)
 
@@ -123,7 +119,7 @@ class NativeSolver:
         )
         flag, settings = None if stop is None else ctypes.byref(stop), _settings(options)
         _library(self._kind)(
-            _PYTHON, self._problem, settings, len(starts), *columns, flag, None, _memory(records), length
+            _PYTHON, self._problem, settings, len(starts), *columns, flag, None, memory_of(records), length
         )
         if stop is not None and stop.value:
             raise InterruptedError

@@ -226,7 +226,7 @@ def _function(call: Any) -> Any:
     if kind is sp.hyper:
         upper, arguments = len(call.ap), [*call.ap, *call.bq, call.argument]
         return _elementwise(lambda *a: mpmath.hyper(a[:upper], a[upper:-1], a[-1]), len(arguments)), arguments
-    if (known := _from_mpmath(kind, len(call.args))) is not None:
+    if (known := _from_mpmath(call.func, len(call.args))) is not None:
         return known, call.args
     stand_ins = [arg if not isinstance(arg, sp.Expr) or arg.is_Number else sp.Dummy() for arg in call.args]
     bound = [(dummy, arg) for dummy, arg in zip(stand_ins, call.args, strict=True) if dummy is not arg]

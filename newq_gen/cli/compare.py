@@ -78,10 +78,11 @@ def _race(model: "Model", methods: list[str], settings: dict[str, Any]) -> tuple
     if settings["seed"] is None:  # the picture must show the runs that the table does
         settings["seed"] = secrets.randbits(32)
     results, refusals = [], {}
+    one_step: dict[str, Any] = settings | {"max_iterations": 1}
     for method in methods:
         try:
             # A first step pays for the imports, which are no part of a method's time.
-            model.solve(method=method, **settings | {"max_iterations": 1})
+            model.solve(method=method, **one_step)
             results.append(model.solve(method=method, **settings))
         except ProblemError as refusal:
             refusals[method] = str(refusal)
@@ -118,8 +119,8 @@ def _draw(path: Path, model: "Model", results: list["Result"], settings: dict[st
 
     traced = {}
     for result in results:
-        limits = {"max_iterations": result.nit, "time_limit": None}
-        again = model.solve(method=result.method, trace=True, **settings | limits)
+        same_steps: dict[str, Any] = settings | {"max_iterations": result.nit, "time_limit": None}
+        again = model.solve(method=result.method, trace=True, **same_steps)
         traced[result.method] = dataclasses.replace(result, trace=again.trace)
     plot_convergence(path, traced, model)
     remark(f"Wrote {path}")

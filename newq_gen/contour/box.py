@@ -43,7 +43,7 @@ class Box(NamedTuple):
         """The points at these fractions of the width and of the height."""
         return (1 - across) * self.left + across * self.right + 1j * ((1 - up) * self.bottom + up * self.top)
 
-    def depth(self, z: np.ndarray) -> np.ndarray:
+    def depth(self, z: np.ndarray | complex) -> np.ndarray:
         """How far inside each point lies; negative outside."""
         return np.min([z.real - self.left, self.right - z.real, z.imag - self.bottom, self.top - z.imag], axis=0)
 

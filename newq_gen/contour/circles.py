@@ -32,7 +32,7 @@ class Circles(NamedTuple):
 
     moments: np.ndarray
     noise: np.ndarray
-    count: np.ndarray
+    order: np.ndarray
     centroid: np.ndarray
     # How far the moments are from those of a single point, in units of the noise.
     spread: np.ndarray
@@ -60,8 +60,8 @@ def confirmed(function: Holomorphic, guesses: np.ndarray, reach: float, zooms: i
     radii = np.maximum(1e-10 * reach, 1e4 * EPSILON * abs(guesses))
     circles = _measure(function, guesses, radii)
     errors = radii * (circles.noise + abs(circles.centroid)) + EPSILON * abs(guesses)
-    simple = (abs(circles.count) == 1) & (circles.spread < 10) & (errors < 1e-3 * radii)
-    points = [Point(guesses[k], int(circles.count[k]), errors[k], radii[k]) for k in np.flatnonzero(simple)]
+    simple = (abs(circles.order) == 1) & (circles.spread < 10) & (errors < 1e-3 * radii)
+    points = [Point(guesses[k], int(circles.order[k]), errors[k], radii[k]) for k in np.flatnonzero(simple)]
     for guess in guesses[~simple]:
         if not any(abs(guess - point.value) < point.clearance for point in points):
             points += _innermost(function, guess, reach, zooms)
@@ -93,12 +93,12 @@ def _innermost(function: Holomorphic, guess: complex, reach: float, zooms: int) 
     radii = np.geomspace(max(64 * EPSILON * abs(guess), 1e-17 * reach), reach, 36)
     circles = _measure(function, np.full(len(radii), guess), radii)
     usable, single = circles.noise < USABLE_NOISE, circles.spread < 30
-    occupied = np.flatnonzero(usable & ((circles.count != 0) | ~single))
+    occupied = np.flatnonzero(usable & ((circles.order != 0) | ~single))
     if not len(occupied):
         return []
     inner = occupied[0]
-    order, radius = int(circles.count[inner]), radii[inner]
-    same = inner + np.arange(np.append((usable & (circles.count == order))[inner:], False).argmin())
+    order, radius = int(circles.order[inner]), radii[inner]
+    same = inner + np.arange(np.append((usable & (circles.order == order))[inner:], False).argmin())
 
     def zoomed(guesses: np.ndarray, radius: float) -> list[Point]:
         return confirmed(function, polished(function, guesses, radius), radius, zooms - 2) if zooms > 1 else []

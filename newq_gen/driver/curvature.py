@@ -13,7 +13,7 @@ _BLOCK = 48
 
 
 class Curvature(ABC):
-    """The matrix W H W, where W is the diagonal of ``weights``. Weight 0 holds a variable: its row is the identity's."""
+    """W H W, where W is the diagonal of ``weights``. Weight 0 holds a variable: its row is the identity's."""
 
     matrix: Any
 

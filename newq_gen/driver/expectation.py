@@ -109,9 +109,9 @@ def _growing_pools(run: SampledRun, constants: Mapping[str, Any]) -> Steps:
 
 def _pooled(batches: Sequence[Objective]) -> Objective:
     def mean_derivatives(x: np.ndarray) -> Any:
-        totals = batches[0].derivatives(x)
+        totals: Any = batches[0].derivatives(x)
         for batch in batches[1:]:
-            totals = tuple(total + part for total, part in zip(totals, batch.derivatives(x), strict=True))  # type: ignore[assignment]
+            totals = tuple(total + part for total, part in zip(totals, batch.derivatives(x), strict=True))
         return tuple(total / len(batches) for total in totals)
 
     def first_fault(x: np.ndarray) -> str:

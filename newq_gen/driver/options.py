@@ -3,6 +3,7 @@
 import difflib
 import math
 import numbers
+import operator
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -55,9 +56,8 @@ class Options:
     def pick(self, methods: Mapping[str, Callable[..., Any]]) -> tuple[Callable[..., Any], dict[str, Any]]:
         """The chosen method and all its constants, which are its keyword-only arguments."""
         if self.method not in methods:
-            raise ProblemError(
-                f"unknown method {self.method!r}{_suggestion(self.method, methods)} The methods are {', '.join(methods)}"
-            )
+            hint = _suggestion(self.method, methods)
+            raise ProblemError(f"unknown method {self.method!r}{hint} The methods are {', '.join(methods)}")
         method = methods[self.method]
         constants = dict(method.__kwdefaults__ or {})
         for name, given in self.constants.items():
@@ -84,7 +84,7 @@ def _amount(given: Any, name: str) -> float:
 def _count(given: Any, name: str) -> int:
     if isinstance(given, bool) or not isinstance(given, numbers.Real) or given < 0 or given % 1 != 0:
         raise ProblemError(f"{name} must be a whole number that is not negative, not {given!r}")
-    return math.floor(given)
+    return operator.index(math.floor(given))
 
 
 def _like(default: Any, given: Any, name: str) -> Any:

@@ -41,7 +41,8 @@ def _is_accurate(samples: np.ndarray, height: float) -> bool:
     offset, g, slope = samples
     change = np.diff(g)
     predicted = np.diff(offset) * (slope[1:] + slope[:-1]) / 2
-    return np.count_nonzero((abs(change - predicted) < abs(change) / 10) & (abs(change) < height / 100)) > len(g) / 2
+    is_predicted = (abs(change - predicted) < abs(change) / 10) & (abs(change) < height / 100)
+    return bool(is_predicted.sum() > len(g) / 2)
 
 
 def survey_circles(at: JetAt, here: Jet, radius: float, reach: float) -> Survey:
@@ -89,6 +90,8 @@ def _inside_ring(at: JetAt, centre: complex, radius: float, order: float, height
     inner = radius * (height / abs(at(centre + radius).g) / 2) ** (1 / order)
     # These turns spread both z and its power evenly.
     low, _ = _circle(at, centre, inner, _CIRCLE_TURNS * (1 + 16 * np.floor(_GOLDEN_TURN * order)) / order)
+    if inner < 4 * EPSILON * abs(centre):  # no double is nearer to the root, as for sin(z)^2 at pi
+        return low, False
     return low, _is_accurate(_circle(at, centre, inner, _CIRCLE_TURNS / (100 * order))[1], height)
 
 

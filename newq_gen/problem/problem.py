@@ -17,6 +17,7 @@ from ..runtime.parameters import Parameters, shaped
 from ..runtime.sampling import Sampler
 from . import arguments
 from .symbols import Usage, find_usage, is_named, natural_order, shape_of
+from .unfold import unfolded
 
 
 class Problem:
@@ -170,8 +171,10 @@ class Problem:
     def _begin(self, kind: str, expressions: Sequence[Any], name: str | None) -> Usage:
         if name is not None and not isinstance(name, str):
             raise ProblemError(f"a problem's name must be text, not {name!r:.60}")
-        self.kind, self.expressions, self.name = kind, tuple(expressions), name
-        return find_usage(expressions)
+        usage = find_usage(expressions)
+        self.kind, self.expressions, self.name = kind, unfolded(expressions, usage), name
+        is_unchanged = all(new is old for new, old in zip(self.expressions, expressions, strict=True))
+        return usage if is_unchanged else find_usage(self.expressions)
 
     def _settle(self, usage: Usage, variables: Any, start: Any, parameters: Any, bounds: Any) -> None:
         given = arguments.by_name(parameters, "parameters")

@@ -32,7 +32,7 @@ class Scatter:
                 members,
                 tuple(axis for axis, length in enumerate(shape) if own[axis] != length),
                 (len(members), *own),
-                np.ravel([positions[k] for k in members]),
+                np.concatenate([np.ravel(positions[k]) for k in members]),
             )
             for own, members in alike.items()
         ]

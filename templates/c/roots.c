@@ -205,7 +205,8 @@ static newq_complex newq_centroid(newq_run *run, newq_complex centre, double rad
 
 /* From outside, a ring of roots like those of z^20 + 1 looks like one root. Unlike rounding, it is smooth inside.
    Finds the lowest point on the circle where (z - centre)^order is half of `height`, and whether g is smooth there. */
-static int newq_inside_ring(newq_run *run, newq_complex centre, double radius, double order, double height, newq_jet *low)
+static int newq_inside_ring(
+    newq_run *run, newq_complex centre, double radius, double order, double height, newq_jet *low)
 {
     const newq_jet outside = newq_jet_at(run, newq_complex_of(centre.re + radius, centre.im));
     const double inner = radius * pow(height / outside.height / 2.0, 1.0 / order);
@@ -213,6 +214,8 @@ static int newq_inside_ring(newq_run *run, newq_complex centre, double radius, d
     /* These turns spread both z and its power evenly. */
     newq_sample(run, &circle, centre, inner, 0.0, (1.0 + NEWQ_SAMPLES * floor(NEWQ_GOLDEN_TURN * order)) / order);
     *low = circle.lowest;
+    if (inner < 4.0 * DBL_EPSILON * hypot(centre.re, centre.im)) /* no double is nearer, as for sin(z)^2 at pi */
+        return 0;
     newq_sample(run, &circle, centre, inner, 0.0, 1.0 / (100.0 * order));
     return newq_is_accurate(&circle, height);
 }

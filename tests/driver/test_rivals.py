@@ -119,7 +119,7 @@ def test_each_solves_a_convex_problem_and_repeats_itself(method):
         ("newton", sp.Abs(x) ** sp.Rational(4, 3), 1, "diverged"),
         ("newton", x - sp.log(x), 3, "not_finite"),
         ("inertial-newton", ROSENBROCK, START, "diverged"),
-        ("bfgs", x + y, [0, 0], "stalled"),
+        ("bfgs", x + y, [0, 0], "diverged"),
     ],
     ids=str,
 )

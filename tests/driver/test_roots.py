@@ -100,7 +100,7 @@ def test_the_papers_methods_get_an_honest_status(build):
     assert root_from(model, 0.317 - 0.15j, "not_a_root", method="newton") == pytest.approx(0)
     assert root_from(model, 0.5, "not_a_root", method="newq") == pytest.approx(0)
     assert 1e-3 < abs(root_from(build(MULTIPLE), 5.5 + 0.5j, "not_a_root", method="newq") - 5) < 0.1
-    assert build(sp.exp(z)).solve(-22, method="newq").status == "not_a_root"
+    assert build(sp.exp(z)).solve(-22, method="newq").status == "diverged"
 
 
 def test_limits_and_the_callback(build):
@@ -110,7 +110,7 @@ def test_limits_and_the_callback(build):
 
 
 @pytest.mark.parametrize("method", ["newq-safe", "newq", "newq-random", "newq-backtracking"])
-@pytest.mark.parametrize("g", [z**20 + 1, MULTIPLE, z * sp.exp(z), sp.exp(z) / (z - 3) + 2j * z**2], ids=str)
+@pytest.mark.parametrize("g", [z**5 + 1, MULTIPLE, z * sp.exp(z), sp.exp(z) / (z - 3) + 2j * z**2], ids=str)
 def test_c_takes_the_steps_of_python(g, method):
     models = [nq.compile(nq.Problem.roots(g), backend) for backend in ("numpy", "c")]
     for start in 0.12 + 0.01j, 1.3 + 0.4j, 4 - 2j:

@@ -51,6 +51,13 @@ CASES = {
         (j, *every),
         (i, *every),
     ),
+    "a single pass": Sum(sin(x * v[i]), (i, 9 - n, 2)),
+    "skipped diagonal inside a root": Sum(
+        sqrt(Sum(Piecewise((1 / gap(i, j), sp.Ne(i, j)), (0, True)), (j, *every))), (i, *every)
+    ),
+    "condition inside a product": Sum(
+        v[i] ** 2 + c[i] * log(1 + Sum(w[j] * Piecewise((v[j], j < i), (v[i] ** 2, True)), (j, *every))), (i, *every)
+    ),
     "guarded neighbour": Sum(Piecewise((v[i + 1] * v[i] ** 2, i < last), (v[i - 1] ** 3, True)), (i, *every)),
     "guarded stage": Sum(Piecewise((sin(gap(i, i + 1)), i < last), (0, True)), (i, *every)),
     "guard beside a variable": Sum(
@@ -207,7 +214,7 @@ def test_derivative_through_loops(backend):
         (Sum(p[0, i], (i, *every)), "outside p"),
         (Sum(v[i / 2], (i, *every)), "outside v.*whole number"),
         (Sum(v[i], (i, 0, sp.oo)), r"v\[i\].*infinite"),
-        (Sum(v[i], (i, 0, m)), "no value for m.*over v"),
+        (Sum(v[i], (i, 0, m)), "no value for m.*reads v"),
         (Sum(v[i], (i, 0, sp.floor(x))), "depends on a variable"),
         (v[sp.floor(x)], "of v depends on a variable"),
         (sp.IndexedBase("q")[0] + x, "no value for q"),

@@ -10,12 +10,11 @@ import numpy as np
 from ...runtime.kernels import Kernels
 from ...runtime.sparse_chain import SparsePattern
 from ..code import Code
-from ..compiler import load_library
+from ..compiler import load_library, memory_of
 from ..numpy.load import NumpyBackend, Values
 from .library import CLibrary
 
 # The quickest way that ctypes has to pass an array's memory; ndarray.ctypes takes several times as long.
-_memory: Any = (ctypes.c_char * 0).from_buffer
 _SMALL, _COPIED = 32, 4096  # variables
 # The kernels in the order of the library's table, and what each returns.
 _RETURNED = {
@@ -82,7 +81,7 @@ class CKernels:
         self.data = np.array(
             [a.ctypes.data if is_pointer else a.view(np.uint64) for a, is_pointer in members], np.uint64
         )
-        self._data = _memory(self.data)
+        self._data = memory_of(self.data)
         self.work_size: int = backend.functions["work_size"](self._data)
         self._spare: list[Any] = []  # workspaces that no call is using
 
@@ -101,29 +100,29 @@ class CKernels:
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
         gradient = np.empty(self.size)
-        self._call("gradient", x, _memory(gradient))
+        self._call("gradient", x, memory_of(gradient))
         return gradient
 
     def derivatives(self, x: np.ndarray) -> tuple[float, np.ndarray, Any]:
         size, pattern = self.size, self.pattern
         gradient, hessian = np.empty(size), np.empty((size, size) if pattern is None else len(pattern.indices))
-        fun = self._call("derivatives", x, _memory(gradient), _memory(hessian))
+        fun = self._call("derivatives", x, memory_of(gradient), memory_of(hessian))
         return fun, gradient, hessian if pattern is None else pattern.matrix(hessian)
 
     def residuals(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         residuals, columns = np.empty(self.rows), np.empty((self.size, self.rows))
-        self._call("residuals", x, _memory(residuals), _memory(columns))
+        self._call("residuals", x, memory_of(residuals), memory_of(columns))
         return residuals, columns.T
 
     def holomorphic(self, z: complex) -> tuple[complex, complex, complex]:
         g = np.empty(3, complex)
-        self._call("holomorphic", np.array([z], complex), _memory(g))
+        self._call("holomorphic", np.array([z], complex), memory_of(g))
         return tuple(g.tolist())
 
     def holomorphic_many(self, points: np.ndarray) -> np.ndarray:
         g, work = np.empty((len(points), 3), complex), self._workspace()
         self.backend.shared.newq_holomorphic_many(
-            _memory(points), ctypes.c_size_t(len(g)), self._data, _memory(g), work
+            memory_of(points), ctypes.c_size_t(len(g)), self._data, memory_of(g), work
         )
         self._spare.append(work)
         return g.T
@@ -135,7 +134,7 @@ class CKernels:
         def new_frame() -> tuple[Any, ...]:
             gradient, hessian = np.empty(size), np.empty((size, size))
             arrays = self.data, gradient, hessian, np.empty(self.work_size + 1)
-            return gradient.copy, hessian.copy, *(ctypes.byref(_memory(array)) for array in arrays)
+            return gradient.copy, hessian.copy, *(ctypes.byref(memory_of(array)) for array in arrays)
 
         def derivatives(x: np.ndarray) -> tuple[float, np.ndarray, Any]:
             try:
@@ -161,7 +160,7 @@ class CKernels:
         try:
             return self._spare.pop()
         except IndexError:
-            return _memory(np.empty(self.work_size + 1))
+            return memory_of(np.empty(self.work_size + 1))
 
 
 @functools.lru_cache(maxsize=32)
