@@ -43,6 +43,7 @@ class Descent:
         self.last_length = math.inf
         self.is_spent = self.is_convex = False
         self.long_steps = 0  # how many in a row went as far as they might
+        self.slack = 1.0  # a factor on that limit, which doubles with each long step after the first three
 
     def advance(self) -> bool:
         """Take one step, if there is one that floating point can tell from none."""
@@ -61,8 +62,10 @@ class Descent:
                 return False
         self.is_convex, self.last_length = is_convex, length
         longest = self._longest_stretch(scales, length)
-        stretch = 1.0 if self._try_zeros(step) else self._search(step, longest)
-        self.long_steps = self.long_steps + 1 if 2 * stretch > longest else 0
+        limit = min(longest, float((self._leash() / abs(step)).min()))
+        stretch = 1.0 if self._try_zeros(step) else self._search(step, longest, limit)
+        self.long_steps = self.long_steps + 1 if 2 * stretch > limit else 0
+        self.slack = 2 * self.slack if self.long_steps > 3 else 1.0
         if stretch >= min(1.0, longest):
             self.damping = max(self.damping / 16, LEAST_SHIFT)
         elif stretch > 0 and length > 0:
@@ -148,32 +151,49 @@ class Descent:
             curvature = self.run.curvature(self.hessian, weights)
             step, self.damping, is_convex = reflected_step(curvature, gradient * weights, self.damping)
             if not is_convex and x.size > KRYLOV_SIZE:
-                step = self._reined_in(step, gradient * weights, weights)
+                step = self._mended(step, gradient * weights, weights)
             if self.box is None or attempt == 2:
                 break
             is_blocked = ((x <= self.box[0]) & (step < 0)) | ((x >= self.box[1]) & (step > 0))
             if not is_blocked.any():
                 break
             weights = np.where(is_blocked, 0.0, weights)
-        return apart + step * weights, weights, is_convex
+        return self._reined_in(apart + step * weights, is_convex), weights, is_convex
 
-    def _reined_in(self, step: np.ndarray, gradient: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def _mended(self, step: np.ndarray, gradient: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Lanczos overlooks a variable of little effect, such as a distant atom's, and may fling it anywhere.
 
         Such a one takes the step that it would take alone. The gradient and the step are both scaled here.
         """
         is_flung = (abs(step * weights) > self.sizes() / 2) & (abs(gradient) < 0.05 * abs(gradient).max())
-        reined = np.where(is_flung, -gradient, step)
-        return reined if dot(reined, gradient) < 0 else step
+        mended = np.where(is_flung, -gradient, step)
+        return mended if dot(mended, gradient) < 0 else step
+
+    def _leash(self) -> np.ndarray:
+        """How far each variable may move in one step, unless that is Newton's own."""
+        return self.slack * self.sizes()
+
+    def _reined_in(self, step: np.ndarray, is_convex: bool) -> np.ndarray:
+        """Beside a steep wall, a line search is blind to variables of little effect, and would let them fly anywhere.
+
+        So those that would outrun their leash wait, if the others gain nearly as much without them. Else they stop at
+        its end, unless the step is Newton's own.
+        """
+        leash = self._leash()
+        if not (is_flung := abs(step) > leash).any():
+            return step
+        reined = np.where(is_flung, 0.0, step)
+        slope, promise = dot(self.gradient, reined), dot(self.gradient, step) / 2
+        if slope < 0 and slope + dot(reined, self.hessian @ reined) / 2 < 0.9 * promise:
+            return reined
+        reined = np.clip(step, -leash, leash)
+        is_newtons = is_convex and (self.hessian.diagonal() > 0)[is_flung].all()
+        return step if is_newtons or not dot(self.gradient, reined) < 0 else reined
 
     def _longest_stretch(self, scales: np.ndarray, length: float) -> float:
-        """The multiple of the step that goes as far as the point is large.
-
-        Only Newton's own step may go further, so that the minimum found is one near the start. The limit doubles with
-        each further step that meets it, after the first three.
-        """
+        """The multiple of the step that goes as far as the point is large, so that a minimum nearby is not missed."""
         longest = np.divide(norm(scales * np.where(self.point.x != 0, self.point.x, self.sizes())), length)
-        return float(np.ldexp(longest, max(self.long_steps - 3, 0))) if longest > 0 else math.inf
+        return float(longest * self.slack) if longest > 0 else math.inf
 
     def _try_zeros(self, step: np.ndarray) -> bool:
         """Put variables that are dwindling to 0 there at once: rounding would never end their approach."""
@@ -188,15 +208,19 @@ class Descent:
         # Where the step overshoots 0 by far, 0 is a kink or an edge, and the others should wait.
         if (abs(target) > 4 * abs(x))[is_dwindling].any():
             target = x
-        trial = self.run.evaluate(self.clip(np.where(is_dwindling, 0.0, target)))
+        is_there = (x == 0) & (abs(step) < 1e-9 * self.reach)
+        trial = self.run.evaluate(self.clip(np.where(is_dwindling | is_there, 0.0, target)))
         self.abysses += trial.fun == -math.inf
         if not -math.inf < trial.fun <= self.point.fun:
             return False
         self._arrive(trial)
         return True
 
-    def _search(self, step: np.ndarray, longest: float) -> float:
-        """Move along the step as far as pays, and give that multiple of it; 0 if no multiple does."""
+    def _search(self, step: np.ndarray, longest: float, limit: float) -> float:
+        """Move along the step as far as pays, and give that multiple of it; 0 if no multiple does.
+
+        Once the whole step has failed, no multiple above ``limit`` is tried.
+        """
         here = self.point
         stretch, met_abyss = 1.0 if self.is_convex else min(1.0, longest), False
         for count in range(100):
@@ -217,7 +241,7 @@ class Descent:
                         stretch, x, there = self._extend(step, longest, x, fun, there)
                     self._accept(there or self.run.evaluate(x), stretch)
                     return stretch
-            stretch = min(stretch / (2 if count < 8 else 8), longest)
+            stretch = min(stretch / (2 if count < 8 else 8), limit)
         return 0.0
 
     def _extend(
@@ -225,9 +249,10 @@ class Descent:
     ) -> tuple[float, np.ndarray, Point | None]:
         """Double a step that gained more than Newton's model promised, as on a steep wall, while the value falls."""
         # Where the curvature is of both signs, the step's direction soon goes stale.
-        stretch, longest = 1.0, min(64 if self.is_convex else 8, longest)
+        stretch, longest = 1.0, min(64 if self.is_convex else 4 * self.slack, longest)
+        most = np.maximum(abs(step), self._leash())
         while 2 * stretch <= longest:
-            further = self.clip(self.point.x + 2 * stretch * step)
+            further = self.clip(self.point.x + np.clip(2 * stretch * step, -most, most))
             further_fun = self.run.value(further)
             change, beyond = self._change(x, fun, there, further, further_fun)
             if not change < 0:

@@ -23,7 +23,9 @@ typedef struct {
     double *weights, *step, *apart, *spare, *other;
     double measured_noise, damping, last_length;
     double longest; /* the multiple of the step that goes as far as the point is large */
+    double taut;    /* and the one at which a variable meets its leash */
     int long_steps; /* how many in a row went that far */
+    double slack;   /* a factor on both limits, which doubles with each long step after the first three */
     int abysses, is_spent, is_convex;
 } newq_descent;
 
@@ -61,7 +63,10 @@ static void newq_descent_take(newq_descent *descent, newq_run *run, const double
 /* How much of a difference between two values near here may be rounding. */
 static double newq_noise(const newq_descent *descent) { return newq_max(descent->rounding, descent->measured_noise); }
 
-static double newq_size_of(const newq_descent *descent, size_t i) { return descent->reach[i] > 0.0 ? descent->reach[i] : 1.0; }
+static double newq_size_of(const newq_descent *descent, size_t i)
+{
+    return descent->reach[i] > 0.0 ? descent->reach[i] : 1.0;
+}
 
 static double newq_inside(const newq_descent *descent, size_t i, double x)
 {
@@ -71,7 +76,8 @@ static double newq_inside(const newq_descent *descent, size_t i, double x)
 /* x = the descent's point + stretch * direction, within the bounds. */
 static void newq_place(const newq_descent *descent, double stretch, const double *direction, double *x)
 {
-    for (size_t i = 0; i < descent->size; i++) x[i] = newq_inside(descent, i, descent->point.x[i] + stretch * direction[i]);
+    for (size_t i = 0; i < descent->size; i++)
+        x[i] = newq_inside(descent, i, descent->point.x[i] + stretch * direction[i]);
 }
 
 /* Whether variable i is fixed, or `slope` presses it against a bound by more than `margin`. */
@@ -151,6 +157,7 @@ static void newq_restart(newq_descent *descent)
     newq_arrive(descent);
     descent->damping = NEWQ_LEAST_SHIFT;
     descent->last_length = INFINITY;
+    descent->slack = 1.0;
     descent->long_steps = descent->is_spent = descent->is_convex = 0;
 }
 
@@ -201,14 +208,16 @@ static void newq_measure_noise(newq_descent *descent, double share)
     double *spacing = descent->other, *place = descent->spare, sides[2] = {0.0, 0.0}, rises[7];
     uint64_t random = 0;
     for (size_t i = 0; i < n; i++) {
-        const double wanted = newq_max(256.0 * DBL_EPSILON * fabs(x[i]), share > 0.0 ? share * fabs(descent->step[i]) : 0.0);
+        const double wanted =
+            newq_max(256.0 * DBL_EPSILON * fabs(x[i]), share > 0.0 ? share * fabs(descent->step[i]) : 0.0);
         spacing[i] = newq_min(wanted, 1e-8 * descent->reach[i]) * newq_uniform(&random, 0.5, 1.0);
     }
     for (int side = 0; side < 2; side++) {
         for (int k = 0; k < 7; k++) {
             for (size_t i = 0; i < n; i++) {
                 const double stride = side ? -spacing[i] : spacing[i], end = x[i] + 7.0 * stride;
-                place[i] = newq_inside(descent, i, x[i] + (k + 1) * (newq_inside(descent, i, end) == end ? stride : -stride));
+                place[i] =
+                    newq_inside(descent, i, x[i] + (k + 1) * (newq_inside(descent, i, end) == end ? stride : -stride));
             }
             rises[k] = newq_value_at(descent->run, place) - descent->point.fun;
         }
@@ -224,16 +233,41 @@ static void newq_measure_noise(newq_descent *descent, double share)
 
 /* Lanczos overlooks a variable of little effect, such as a distant atom's, and may fling it anywhere. Such a one takes
  * the step that it would take alone. The gradient and the step are both scaled here. */
-static void newq_rein_in(newq_descent *descent, const double *gradient)
+static void newq_mend_overlooked(newq_descent *descent, const double *gradient)
 {
     const size_t n = descent->size;
     const double slight = 0.05 * newq_largest(n, gradient);
-    double *step = descent->step, *reined = descent->spare;
+    double *step = descent->step, *mended = descent->spare;
     for (size_t i = 0; i < n; i++) {
         const int is_flung = fabs(step[i] * descent->weights[i]) > newq_size_of(descent, i) / 2.0;
-        reined[i] = is_flung && fabs(gradient[i]) < slight ? -gradient[i] : step[i];
+        mended[i] = is_flung && fabs(gradient[i]) < slight ? -gradient[i] : step[i];
     }
-    if (newq_dot(n, reined, gradient) < 0.0) memcpy(step, reined, n * sizeof *step);
+    if (newq_dot(n, mended, gradient) < 0.0) memcpy(step, mended, n * sizeof *step);
+}
+
+/* How far variable i may move in one step, unless that is Newton's own. */
+static double newq_leash(const newq_descent *descent, size_t i) { return descent->slack * newq_size_of(descent, i); }
+
+/* Beside a steep wall, a line search is blind to variables of little effect, and would let them fly anywhere. So those
+ * that would outrun their leash wait, if the others gain nearly as much without them. Else they stop at its end, unless
+ * the step is Newton's own. */
+static void newq_rein_in(newq_descent *descent, int is_convex)
+{
+    const size_t n = descent->size;
+    double *step = descent->step, *reined = descent->spare;
+    int is_newtons = is_convex;
+    for (size_t i = 0; i < n; i++) {
+        const int is_flung = fabs(step[i]) > newq_leash(descent, i);
+        reined[i] = is_flung ? 0.0 : step[i];
+        is_newtons &= !is_flung || descent->hessian[i * n + i] > 0.0;
+    }
+    if (!newq_differ(n, reined, step)) return;
+    const double slope = newq_dot(n, descent->gradient, reined), promise = newq_dot(n, descent->gradient, step) / 2.0;
+    if (!(slope < 0.0 && slope + newq_bend(n, descent->hessian, reined) / 2.0 < 0.9 * promise)) {
+        for (size_t i = 0; i < n; i++) reined[i] = newq_clip(step[i], -newq_leash(descent, i), newq_leash(descent, i));
+        if (is_newtons || !(newq_dot(n, descent->gradient, reined) < 0.0)) return;
+    }
+    memcpy(step, reined, n * sizeof *step);
 }
 
 /* Finds the step, and takes the weights off the variables that have no part in it. Tells whether the others' Hessian
@@ -259,7 +293,7 @@ static int newq_find_step(newq_descent *descent)
         }
         newq_curvature_set(&descent->curvature, descent->hessian, weights);
         is_convex = newq_reflected_step(&descent->curvature, scaled, &descent->damping, step);
-        if (!is_convex && n > NEWQ_KRYLOV_SIZE) newq_rein_in(descent, scaled);
+        if (!is_convex && n > NEWQ_KRYLOV_SIZE) newq_mend_overlooked(descent, scaled);
         is_blocked = 0;
         for (size_t i = 0; attempt < 2 && i < n; i++) {
             if ((x[i] <= descent->lower[i] && step[i] < 0.0) || (x[i] >= descent->upper[i] && step[i] > 0.0)) {
@@ -269,6 +303,7 @@ static int newq_find_step(newq_descent *descent)
         }
     }
     for (size_t i = 0; i < n; i++) step[i] = descent->apart[i] + step[i] * weights[i];
+    newq_rein_in(descent, is_convex);
     return is_convex;
 }
 
@@ -293,8 +328,9 @@ static int newq_try_zeros(newq_descent *descent)
     for (size_t i = 0; i < n; i++)
         is_overshot |= newq_is_dwindling(descent, i, 1e-5) && fabs(x[i] + step[i]) > 4.0 * fabs(x[i]);
     for (size_t i = 0; i < n; i++) {
+        const int is_there = x[i] == 0.0 && fabs(step[i]) < 1e-9 * descent->reach[i];
         const int is_dwindling = newq_is_dwindling(descent, i, 1e-5);
-        trial->x[i] = newq_inside(descent, i, is_dwindling ? 0.0 : is_overshot ? x[i] : x[i] + step[i]);
+        trial->x[i] = newq_inside(descent, i, is_dwindling || is_there ? 0.0 : is_overshot ? x[i] : x[i] + step[i]);
         if (is_dwindling) descent->recent_reach[i] = 0.0;
     }
     newq_evaluate(descent->run, trial);
@@ -327,10 +363,14 @@ static double newq_change(newq_descent *descent, const newq_point *from, newq_po
 static double newq_extend(newq_descent *descent)
 {
     /* Where the curvature is of both signs, the step's direction soon goes stale. */
-    const double longest = newq_min(descent->is_convex ? 64.0 : 8.0, descent->longest);
+    const double longest = newq_min(descent->is_convex ? 64.0 : 4.0 * descent->slack, descent->longest);
     double stretch = 1.0;
     for (; 2.0 * stretch <= longest; stretch *= 2.0) {
-        newq_place(descent, 2.0 * stretch, descent->step, descent->further.x);
+        for (size_t i = 0; i < descent->size; i++) {
+            const double most = newq_max(fabs(descent->step[i]), newq_leash(descent, i));
+            descent->spare[i] = newq_clip(2.0 * stretch * descent->step[i], -most, most);
+        }
+        newq_place(descent, 1.0, descent->spare, descent->further.x);
         newq_sound(descent->run, &descent->further);
         if (!(newq_change(descent, &descent->trial, &descent->further) < 0.0)) break;
         newq_swap(&descent->trial, &descent->further);
@@ -372,7 +412,8 @@ static double newq_search(newq_descent *descent)
     newq_point *trial = &descent->trial;
     double stretch = descent->is_convex ? 1.0 : newq_min(1.0, descent->longest);
     int has_met_abyss = 0;
-    for (int count = 0; count < 100; stretch = newq_min(stretch / (count++ < 8 ? 2.0 : 8.0), descent->longest)) {
+    const double limit = newq_min(descent->longest, descent->taut);
+    for (int count = 0; count < 100; stretch = newq_min(stretch / (count++ < 8 ? 2.0 : 8.0), limit)) {
         double slope = 0.0;
         newq_place(descent, stretch, descent->step, trial->x);
         if (!newq_differ(n, trial->x, here->x)) break;
@@ -394,14 +435,13 @@ static double newq_search(newq_descent *descent)
     return 0.0;
 }
 
-/* Only Newton's own step may go further than the point is large, so that the minimum found is one near the start.
- * The limit doubles with each further step that meets it, after the first three. */
+/* The multiple of the step that goes as far as the point is large, so that the minimum found is one near the start. */
 static double newq_longest_stretch(newq_descent *descent, double length)
 {
     const double *x = descent->point.x;
     for (size_t i = 0; i < descent->size; i++) descent->other[i] = x[i] != 0.0 ? x[i] : newq_size_of(descent, i);
     const double longest = newq_scaled_length(descent, descent->weights, descent->other) / length;
-    return !(longest > 0.0) ? INFINITY : descent->long_steps > 3 ? ldexp(longest, descent->long_steps - 3) : longest;
+    return longest > 0.0 ? longest * descent->slack : INFINITY;
 }
 
 /* Takes one step, if there is one that floating point can tell from none. */
@@ -429,11 +469,16 @@ static int newq_advance(newq_descent *descent)
     descent->is_convex = is_convex;
     descent->last_length = length;
     descent->longest = newq_longest_stretch(descent, length);
+    descent->taut = INFINITY;
+    for (size_t i = 0; i < n; i++)
+        descent->taut = newq_min(descent->taut, newq_leash(descent, i) / fabs(descent->step[i]));
     const double stretch = newq_try_zeros(descent) ? 1.0 : newq_search(descent);
-    descent->long_steps = 2.0 * stretch > descent->longest ? descent->long_steps + 1 : 0;
+    descent->long_steps = 2.0 * stretch > newq_min(descent->longest, descent->taut) ? descent->long_steps + 1 : 0;
+    descent->slack = descent->long_steps > 3 ? 2.0 * descent->slack : 1.0;
     if (stretch >= newq_min(1.0, descent->longest))
         descent->damping = newq_max(descent->damping / 16.0, NEWQ_LEAST_SHIFT);
     else if (stretch > 0.0 && length > 0.0)
-        descent->damping = newq_min(newq_max(descent->damping, -slope / length / length * (1.0 / stretch - 1.0) / 4.0), 1e3);
+        descent->damping =
+            newq_min(newq_max(descent->damping, -slope / length / length * (1.0 / stretch - 1.0) / 4.0), 1e3);
     return stretch > 0.0;
 }

@@ -140,7 +140,7 @@ static int newq_fit_steps(newq_gauss *descent)
         if (has_fallen || newq_fit_is_creeping(descent, is_patient)) continue;
         if (!descent->has_converged || (has_diverged && !is_isolated && !newq_fit_has_idle_parameters(descent)))
             return cause;
-        /* Nothing is lower. The Hessian has half the digits of the Jacobian's factors, so their point and rank stand. */
+        /* Nothing is lower. The Hessian has half the digits of the Jacobian's factors, so theirs is the verdict. */
         if (newq_differ(model->size, run->point.x, model->x) && (cause = newq_gauss_jump(run, model->x)))
             return cause;
         return is_isolated && newq_fit_is_convex(descent, -NEWQ_CLEAR_CURVATURE) ? minimum : NEWQ_AT_FLAT_MINIMUM;

@@ -182,7 +182,8 @@ static void newq_add_squares(NUMBER *half, const NUMBER *weights, const NUMBER *
                 twice[m] = 2 * once[m];
             }
             newq_add_four_rows(half + i * size, twice, rows + k * size, size, left);
-            newq_add_four_rows(half + i * size + left, once, rows + k * size + left, size, left + 4 <= size ? 4 : size - left);
+            newq_add_four_rows(half + i * size + left, once, rows + k * size + left, size,
+                               left + 4 <= size ? 4 : size - left);
         }
     for (; k < depth; k++)
         for (int64_t i = 0; i < size; i++)
@@ -225,7 +226,8 @@ static inline void newq_list_entry(const newq_listed *rows, int64_t row, int64_t
     rows->values[first + place] += value;
 }
 
-static inline void newq_list_row(const newq_listed *rows, int64_t row, double weight, const newq_listed *from, int64_t cell)
+static inline void newq_list_row(const newq_listed *rows, int64_t row, double weight, const newq_listed *from,
+                                 int64_t cell)
 {
     const int64_t first = cell * from->capacity, end = weight != 0 ? first + (int64_t)from->counts[cell] : first;
     for (int64_t k = first; k < end; k++)
@@ -270,7 +272,8 @@ static inline void newq_sparse_entry(const newq_sparse *matrix, int64_t a, int64
     newq_sparse_add(matrix, b, a, value);
 }
 
-static inline void newq_sparse_row(const newq_sparse *matrix, int64_t a, double weight, const newq_listed *b, int64_t cell)
+static inline void newq_sparse_row(const newq_sparse *matrix, int64_t a, double weight, const newq_listed *b,
+                                   int64_t cell)
 {
     const int64_t first = cell * b->capacity, end = weight != 0 ? first + (int64_t)b->counts[cell] : first;
     for (int64_t k = first; k < end; k++)

@@ -124,7 +124,10 @@ static int newq_paper(newq_run *run)
 }
 
 /* Follows the method that the options name from run->point, which must have its derivatives. */
-static int newq_follow(newq_run *run) { return run->options->method == NEWQ_METHOD_SAFE ? newq_safe(run) : newq_paper(run); }
+static int newq_follow(newq_run *run)
+{
+    return run->options->method == NEWQ_METHOD_SAFE ? newq_safe(run) : newq_paper(run);
+}
 
 static size_t newq_minimize_work_size(size_t size, size_t rows)
 {

@@ -104,7 +104,8 @@ static newq_slope newq_relax(newq_prober *prober, size_t pin, const newq_flag *p
         tolerance = newq_noise(descent) + newq_noise(&inner);
         tolerance += is_keen ? 15.0 * tolerance : newq_min(newq_stiffness(descent, step), newq_stiffness(&inner, step));
         if ((is_moved && fabs(change) <= tolerance) || (inner.is_convex && gain < 1e-4 * fabs(change))) break;
-        if (count == NEWQ_RELAXATION_STEPS || newq_has_run_off(&inner) || newq_halt(run) || !newq_advance(&inner)) break;
+        if (count == NEWQ_RELAXATION_STEPS || newq_has_run_off(&inner) || newq_halt(run) || !newq_advance(&inner))
+            break;
         gain = fun - inner.point.fun;
     }
     memcpy(prober->found, inner.point.x, n * sizeof(double));

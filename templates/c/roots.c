@@ -89,7 +89,8 @@ static newq_jet newq_jet_at(newq_run *run, newq_complex z)
 static int newq_is_slope_sound(newq_run *run, const newq_jet *here)
 {
     const double size = newq_modulus(here->z);
-    const double length = fmin(1e-3 * newq_modulus(here->slope) / newq_modulus(here->bend), 1e-6 * (size > 0.0 ? size : 1.0));
+    const double length =
+        fmin(1e-3 * newq_modulus(here->slope) / newq_modulus(here->bend), 1e-6 * (size > 0.0 ? size : 1.0));
     if (!(length > 1e3 * DBL_EPSILON * size)) return 0;
     const newq_jet there = newq_jet_at(run, newq_plus(here->z, newq_complex_of(0.6 * length, 0.8 * length)));
     const newq_complex predicted = newq_times(newq_minus(there.z, here->z), here->slope);
@@ -191,7 +192,8 @@ static newq_complex newq_centroid(newq_run *run, newq_complex centre, double rad
     newq_circle circle;
     for (int k = 0; k < 100; k++, radius *= 2.0) {
         newq_sample(run, &circle, centre, radius, 0.0, 1.0);
-        for (int power = 0; power < 3; power++) moments[power] = newq_stretched(newq_moment(&circle, power), 1.0 / order);
+        for (int power = 0; power < 3; power++)
+            moments[power] = newq_stretched(newq_moment(&circle, power), 1.0 / order);
         const double error = radius * (newq_distance(moments[0], newq_complex_of(1.0, 0.0)) +
                                        newq_distance(moments[2], newq_times(moments[1], moments[1])) + DBL_EPSILON);
         if (!(error < 8.0 * least_error)) break;
@@ -221,7 +223,7 @@ static int newq_inside_ring(
 }
 
 /* Looks around on circles from `radius` out to `reach`, and further for as long as g is constant.
-   Gives the order of a root that they prove, which is then `there`. Otherwise gives 0, and `there` is lower or `here`. */
+   Gives the order of a root that they prove, which is then `there`. Else gives 0, and `there` is lower or `here`. */
 static double newq_survey(newq_run *run, const newq_jet *here, double radius, double reach, newq_jet *there)
 {
     newq_circle circle;
@@ -234,11 +236,13 @@ static double newq_survey(newq_run *run, const newq_jet *here, double radius, do
         if (there->height < 0.9 * here->height) return 0.0;
         is_rootless |= newq_is_accurate(&circle, here->height);
         is_constant = 1;
-        for (int k = 0; k < NEWQ_SAMPLES; k++) is_constant &= newq_distance(circle.jets[k].g, here->g) <= here->height / 1e3;
+        for (int k = 0; k < NEWQ_SAMPLES; k++)
+            is_constant &= newq_distance(circle.jets[k].g, here->g) <= here->height / 1e3;
 
         const newq_complex count = newq_moment(&circle, 0), first = newq_moment(&circle, 1);
         const double order = round(count.re), miss = newq_distance(count, newq_complex_of(order, 0.0));
-        const double spread = newq_distance(newq_moment(&circle, 2), newq_stretched(newq_times(first, first), 1.0 / order));
+        const double spread =
+            newq_distance(newq_moment(&circle, 2), newq_stretched(newq_times(first, first), 1.0 / order));
         const double wobble = newq_wobble(&circle, count);
         if (here->height == 0.0 && count.re > 0.1 && miss > 0.03 && wobble < count.re / 1e3)
             return count.re; /* at a branch point, as for sqrt(z) */

@@ -78,7 +78,8 @@ static int newq_krylov_step(newq_curvature *curvature, const double *gradient, d
     }
     /* Where the curvature is of both signs, an eigenvalue near 0 is chance and no reason for a long step. */
     for (size_t k = 0; k < m; k++)
-        newq_add(m, vectors[k * m] / (newq_max(fabs(values[k]), -0.1 * *least) + damping), vectors + k * m, coefficients);
+        newq_add(m, vectors[k * m] / (newq_max(fabs(values[k]), -0.1 * *least) + damping), vectors + k * m,
+                 coefficients);
     memset(step, 0, n * sizeof *step);
     for (size_t k = 0; k < m; k++) newq_add(n, -length * coefficients[k], curvature->basis + k * n, step);
     return (*least < -0.01 || remainder * fabs(coefficients[m - 1]) < 0.01) && newq_dot(n, gradient, step) < 0.0;
@@ -91,7 +92,7 @@ static int newq_reflected_step(newq_curvature *curvature, const double *gradient
     if (!is_convex) {
         double least;
         if (newq_krylov_step(curvature, gradient, *damping, step, &least)) return 0;
-        /* Lanczos is slow on a large, ill-conditioned and barely indefinite matrix; there a small shift does as well. */
+        /* Lanczos is slow on a large, ill-conditioned and barely indefinite matrix; a small shift does as well. */
         *damping = newq_max(newq_max(4.0 * *damping, -2.0 * least), 1e-12);
         while (!newq_factorise(curvature, *damping) && *damping < 1e6) *damping *= 8.0;
     }
@@ -100,7 +101,7 @@ static int newq_reflected_step(newq_curvature *curvature, const double *gradient
     return is_convex;
 }
 
-/* Factorises A + shift, and gives that shift: 0, a tiny one, or the least power of 2 that makes it positive definite. */
+/* Factorises A + shift, and gives that shift: 0, a tiny one, or the least power of 2 that makes it definite. */
 static double newq_nearest_factor(newq_curvature *curvature)
 {
     int failing = -44, working = 2; /* the scaling leaves no eigenvalue below -1 */

@@ -85,7 +85,8 @@ static int newq_keeps_curvature(const newq_exam *exam, const newq_point *point)
     const size_t n = exam->descent->size;
     double *softest = exam->descent->spare;
     for (size_t i = 0; i < n; i++) softest[i] = exam->weights[i] * exam->softest[i];
-    return newq_largest(n, softest) == 0.0 || !(fabs(newq_bend(n, point->hessian, softest) - exam->least) > exam->least / 2.0);
+    return newq_largest(n, softest) == 0.0 ||
+           !(fabs(newq_bend(n, point->hessian, softest) - exam->least) > exam->least / 2.0);
 }
 
 /* Whether the Hessian holds on both sides, beyond Newton's step: x^3 has a positive one at any x > 0. */
@@ -208,12 +209,14 @@ static newq_slope newq_look_along_valley(newq_exam *exam)
     const double *x = descent->point.x, *start = descent->run->start;
     const double start_size = newq_largest(n, start) > 0.0 ? newq_largest(n, start) : 1.0;
     double *origin = exam->nudge;
-    for (size_t i = 0; i < n; i++) origin[i] = start[i] != 0.0 ? start[i] : newq_inside(descent, i, copysign(start_size, x[i]));
-    /* First for a variable that has run away, if there is one, and then for the one that leads the softest direction. */
+    for (size_t i = 0; i < n; i++)
+        origin[i] = start[i] != 0.0 ? start[i] : newq_inside(descent, i, copysign(start_size, x[i]));
+    /* First for a variable that has run away, if there is one, then for the one that leads the softest direction. */
     for (int k = !(newq_largest(n, x) > 1e3 * start_size); k < 2; k++) {
         const size_t pin = k ? exam->pins[0] : newq_leader(n, x);
         const double *behind = k ? descent->anchor : origin, ahead = 2.0 * x[pin] - behind[pin];
-        if (!(fabs(x[pin] - behind[pin]) > exam->sizes[pin] / 16.0) || newq_inside(descent, pin, ahead) != ahead) continue;
+        if (!(fabs(x[pin] - behind[pin]) > exam->sizes[pin] / 16.0) || newq_inside(descent, pin, ahead) != ahead)
+            continue;
         memcpy(exam->prober.found, x, bytes);
         exam->prober.found[pin] = ahead;
         newq_slope slope = newq_relax(&exam->prober, pin, NULL, 0);
@@ -289,7 +292,8 @@ static int newq_is_sharp(newq_exam *exam)
             const double outwards = side ? -point->gradient[i] : point->gradient[i];
             if (point->x[i] != here->x[i] && !(outwards >= -exam->tolerance[i])) return 0;
             for (size_t j = 0; j < n; j++)
-                if (j != i && !exam->is_held[j] && !(fabs(point->gradient[j] - here->gradient[j]) <= exam->tolerance[j]))
+                if (j != i && !exam->is_held[j] &&
+                    !(fabs(point->gradient[j] - here->gradient[j]) <= exam->tolerance[j]))
                     return 0;
         }
     }
@@ -346,7 +350,8 @@ static int newq_conclude(newq_exam *exam)
     if (is_definite && newq_is_regular(exam)) return minimum;
 
     newq_measure_noise(descent, 0.0);
-    for (size_t i = 0; i < n; i++) found[i] = newq_inside(descent, i, fabs(x[i]) < 1e-5 * descent->reach[i] ? 0.0 : x[i]);
+    for (size_t i = 0; i < n; i++)
+        found[i] = newq_inside(descent, i, fabs(x[i]) < 1e-5 * descent->reach[i] ? 0.0 : x[i]);
     if (newq_differ(n, found, x) && newq_value_at(run, found) < descent->point.fun - newq_noise(descent))
         return NEWQ_RUNNING;
     const int defined = newq_look_around(exam, &keeps_curvature, &has_edge);
@@ -414,7 +419,8 @@ static int newq_judge(newq_run *run, const newq_point *point, double *work)
         is_near = newq_scaled_length(&descent, weights, descent.other) <= nearby;
         /* By the scaled length alone, a variable of little effect could go any distance. */
         for (size_t i = 0; i < n; i++)
-            is_near &= fabs(descent.other[i]) <= NEWQ_NEAR * newq_max(1.0, newq_max(fabs(run->start[i]), fabs(point->x[i])));
+            is_near &=
+                fabs(descent.other[i]) <= NEWQ_NEAR * newq_max(1.0, newq_max(fabs(run->start[i]), fabs(point->x[i])));
         if (!is_near && !is_convex) return NEWQ_AT_SADDLE;
         if (newq_has_run_off(&descent)) return NEWQ_RAN_OFF;
     }

@@ -7,7 +7,7 @@ import pytest
 import sympy as sp
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ROSENBROCK, lennard_jones_with_sums, x, y, z
+from support import PROJECT, ROSENBROCK, lennard_jones_with_sums, x, y, z
 from verdict_cases import HAVE_A_MINIMUM, HAVE_NONE, KINKED
 
 import newq_gen as nq
@@ -135,3 +135,20 @@ def test_more_garbow_hillstrom_from_the_standard_start(name):
     case = mgh.PROBLEMS[name]()
     result = mgh.model_of(case).solve(case.start)
     assert result.success and mgh.solved(case, result.fun)
+
+
+@pytest.mark.parametrize(("backend", "count"), [("c", 1000), ("numpy", 30)])
+def test_a_steep_wall_does_not_fling_the_variables_of_little_effect(backend, count):
+    """Two beads nearly coincide, at an energy of 1e12 or more that hides all the other terms."""
+    model, random = nq.compile(nq.load(PROJECT / "problems" / "protein_abbba.py"), backend), np.random.default_rng(0)
+    starts = random.uniform(-3, 3, (count, 3))
+    starts[:, 2] = np.pi + random.choice([-1, 1], count) * random.uniform(0.02, 0.1, count)
+    results = model.solve_many(starts)
+    assert np.mean([result.success and abs(result.x).max() < 100 for result in results]) >= 0.99
+
+
+@both_backends
+def test_a_minimum_at_the_origin_is_reached_without_a_long_tail(backend):
+    result = nq.compile(nq.load(PROJECT / "problems" / "protein_abbba.py"), backend).solve([0.1, -0.2, 0.2])
+    assert (result.status, result.x.tolist()) == ("minimum", [0, 0, 0])
+    assert result.nit < 10

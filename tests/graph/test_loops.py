@@ -52,12 +52,6 @@ CASES = {
         (i, *every),
     ),
     "a single pass": Sum(sin(x * v[i]), (i, 9 - n, 2)),
-    "skipped diagonal inside a root": Sum(
-        sqrt(Sum(Piecewise((1 / gap(i, j), sp.Ne(i, j)), (0, True)), (j, *every))), (i, *every)
-    ),
-    "condition inside a product": Sum(
-        v[i] ** 2 + c[i] * log(1 + Sum(w[j] * Piecewise((v[j], j < i), (v[i] ** 2, True)), (j, *every))), (i, *every)
-    ),
     "guarded neighbour": Sum(Piecewise((v[i + 1] * v[i] ** 2, i < last), (v[i - 1] ** 3, True)), (i, *every)),
     "guarded stage": Sum(Piecewise((sin(gap(i, i + 1)), i < last), (0, True)), (i, *every)),
     "guard beside a variable": Sum(
@@ -241,3 +235,21 @@ def test_a_huge_dense_hessian_is_refused_at_once():
     u = sp.IndexedBase("u", shape=(10**6,))
     with pytest.raises(nq.ProblemError, match=r"sqrt\(Sum\(u\[i\]\*\*2.*16,000"):
         nq.compile(nq.Problem(Sum(u[i] ** 4, (i, 0, 10**6 - 1)) + sqrt(Sum(u[i] ** 2, (i, 0, 10**6 - 1))), [u]))
+
+
+OTHERS = Sum(Piecewise((1 / (v[i] - v[j]) ** 2, sp.Ne(i, j)), (0, True)), (j, *every))
+
+
+@both_backends
+@pytest.mark.parametrize("outer", [lambda r, a: a**2 - r**0.5, lambda r, a: a * (r - 1) ** 2], ids=["root", "square"])
+def test_a_condition_that_sympy_lifts_out_of_an_inner_sum_is_put_back(backend, outer):
+    def energy(a):
+        return sum(outer(((a[own] - np.delete(a, own)) ** -2).sum(), a[own]) for own in range(N))
+
+    model = nq.compile(nq.Problem(Sum(outer(OTHERS, v[i]), (i, *every)), [v]), backend)
+    s.assert_matches_numpy(model, energy, np.arange(N) ** 1.1)
+
+
+def test_a_lifted_condition_whose_place_is_lost_is_refused():
+    with pytest.raises(nq.ProblemError, match="moved a Piecewise on j"):
+        nq.Problem(Sum(OTHERS * log(OTHERS), (i, *every)), [v])
