@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import scipy.optimize
+import threadpoolctl
 
 import newq_gen as nq
 
@@ -27,21 +28,22 @@ def run() -> list[Row]:
     chain = runpy.run_path(str(PROBLEMS / "ab_chain.py"))["ab_chain"]
     lennard_jones = runpy.run_path(str(PROBLEMS / "lennard_jones.py"))["lennard_jones"]
     ten_mer = nq.load(PROBLEMS / "protein_10mer.py")
+    threadpoolctl.threadpool_limits(1)  # BLAS's threads only slow L-BFGS-B down
     return [
-        race("the 10-mer", ten_mer, 19.150105),
-        race("Stillinger's 13-mer", chain("ABBABBABABBAB", "stillinger"), -3.29407),
-        race("Lennard-Jones-13", lennard_jones(13), -44.326801),
+        race("the 10-mer", ten_mer, 19.150105, np.pi),
+        race("Stillinger's 13-mer", chain("ABBABBABABBAB", "stillinger"), -3.29407, np.pi),
+        race("Lennard-Jones-13", lennard_jones(13), -44.326801, 1.5),
         reliability("Lennard-Jones-38", lennard_jones(38), -173.928427, 5000),
         picture(),
         *scaling("the 10-mer", ten_mer),
     ]
 
 
-def tries_needed(model: nq.Model, seed: int, lowest: float, most: int) -> int | None:
+def tries_needed(model: nq.Model, start: np.ndarray, seed: int, lowest: float, most: int) -> int | None:
     """The fewest tries that find ``lowest``. A longer search continues a shorter one, so bisection works."""
 
     def finds(tries: int) -> bool:
-        return any(minimum.fun < lowest + ACCURACY for minimum in model.search(tries, seed=seed)[:1])
+        return any(minimum.fun < lowest + ACCURACY for minimum in model.search(tries, seed=seed, start=start)[:1])
 
     low, high = 0, 8
     while not finds(high):
@@ -54,17 +56,21 @@ def tries_needed(model: nq.Model, seed: int, lowest: float, most: int) -> int | 
     return high
 
 
-def our_time(model: nq.Model, seed: int, lowest: float) -> float:
-    tries = tries_needed(model, seed, lowest, 50_000)
-    return np.inf if tries is None else min(timed(lambda: model.search(tries, seed=seed))[0] for _ in range(2))
+def our_time(model: nq.Model, start: np.ndarray, seed: int, lowest: float) -> float:
+    tries = tries_needed(model, start, seed, lowest, 50_000)
+    if tries is None:
+        return np.inf
+    return min(timed(lambda: model.search(tries, seed=seed, start=start))[0] for _ in range(2))
 
 
 def basinhopping_time(model: nq.Model, start: np.ndarray, seed: int, lowest: float, step: float, heat: float) -> float:
     """Like ours, the clock stops as soon as the minimum is reached."""
-    deadline = time.perf_counter() + PEER_CAP
+    deadline, is_small = time.perf_counter() + PEER_CAP, start.size < 10
+    # Our compiled kernels, in whichever way is quicker. Either is quicker to call than JAX's gradient.
+    both = (lambda x: model.derivatives(x)[:2]) if is_small else (lambda x: (model.value(x), model.gradient(x)))
     seconds, result = timed(
         lambda: scipy.optimize.basinhopping(
-            lambda x: model.derivatives(x)[:2],  # even with its Hessian, quicker to call than JAX's gradient
+            both,
             start,
             niter=10**9,
             T=heat,
@@ -77,14 +83,16 @@ def basinhopping_time(model: nq.Model, start: np.ndarray, seed: int, lowest: flo
     return seconds if seconds < PEER_CAP else np.inf
 
 
-def race(name: str, problem: nq.Problem, lowest: float) -> Row:
-    """Median times to reach ``lowest``: our defaults against the best of several settings for the peer."""
+def race(name: str, problem: nq.Problem, lowest: float, span: float) -> Row:
+    """Median times to reach ``lowest``: our defaults against the best of several settings for the peer.
+
+    For each seed, both set out from the same random start within ``span`` of the origin.
+    """
     model = nq.compile(problem, "c")
-    ours = statistics.median(our_time(model, seed, lowest) for seed in SEEDS)
+    runs = [(np.random.default_rng(seed).uniform(-span, span, problem.starts[0].size), seed) for seed in SEEDS]
+    ours = statistics.median(our_time(model, *each, lowest) for each in runs)
     theirs = {
-        setting: statistics.median(
-            basinhopping_time(model, problem.starts[0], seed, lowest, *setting) for seed in SEEDS
-        )
+        setting: statistics.median(basinhopping_time(model, *each, lowest, *setting) for each in runs)
         for setting in PEER_SETTINGS
     }
     step, heat = min(theirs, key=theirs.__getitem__)

@@ -235,6 +235,7 @@ class Descent:
                 is_slight = -slope < 1e-9 * abs(here.fun) or (abs(step) <= 1e-5 * self.reach).all()
                 if count == 0 and is_slight and fun - here.fun > _ARMIJO * slope and abs(fun - here.fun) > self.noise:
                     self.measure_noise(step / 16)
+                    self._excuse_jump(step, fun - here.fun)
                 change, there = self._change(here.x, here.fun, here, x, fun)
                 if change <= _ARMIJO * slope:
                     if stretch == 1 and change < 0.55 * slope:
@@ -243,6 +244,12 @@ class Descent:
                     return stretch
             stretch = min(stretch / (2 if count < 8 else 8), limit)
         return 0.0
+
+    def _excuse_jump(self, step: np.ndarray, rise: float) -> None:
+        """Where terms cancel, the value moves in rare jumps that differences miss. A tiny one is taken for rounding."""
+        sizes = np.minimum(self.sizes(), np.maximum(abs(self.point.x), 1.0))
+        if self.is_convex and (abs(step) <= 1e-5 * sizes).all() and rise < 1e-13 * dot(sizes, self.magnitudes @ sizes):
+            self.measured_noise = max(self.measured_noise, 2 * rise)
 
     def _extend(
         self, step: np.ndarray, longest: float, x: np.ndarray, fun: float, there: Point | None

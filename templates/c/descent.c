@@ -404,6 +404,20 @@ static void newq_accept(newq_descent *descent, double stretch)
     descent->is_spent = is_crawling || (surprise > fabs(slope) / 4.0 && fabs(slope) / 4.0 >= fabs(last - first));
 }
 
+/* Where terms cancel, the value moves in rare jumps that differences miss. A tiny one is taken for rounding. */
+static void newq_excuse_jump(newq_descent *descent, double rise)
+{
+    const size_t n = descent->size;
+    double *sizes = descent->spare;
+    for (size_t i = 0; i < n; i++) {
+        sizes[i] = newq_min(newq_size_of(descent, i), newq_max(fabs(descent->point.x[i]), 1.0));
+        if (!(fabs(descent->step[i]) <= 1e-5 * sizes[i])) return;
+    }
+    newq_magnitude_product(n, descent->hessian, sizes, descent->other);
+    if (descent->is_convex && rise < 1e-13 * newq_dot(n, sizes, descent->other))
+        descent->measured_noise = newq_max(descent->measured_noise, 2.0 * rise);
+}
+
 /* Moves along the step as far as pays, and gives that multiple of it; 0 if no multiple does. */
 static double newq_search(newq_descent *descent)
 {
@@ -423,8 +437,10 @@ static double newq_search(newq_descent *descent)
         if (trial->fun == -INFINITY && !has_met_abyss++) descent->abysses++;
         const double rise = trial->fun - here->fun;
         if (count == 0 && rise > NEWQ_ARMIJO * slope && fabs(rise) > newq_noise(descent) &&
-            (-slope < 1e-9 * fabs(here->fun) || newq_is_short(descent, descent->step, 1e-5)))
+            (-slope < 1e-9 * fabs(here->fun) || newq_is_short(descent, descent->step, 1e-5))) {
             newq_measure_noise(descent, 1.0 / 16.0);
+            newq_excuse_jump(descent, rise);
+        }
         const double change = newq_change(descent, here, trial);
         if (change <= NEWQ_ARMIJO * slope) {
             if (stretch == 1.0 && change < 0.55 * slope) stretch = newq_extend(descent);

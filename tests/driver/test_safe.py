@@ -1,6 +1,7 @@
 """The default method finds a minimum where there is one, and never claims one where there is not."""
 
 import functools
+import runpy
 
 import numpy as np
 import pytest
@@ -152,3 +153,12 @@ def test_a_minimum_at_the_origin_is_reached_without_a_long_tail(backend):
     result = nq.compile(nq.load(PROJECT / "problems" / "protein_abbba.py"), backend).solve([0.1, -0.2, 0.2])
     assert (result.status, result.x.tolist()) == ("minimum", [0, 0, 0])
     assert result.nit < 10
+
+
+@pytest.mark.parametrize(("backend", "count"), [("c", 1000), ("numpy", 200)])
+def test_a_value_that_cancels_to_zero_does_not_stall_the_descent(backend, count):
+    """The pair term of this chain is 0 but for rounding, which near the minimum is far larger than the bending term."""
+    model = nq.compile(runpy.run_path(PROJECT / "problems" / "ab_chain.py")["ab_chain"]("AAA", "paper"), backend)
+    results = model.solve_many(np.random.default_rng(0).uniform(1, 4, count))
+    assert {result.status for result in results} == {"minimum"}
+    assert max(abs(np.sin(result.x[0] / 2)) for result in results) < 1e-12
