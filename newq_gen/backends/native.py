@@ -18,6 +18,7 @@ from ..driver.fit_result import finish_fit
 from ..driver.least_squares import LEAST_SQUARES_OUTCOMES
 from ..driver.loop import describe, norm
 from ..driver.newq import check_backtracking
+from ..driver.newton import newton
 from ..driver.objective import Objective
 from ..driver.options import DEFAULT_METHOD, Options
 from ..driver.outcomes import OUTCOMES
@@ -34,7 +35,8 @@ _LARGEST = {"minimize": 1000, "roots": 2, "fit": 70, "equations": 70}
 _LARGEST_FOR_EIGENVALUES = 120
 # By the numbers of the causes in C.
 _OUTCOMES = dict([*enumerate(OUTCOMES, 1), *enumerate(ROOT_OUTCOMES, 32), *enumerate(LEAST_SQUARES_OUTCOMES, 48)])
-_METHOD_CODES = {name: code for code, name in enumerate(METHODS)}
+_METHODS = {**METHODS, "newton": newton}  # in the order of types.h
+_METHOD_CODES = {name: code for code, name in enumerate(_METHODS)}
 _HEAD = 5  # numbers at the start of a record: the cause, the value, the steps, the evaluations and the seconds
 _PYTHON_FUNCTIONS = (
     "PyEval_SaveThread",
@@ -83,7 +85,7 @@ class NativeSolver:
         if self._size > _LARGEST[self._kind]:
             return False
         return options.method == DEFAULT_METHOD or (
-            options.method in METHODS and not self._bounds and self._size <= _LARGEST_FOR_EIGENVALUES
+            options.method in _METHODS and not self._bounds and self._size <= _LARGEST_FOR_EIGENVALUES
         )
 
     def solve(self, start: np.ndarray, options: Options) -> Result | None:
@@ -170,7 +172,7 @@ class _Observer:
 
 def _settings(options: Options) -> bytes:
     is_plain = options.method == DEFAULT_METHOD and not options.constants
-    constants = {} if is_plain else options.pick(METHODS)[1]
+    constants = {} if is_plain else options.pick(_METHODS)[1]
     return _packed(options.method, options.gtol, options.max_iterations, options.time_limit, **constants)
 
 

@@ -5,12 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from .loop import Run, Steps
-from .outcomes import Outcome, Status
+from .outcomes import SINGULAR_HESSIAN
 from .unguarded import dense_hessian, iterate
-
-SINGULAR_HESSIAN = Outcome(
-    Status.STALLED, "The Hessian is singular, so Newton's step does not exist. Try newq-safe, or another start."
-)
 
 
 def newton(run: Run) -> Steps:

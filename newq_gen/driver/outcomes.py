@@ -73,6 +73,9 @@ NO_DESCENT = Outcome(
     "No step lowers the value, yet the gradient does not vanish. "
     "Look for a kink or for cancellation in the objective, or try another method or start.",
 )
+SINGULAR_HESSIAN = Outcome(
+    Status.STALLED, "The Hessian is singular, so Newton's step does not exist. Try newq-safe, or another start."
+)
 STOPPED_SHORT = Outcome(
     Status.STALLED,
     "The gradient is below gtol, but the minimum is still some way off. Lower gtol, or use newq-safe without it.",
@@ -93,4 +96,5 @@ CALLED_OFF = Outcome(Status.STOPPED, "The callback stopped the solve.")
 OUTCOMES = (
     *(AT_MINIMUM, AT_BOUNDED_MINIMUM, AT_FLAT_MINIMUM, AT_SHARP_MINIMUM, AT_SADDLE, RAN_OFF, ON_PLATEAU, AT_KINK),
     *(AT_DOMAIN_EDGE, NO_DESCENT, STOPPED_SHORT, BAD_START, BAD_STEP, OUT_OF_STEPS, OUT_OF_TIME, CALLED_OFF),
+    SINGULAR_HESSIAN,
 )

@@ -33,6 +33,7 @@ class Basins(NamedTuple):
     steps: dict[str, np.ndarray]
     minima: np.ndarray  # the one with the largest basin first
     values: np.ndarray
+    height: float  # the typical size of the objective in the box
 
 
 def map_basins(
@@ -71,12 +72,12 @@ def map_basins(
     is_success = labels >= 0
     x, fun, is_flat = x[is_success], fun[is_success], labels[is_success] == 1
     points = (x - corner) / extent
+    heights = [*filter(math.isfinite, map(model._bind().objective.value, starts[:: side + 1])), *fun[:1]] or [0.0]
     if is_flat.any():
-        heights = [model._bind().objective.value(start) for start in starts[:: side + 1]]
-        _gather_families(points, fun, is_flat, 1e-12 * np.ptp([*filter(math.isfinite, heights), *fun[:1]]))
+        _gather_families(points, fun, is_flat, 1e-12 * np.ptp(heights))
     labels[is_success], examples = _cluster(points)
     grids = [dict(zip(methods, array.reshape(-1, side, side), strict=True)) for array in (labels, steps)]
-    return Basins(box, grids[0], grids[1], x[examples], fun[examples])
+    return Basins(box, grids[0], grids[1], x[examples], fun[examples], float(np.median(np.abs(heights))))
 
 
 def _gather_families(points: np.ndarray, fun: np.ndarray, is_flat: np.ndarray, noise: float) -> None:

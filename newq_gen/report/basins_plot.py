@@ -29,7 +29,7 @@ def plot_basins(path: Path, basins: Basins, layout: Layout, title: str) -> None:
     handles = _legend(basins, layout)
     columns = min(len(basins.labels), 3)
     rows, legend_columns = -(-len(basins.labels) // columns), min(columns + 1, 4)
-    height = rows * (_PANEL_INCHES + 0.3) + 0.4 + 0.18 * -(-len(handles) // legend_columns)
+    height = rows * (_PANEL_INCHES + 0.3) + 0.6 + 0.18 * -(-len(handles) // legend_columns)
     with picture(path, columns * _PANEL_INCHES + 1.3, height) as figure:
         panels = [figure.add_subplot(rows, columns, k + 1) for k in range(len(basins.labels))]
         for axes, (method, labels) in zip(panels, basins.labels.items(), strict=True):
@@ -88,7 +88,7 @@ def _describe(point: np.ndarray, value: float, basins: Basins, layout: Layout) -
     if layout.is_complex:
         text = f"{x:.4g}" if not y else f"{y:.4g}i" if not x else f"{x:.4g} {'+' if y > 0 else '-'} {abs(y):.4g}i"
     else:
-        text = f"({x:.4g}, {y:.4g}), f = {value:.4g}"
+        text = f"({x:.4g}, {y:.4g}), f = {value if abs(value) > 1e-18 * basins.height else 0:.4g}"
     return text.replace("-", "\N{MINUS SIGN}")
 
 

@@ -1,4 +1,4 @@
-/* New Q-Newton's method and its two published variants, with no safeguards added. */
+/* New Q-Newton's method, its two published variants and Newton's own, with no safeguards added. */
 
 #define NEWQ_PAPER_GTOL 1e-10
 
@@ -48,6 +48,34 @@ static void newq_paper_step(const newq_run *run, const double *deltas, size_t co
     }
 }
 
+/* x = the point - H^-1 g, by elimination with partial pivoting. Tells whether H is invertible. */
+static int newq_newton_advance(const newq_run *run, double *x, double *work)
+{
+    const size_t n = run->objective->size, width = n + 1;
+    double *rows = newq_take(&work, n * width), *spare = work;
+    for (size_t i = 0; i < n; i++) {
+        memcpy(rows + i * width, run->point.hessian + i * n, n * sizeof *rows);
+        rows[i * width + n] = run->point.gradient[i];
+    }
+    for (size_t k = 0; k < n; k++) {
+        double *row = rows + k * width, *pivot = row;
+        for (double *other = row + width; other < rows + n * width; other += width)
+            if (fabs(other[k]) > fabs(pivot[k])) pivot = other;
+        if (pivot[k] == 0.0) return 0;
+        memcpy(spare, pivot, width * sizeof *row);
+        memmove(pivot, row, width * sizeof *row);
+        memcpy(row, spare, width * sizeof *row);
+        for (double *other = row + width; other < rows + n * width; other += width)
+            newq_add(width - k, -other[k] / row[k], row + k, other + k);
+    }
+    for (size_t k = n; k-- > 0;) {
+        const double *row = rows + k * width;
+        x[k] = (row[n] - newq_dot(n - k - 1, row + k + 1, x + k + 1)) / row[k];
+    }
+    for (size_t i = 0; i < n; i++) x[i] = run->point.x[i] - x[i];
+    return 1;
+}
+
 /* Half the least gap between two deltas. */
 static double newq_kappa(const newq_options *options)
 {
@@ -61,7 +89,7 @@ static int newq_paper_options_fit(const newq_options *options, size_t n)
 {
     for (size_t i = 0; i < n; i++)
         if (isfinite(newq_low(options, i)) || isfinite(newq_high(options, i))) return 0;
-    if (options->method == NEWQ_METHOD_RANDOM) return 1;
+    if (options->method == NEWQ_METHOD_RANDOM || options->method == NEWQ_METHOD_NEWTON) return 1;
     if (!options->deltas || !options->delta_count) return 0;
     if (options->method != NEWQ_METHOD_BACKTRACKING) return options->method == NEWQ_METHOD_PLAIN;
     return options->delta_count > 1 && newq_kappa(options) > 0.0 && options->armijo > 0.0 && options->armijo < 1.0 &&
@@ -112,8 +140,11 @@ static int newq_paper(newq_run *run)
             return NEWQ_BAD_STEP;
         }
         if (newq_norm(n, point->gradient) < gtol) return newq_judge(run, point, work);
-        if (!newq_paper_advance(run, &random, x, work))
+        if (run->options->method == NEWQ_METHOD_NEWTON) {
+            if (!newq_newton_advance(run, x, work)) return NEWQ_SINGULAR_HESSIAN;
+        } else if (!newq_paper_advance(run, &random, x, work)) {
             return newq_is_success(cause = newq_judge(run, point, work)) ? cause : NEWQ_NO_DESCENT;
+        }
         if (!newq_is_finite(n, x)) return NEWQ_RAN_OFF;
         if (!newq_may_step(run)) return NEWQ_OUT_OF_STEPS;
         memcpy(point->x, x, n * sizeof *x);

@@ -16,7 +16,8 @@ typedef enum {
     NEWQ_METHOD_SAFE, /* the default, and the only one that honours bounds */
     NEWQ_METHOD_PLAIN,
     NEWQ_METHOD_RANDOM,
-    NEWQ_METHOD_BACKTRACKING
+    NEWQ_METHOD_BACKTRACKING,
+    NEWQ_METHOD_NEWTON /* for comparison: it is drawn to saddles too */
 } newq_method;
 
 typedef struct {

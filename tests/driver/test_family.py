@@ -78,7 +78,7 @@ def test_backtracking_ends_where_rounding_keeps_the_gradient_above_gtol(backend)
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
-@pytest.mark.parametrize("method", FAMILY)
+@pytest.mark.parametrize("method", [*FAMILY, "newton"])
 def test_c_takes_the_python_drivers_steps(method, name):
     native, python = (model(name, backend).solve(method=method, seed=3, trace=True) for backend in ("c", "numpy"))
     assert (native.status, native.message) == (python.status, python.message)
@@ -102,6 +102,13 @@ def test_c_takes_the_python_drivers_steps(method, name):
 )
 def test_a_small_gradient_gets_an_honest_status(backend, method, formula, start, status):
     assert nq.minimize(formula, start, method=method, seed=0, backend=backend).status == status
+
+
+@both_backends
+def test_newtons_step_pivots_and_stops_at_a_singular_hessian(backend):
+    result = nq.minimize(x * y - x - 2 * y, [5, 7], method="newton", backend=backend)
+    assert (result.status, result.nit, result.x.tolist()) == ("saddle", 1, [2, 1])
+    assert "Hessian is singular" in nq.minimize((x + y) ** 2, [1, 2], method="newton", backend=backend).message
 
 
 @both_backends

@@ -37,7 +37,7 @@ def facts(results):
 
 
 @pytest.mark.parametrize("jobs", [None, 1, 3])
-@pytest.mark.parametrize("method", ["newq-safe", "newq-random", "newton"])
+@pytest.mark.parametrize("method", ["newq-safe", "newq-random", "newton", "cubic"])
 def test_row_k_is_a_solve_with_the_seed_plus_k(model, jobs, method):
     alone = [model.solve(start, method=method, seed=5 + k) for k, start in enumerate(STARTS)]
     assert facts(model.solve_many(STARTS, method=method, seed=5, jobs=jobs)) == facts(alone)
