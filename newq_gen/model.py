@@ -156,7 +156,7 @@ class Bound:
             return None
         from .backends.native import NativeKernels
 
-        addresses = compiled.backend.addresses[1:]
+        addresses = compiled.backend.addresses
         return NativeKernels(addresses, compiled.data.ctypes.data, compiled.rows, compiled.work_size, compiled)
 
     @functools.cached_property

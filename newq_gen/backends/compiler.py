@@ -29,6 +29,11 @@ class CompilerError(ProblemError):
     """There is no working C compiler."""
 
 
+def python_function(name: str) -> int | None:
+    """The address of a function in Python's C interface, for a library that is built without Python's headers."""
+    return ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p).value
+
+
 def load_library(source: str, flags: Sequence[str] = ()) -> ctypes.CDLL:
     """Compile ``source``, unless the cache has it, and load it. ``flags`` go last, so they override the usual ones."""
     command = (*find_compiler(), *_FLAGS, *_POSITION_INDEPENDENT, *flags)

@@ -9,7 +9,7 @@ import functools
 import math
 import os
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +25,7 @@ from ..driver.outcomes import OUTCOMES
 from ..driver.result import Result, Step
 from ..driver.roots import ROOT_OUTCOMES
 from ..driver.solve import METHODS
-from .compiler import load_library, memory_of
+from .compiler import load_library, memory_of, python_function
 from .native_source import solver_source
 from .templates import render
 
@@ -46,13 +46,13 @@ _PYTHON_FUNCTIONS = (
     "Py_DecRef",
     "PyErr_NoMemory",
 )
-_PYTHON = (ctypes.c_void_p * 6)(*(ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p) for name in _PYTHON_FUNCTIONS))
+_PYTHON = (ctypes.c_void_p * 6)(*map(python_function, _PYTHON_FUNCTIONS))
 
 
 class NativeKernels(NamedTuple):
     """Addresses and sizes, and the object that owns what they point to."""
 
-    functions: Sequence[int]  # value, derivatives, residuals and holomorphic; 0 for those that the problem lacks
+    functions: Mapping[str, int]
     data: int
     rows: int
     work_size: int
@@ -77,8 +77,9 @@ class NativeSolver:
         self._full = self._brief + size * (size + 1) + (size * size + 1) * (kind == "fit")
         self._bounds = objective.bounds and tuple(map(np.ascontiguousarray, objective.bounds))
         bounds = [side.ctypes.data for side in self._bounds] if self._bounds else [0, 0]
+        functions = (kernels.functions.get(name, 0) for name in ("value", "derivatives", "residuals", "holomorphic"))
         self._problem = struct.pack(
-            "2N6PN2P", size, kernels.rows, kernels.data, 0, *kernels.functions, kernels.work_size, *bounds
+            "2N6PN2P", size, kernels.rows, kernels.data, 0, *functions, kernels.work_size, *bounds
         )
 
     def accepts(self, options: Options) -> bool:

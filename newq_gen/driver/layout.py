@@ -78,8 +78,8 @@ class Layout:
 
     def flatten(self, point: Any, what: str = "x") -> np.ndarray:
         """The flat vector for a mapping, a sequence or a number. It may share memory with ``point``."""
-        if type(point) is np.ndarray and point.dtype is _FLOAT and point.size == self.size:
-            return point.ravel()
+        if type(point) is np.ndarray and point.dtype is _FLOAT and point.ndim == 1 and point.size == self.size:
+            return point
         if isinstance(point, Mapping) or _is_labelled(point):
             return self._from_mapping(point, what)
         array = as_numbers(point, what, complex if self.is_complex else float)

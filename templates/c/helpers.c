@@ -190,12 +190,23 @@ static void newq_add_squares(NUMBER *half, const NUMBER *weights, const NUMBER *
             newq_add_row(half + i * size, 1, weights[k] * rows[k * size + i], rows + k * size, size);
 }
 
-/* Copies the upper triangle to the lower. */
-static inline void newq_mirror(NUMBER *matrix, int64_t size)
+/* Copies the upper triangle to the lower, in tiles of 4 by 4 where they fit. */
+static inline void newq_mirror(double *matrix, int64_t size)
 {
-    for (int64_t i = 1; i < size; i++)
-        for (int64_t j = 0; j < i; j++)
-            matrix[i * size + j] = matrix[j * size + i];
+    for (int64_t i = 0; i < size; i += 4) {
+        const int64_t tiled = i + 4 <= size ? i : 0;
+        for (int64_t j = 0; j < tiled; j += 4) {
+            double tile[4][4];
+            for (int a = 0; a < 4; a++)
+                for (int b = 0; b < 4; b++)
+                    tile[b][a] = matrix[(j + a) * size + i + b];
+            for (int a = 0; a < 4; a++)
+                memcpy(matrix + (i + a) * size + j, tile[a], sizeof tile[a]);
+        }
+        for (int64_t row = i; row < i + 4 && row < size; row++)
+            for (int64_t j = tiled; j < row; j++)
+                matrix[row * size + j] = matrix[j * size + row];
+    }
 }
 
 /* The loops add each pair of reads to one of its two entries, and half of each square: add the transpose. */

@@ -44,3 +44,13 @@ def test_a_process_without_a_compiler_runs_a_c_model(monkeypatch):
     script = "import pickle, sys; model = pickle.load(sys.stdin.buffer); print(model.backend, model.solve().status)"
     done = subprocess.run([sys.executable, "-c", script], input=parcel, capture_output=True)
     assert done.stdout.split() == [b"numpy", b"minimum"], done.stderr
+
+
+@pytest.mark.parametrize("backend", ["c", "numpy"])
+def test_a_point_may_be_strided_read_only_or_of_another_type(backend):
+    model = nq.compile(nq.Problem("x^2 + 3*x*y"), backend)
+    frozen = np.array([1.0, 2.0])
+    frozen.flags.writeable = False
+    for point in frozen, np.array([2.0, 9.0, 1.0])[::-2], frozen.astype(">f8"), frozen.astype(np.int8), frozen[None]:
+        value, gradient, hessian = model.derivatives(point)
+        assert (value, model.value(point), gradient.tolist(), hessian.tolist()) == (7, 7, [8, 3], [[2, 3], [3, 0]])

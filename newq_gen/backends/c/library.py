@@ -11,7 +11,7 @@ from ..templates import render, template_text
 from .source import CSource
 
 # Long straight-line code gains little from the optimiser, and costs it much. zig's -O0 would turn on its sanitizer.
-_FLAGS_BY_STATEMENTS = ((12_000, ("-O0", "-fno-sanitize=undefined")), (1_000, ("-O1",)), (0, ()))
+_FLAGS_BY_STATEMENTS = ((12_000, ("-O0", "-fno-sanitize=undefined")), (4_000, ("-O1",)), (1_000, ("-O2",)), (0, ()))
 _OWN_EXP_FROM = 1000  # rows
 _GRADIENT_FROM = 20  # variables; with fewer, the Hessian costs little more than the call
 
@@ -19,6 +19,7 @@ _GRADIENT_FROM = 20  # variables; with fewer, the Hessian costs little more than
 class CLibrary(NamedTuple):
     source: str
     flags: tuple[str, ...]
+    kernels: list[str]
     size: int
     parameters: list[tuple[str, bool]]  # the struct's members in order: the name, and whether it is a pointer
     tables: list[np.ndarray]
@@ -33,20 +34,24 @@ def library_of(program: Program) -> CLibrary:
         source.spellings["exp"] = "newq_exp"
     has_gradient = formula.size >= _GRADIENT_FROM
     kernels = source.kernels(with_gradient=has_gradient)
+    # Each kernel's name, its number of arguments, and whether it returns the value.
+    calls = [("value", 3, True), ("derivatives", 5, True)]
+    calls += [("gradient", 4, True)] * has_gradient + [("residuals", 5, False)] * (program.residuals is not None)
+    calls += [("holomorphic", 4, False)] * formula.is_complex
     text = render(
         "library.c.jinja",
         fields=source.parameters + source.tables,
         helpers=source.helpers(kernels),
         kernels=kernels,
         modulus=template_text("c/modulus.c") if formula.is_complex else "",
-        has_gradient=has_gradient,
-        has_residuals=program.residuals is not None,
+        calls=calls,
     )
     flags = next(flags for least, flags in _FLAGS_BY_STATEMENTS if kernels.count(";") >= least)
     columns = [array.name for array in formula.parameters if array.shape[:1] == (formula.rows and formula.rows.stop,)]
     return CLibrary(
         text,
         flags,
+        [name for name, _, _ in calls],
         formula.size,
         [(array.name, bool(array.shape)) for array in formula.parameters],
         [np.ascontiguousarray(field.array.values) for field in source.tables],

@@ -1,4 +1,4 @@
-"""From C source to callables, through ctypes, which releases the GIL for each call."""
+"""From C source to callables, which release the GIL while they run."""
 
 import ctypes
 import functools
@@ -10,21 +10,14 @@ import numpy as np
 from ...runtime.kernels import Kernels
 from ...runtime.sparse_chain import SparsePattern
 from ..code import Code
-from ..compiler import load_library, memory_of
+from ..compiler import load_library, memory_of, python_function
 from ..numpy.load import NumpyBackend, Values
 from .library import CLibrary
 
-# The quickest way that ctypes has to pass an array's memory; ndarray.ctypes takes several times as long.
-_SMALL, _COPIED = 32, 4096  # variables
-# The kernels in the order of the library's table, and what each returns.
-_RETURNED = {
-    "work_size": ctypes.c_size_t,
-    "value": ctypes.c_double,
-    "derivatives": ctypes.c_double,
-    "residuals": None,
-    "holomorphic": None,
-    "gradient": ctypes.c_double,
-}
+_PYTHON_FUNCTIONS = "PyEval_SaveThread", "PyEval_RestoreThread", "PyFloat_FromDouble"
+# NumPy's ABI has an array's pointer to its numbers right after the head that every object has.
+_PYTHON = (ctypes.c_void_p * 4)(*map(python_function, _PYTHON_FUNCTIONS), object.__basicsize__)
+_new_builtin = ctypes.PYFUNCTYPE(ctypes.py_object, *[ctypes.c_void_p] * 3)(("PyCFunction_NewEx", ctypes.pythonapi))
 
 
 class CBackend:
@@ -34,14 +27,10 @@ class CBackend:
         self.code, self.numpy = code, numpy
         self.library: CLibrary = part
         self.shared = _loaded(part.source, part.flags)
-        table = (ctypes.c_void_p * len(_RETURNED))()
-        self.shared.newq_kernels(table)
-        self.functions = {
-            name: _function(address, returned)
-            for (name, returned), address in zip(_RETURNED.items(), table, strict=True)
-            if address
-        }
-        self.addresses = [address or 0 for address in table[:5]]  # all but the gradient's, for the C solver
+        kernels, builtins = ((ctypes.c_void_p * len(part.kernels))() for _ in range(2))
+        self.shared.newq_kernels(_PYTHON, kernels, builtins)
+        self.addresses: dict[str, int] = dict(zip(part.kernels, kernels, strict=True))
+        self.functions = {name: _new_builtin(at, None, None) for name, at in zip(part.kernels, builtins, strict=True)}
         self._pattern: tuple[list[np.ndarray], SparsePattern, np.ndarray] | None = None
 
     def bind(self, values: Values) -> "CKernels":
@@ -81,15 +70,14 @@ class CKernels:
         self.data = np.array(
             [a.ctypes.data if is_pointer else a.view(np.uint64) for a, is_pointer in members], np.uint64
         )
-        self._data = memory_of(self.data)
-        self.work_size: int = backend.functions["work_size"](self._data)
-        self._spare: list[Any] = []  # workspaces that no call is using
+        self.work_size: int = backend.shared.newq_work_size(memory_of(self.data))
+        self._spare: list[np.ndarray] = []  # workspaces that no call is using
 
     def kernels(self) -> Kernels:
         has = self.backend.functions.__contains__
         return Kernels(
             self.value,
-            self._small_derivatives() if self.size <= _SMALL else self.derivatives,
+            self._dense_derivatives() if self.pattern is None else self._sparse_derivatives,
             self.residuals if has("residuals") else None,
             self.holomorphic if has("holomorphic") else None,
             self.gradient if has("gradient") else None,
@@ -100,75 +88,60 @@ class CKernels:
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
         gradient = np.empty(self.size)
-        self._call("gradient", x, memory_of(gradient))
+        self._call("gradient", x, gradient)
         return gradient
-
-    def derivatives(self, x: np.ndarray) -> tuple[float, np.ndarray, Any]:
-        size, pattern = self.size, self.pattern
-        gradient, hessian = np.empty(size), np.empty((size, size) if pattern is None else len(pattern.indices))
-        fun = self._call("derivatives", x, memory_of(gradient), memory_of(hessian))
-        return fun, gradient, hessian if pattern is None else pattern.matrix(hessian)
 
     def residuals(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         residuals, columns = np.empty(self.rows), np.empty((self.size, self.rows))
-        self._call("residuals", x, memory_of(residuals), memory_of(columns))
+        self._call("residuals", x, residuals, columns)
         return residuals, columns.T
 
     def holomorphic(self, z: complex) -> tuple[complex, complex, complex]:
         g = np.empty(3, complex)
-        self._call("holomorphic", np.array([z], complex), memory_of(g))
+        self._call("holomorphic", np.array([z], complex).view(float), g)
         return tuple(g.tolist())
 
     def holomorphic_many(self, points: np.ndarray) -> np.ndarray:
         g, work = np.empty((len(points), 3), complex), self._workspace()
-        self.backend.shared.newq_holomorphic_many(
-            memory_of(points), ctypes.c_size_t(len(g)), self._data, memory_of(g), work
-        )
+        arrays = map(memory_of, (self.data, g, work))
+        self.backend.shared.newq_holomorphic_many(memory_of(points), ctypes.c_size_t(len(g)), *arrays)
         self._spare.append(work)
         return g.T
 
-    def _small_derivatives(self) -> Callable[[np.ndarray], tuple[float, np.ndarray, Any]]:
-        """Here the call can take longer than the kernel, and copying old arrays is quicker than passing new ones."""
-        function, size, frames = self.backend.functions["derivatives"], self.size, list[Any]()
-
-        def new_frame() -> tuple[Any, ...]:
-            gradient, hessian = np.empty(size), np.empty((size, size))
-            arrays = self.data, gradient, hessian, np.empty(self.work_size + 1)
-            return gradient.copy, hessian.copy, *(ctypes.byref(memory_of(array)) for array in arrays)
+    def _dense_derivatives(self) -> Callable[[np.ndarray], tuple[float, np.ndarray, Any]]:
+        """``_call`` written out, with nothing to look up: the call can take longer than a small kernel."""
+        function, data = self.backend.functions["derivatives"], self.data
+        spare, workspace = self._spare, self._workspace
+        size, shape, empty, contiguous = self.size, (self.size, self.size), np.empty, np.ascontiguousarray
 
         def derivatives(x: np.ndarray) -> tuple[float, np.ndarray, Any]:
-            try:
-                frame = frames.pop()
-            except IndexError:
-                frame = new_frame()
-            copy_gradient, copy_hessian, data, gradient, hessian, work = frame
-            results = function(x.tobytes(), data, gradient, hessian, work), copy_gradient(), copy_hessian()
-            frames.append(frame)
-            return results
+            gradient, hessian, work = empty(size), empty(shape), workspace()
+            fun = function(contiguous(x), data, gradient, hessian, work)
+            spare.append(work)
+            return fun, gradient, hessian
 
         return derivatives
 
-    def _call(self, name: str, x: np.ndarray, *outputs: Any) -> Any:
-        work = self._workspace()
-        # A copy is the quickest way to pass a short vector, which may be read-only.
-        point = x.tobytes() if self.size <= _COPIED else np.ascontiguousarray(x).ctypes
-        result = self.backend.functions[name](point, self._data, *outputs, work)
-        self._spare.append(work)
-        return result
+    def _sparse_derivatives(self, x: np.ndarray) -> tuple[float, np.ndarray, Any]:
+        assert self.pattern is not None
+        gradient, entries = np.empty(self.size), np.empty(len(self.pattern.indices))
+        return self._call("derivatives", x, gradient, entries), gradient, self.pattern.matrix(entries)
 
-    def _workspace(self) -> Any:
+    def _call(self, name: str, x: np.ndarray, *outputs: np.ndarray) -> float:
+        work = self._workspace()
+        fun = self.backend.functions[name](np.ascontiguousarray(x), self.data, *outputs, work)
+        self._spare.append(work)
+        return fun
+
+    def _workspace(self) -> np.ndarray:
         try:
             return self._spare.pop()
         except IndexError:
-            return memory_of(np.empty(self.work_size + 1))
+            return np.empty(self.work_size + 1)
 
 
 @functools.lru_cache(maxsize=32)
 def _loaded(source: str, flags: tuple[str, ...]) -> ctypes.CDLL:
-    return load_library(source, flags)
-
-
-def _function(address: int, returned: Any) -> Any:
-    function = ctypes.CFUNCTYPE(returned)(address)
-    function.argtypes = None  # type: ignore[assignment]
-    return function
+    library = load_library(source, flags)
+    library.newq_work_size.restype = ctypes.c_size_t
+    return library
