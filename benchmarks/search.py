@@ -19,9 +19,10 @@ from .harness import Row, best_time, quantity, timed
 
 PROBLEMS = Path(__file__).parents[1] / "problems"
 SEEDS = range(9)
-PEER_CAP = 10  # seconds a seed
+PEER_CAP = 3  # seconds a seed, or else ten times ours: a peer that runs into it has lost by the target's margin
 PEER_SETTINGS = [(0.5, 1.0), (1.0, 0.3), (2.0, 1.0)]  # its step size and temperature; the first are its defaults
 ACCURACY = 1e-4
+Run = tuple[np.ndarray, int]  # a start and a seed
 
 
 def run() -> list[Row]:
@@ -63,9 +64,20 @@ def our_time(model: nq.Model, start: np.ndarray, seed: int, lowest: float) -> fl
     return min(timed(lambda: model.search(tries, seed=seed, start=start))[0] for _ in range(2))
 
 
-def basinhopping_time(model: nq.Model, start: np.ndarray, seed: int, lowest: float, step: float, heat: float) -> float:
+def basinhopping_median(model: nq.Model, runs: list[Run], lowest: float, cap: float, step: float, heat: float) -> float:
+    times: list[float] = []
+    for start, seed in runs:
+        times.append(basinhopping_time(model, start, seed, lowest, cap, step, heat))
+        if times.count(np.inf) > len(runs) / 2:
+            return np.inf
+    return statistics.median(times)
+
+
+def basinhopping_time(
+    model: nq.Model, start: np.ndarray, seed: int, lowest: float, cap: float, step: float, heat: float
+) -> float:
     """Like ours, the clock stops as soon as the minimum is reached."""
-    deadline, is_small = time.perf_counter() + PEER_CAP, start.size < 10
+    deadline, is_small = time.perf_counter() + cap, start.size < 10
     # Our compiled kernels, in whichever way is quicker. Either is quicker to call than JAX's gradient.
     both = (lambda x: model.derivatives(x)[:2]) if is_small else (lambda x: (model.value(x), model.gradient(x)))
     seconds, result = timed(
@@ -80,7 +92,7 @@ def basinhopping_time(model: nq.Model, start: np.ndarray, seed: int, lowest: flo
             seed=seed,
         )
     )
-    return seconds if seconds < PEER_CAP else np.inf
+    return seconds if seconds < cap else np.inf
 
 
 def race(name: str, problem: nq.Problem, lowest: float, span: float) -> Row:
@@ -91,12 +103,11 @@ def race(name: str, problem: nq.Problem, lowest: float, span: float) -> Row:
     model = nq.compile(problem, "c")
     runs = [(np.random.default_rng(seed).uniform(-span, span, problem.starts[0].size), seed) for seed in SEEDS]
     ours = statistics.median(our_time(model, *each, lowest) for each in runs)
-    theirs = {
-        setting: statistics.median(basinhopping_time(model, *each, lowest, *setting) for each in runs)
-        for setting in PEER_SETTINGS
-    }
+    cap = max(PEER_CAP, 10 * ours)
+    theirs = {setting: basinhopping_median(model, runs, lowest, cap, *setting) for setting in PEER_SETTINGS}
     step, heat = min(theirs, key=theirs.__getitem__)
-    note = f"median of {len(SEEDS)} seeds; with its defaults the peer takes {quantity(theirs[PEER_SETTINGS[0]], 's')}"
+    by_default = quantity(theirs[PEER_SETTINGS[0]], "s")
+    note = f"median of {len(SEEDS)} seeds; the cap is {quantity(cap, 's')}; with its defaults: {by_default}"
     return Row(f"finding {name}", ours, theirs[step, heat], f"basinhopping, step {step}, T {heat}", 0.1, note=note)
 
 

@@ -19,9 +19,9 @@ from .region import Region
 _FIRST_ROUND = 8
 _ROUNDS_TO_DOUBLE = 100  # rounds widen slowly, so that a long search can keep a cluster busy
 _HOPS_PER_WALKER = 4
-_RETURN_RATE = 1 / 3  # hops this likely to fall back reach the neighbouring basins, and little farther
-_LEADERS_PATIENCE = 4  # the walker with the lowest value of all gets this many times as long
+_UNIT_SPREAD = 3**0.5  # a uniform draw between this and its negative has variance 1
 _SHAKE, _KICK = 0, 1  # move every variable a little, or a few of them far
+_RETURN_RATES = np.array([0.2, 0.1])  # of each move; hops this likely to fall back reach basins nearby, and no farther
 
 
 @dataclass
@@ -40,7 +40,7 @@ class Hopping:
         self._fresh = itertools.chain(starts, region.spread(generator))
         self._size = size = region.centre.size
         self._fresh_share = max(1 / (size + 1), 1 / 16)  # sampling covers few dimensions, and not many
-        self._patience = 20 + size // 2
+        self._patience = 30 + 3 * size // 4
         self._steps = np.array([0.2, 1.0])  # of each move, in radii
         self._longest = np.where(region.is_closed, 1.0, 100.0)
         self._gains, self._uses = np.ones(2), np.full(2, 8.0)
@@ -80,9 +80,7 @@ class Hopping:
         self._walkers = active + recruits
 
     def _is_stuck(self, walker: _Walker) -> bool:
-        is_leader = walker.fun <= self.lowest + _noise(self.lowest)
-        patience = max(self._patience, walker.improved_at) * (_LEADERS_PATIENCE if is_leader else 1)
-        return walker.hops - walker.improved_at > patience
+        return walker.hops - walker.improved_at > max(self._patience, walker.improved_at)
 
     def _hops(self) -> np.ndarray:
         random, shape = self._generator, (len(self._hoppers), self._size)
@@ -92,7 +90,15 @@ class Hopping:
         moved = (draws <= draws.min(axis=1, keepdims=True) + 1 / self._size) | (self._moves == _SHAKE)[:, None]
         steps = np.minimum(self._steps[self._moves, None], self._longest) * self._region.radius
         origins = np.array([walker.x for walker in self._hoppers]).reshape(shape)
-        return self._region.reflect(origins + moved * steps * random.standard_normal(shape))
+        origins = origins + (self._moves == _SHAKE)[:, None] * self._pull(origins)
+        return self._region.reflect(origins + moved * steps * random.uniform(-_UNIT_SPREAD, _UNIT_SPREAD, shape))
+
+    def _pull(self, origins: np.ndarray) -> np.ndarray:
+        """Towards the middle of the region, about as far as a shake. Shakes alone would drift ever outwards."""
+        inwards, radius = self._region.centre - origins, self._region.radius
+        distance = np.sqrt(np.mean((inwards / np.where(radius > 0, radius, 1.0)) ** 2, axis=1, keepdims=True))
+        longest = 2 * self._steps[_SHAKE]
+        return inwards * self._generator.random(distance.shape) * longest / np.maximum(distance, 2 * longest)
 
     def _adapt(self, x: np.ndarray, fun: np.ndarray) -> None:
         """Tune each move's step to the return rate, and its share to how often it has helped of late."""
@@ -100,7 +106,7 @@ class Hopping:
         before = np.array([walker.fun for walker in self._hoppers])
         returned = (abs(fun - before) <= _noise(before)) | (abs(x - origins) <= 1e-6 * self._region.radius).all(axis=1)
         uses = np.bincount(self._moves, minlength=2)
-        surplus = np.bincount(self._moves, returned - _RETURN_RATE, 2)
+        surplus = np.bincount(self._moves, returned - _RETURN_RATES[self._moves], 2)
         self._steps = np.clip(
             self._steps * np.exp(surplus / np.maximum(uses, _FIRST_ROUND)), 1e-12, self._longest.max()
         )

@@ -80,7 +80,8 @@ def survey(
     except KeyboardInterrupt:
         is_interrupted = True
     ordered = [chunks[first] for first in sorted(chunks)]
-    statuses = Counter(list(Status)[code] for ends in ordered for code in ends.status.tolist())
+    every = list(Status)
+    statuses = Counter(every[code] for ends in ordered for code in ends.status.tolist())
     if statuses.total() < tries:
         cause = "was interrupted" if is_interrupted else "reached its time limit"
         warnings.warn(f"the search {cause} after {statuses.total()} of {tries} solves", stacklevel=4)
