@@ -136,7 +136,7 @@ def _collect(model: Model, bound: Bound, options: Options, region: Region, chunk
     elif (
         not are_solutions
         and ends.fun[lowest] < results[0].fun - 1e-8 * (abs(results[0].fun) + np.ptp(ends.fun[rows]))
-        and lowest not in rows
+        and not (abs(ends.x[rows] - ends.x[lowest]) <= 1e-6 * region.radius).all(axis=1).any()
     ):
         failure = result_of(lowest)
         warnings.warn(
