@@ -25,6 +25,7 @@ def execute(arguments: Sequence[str]) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)  # those of other libraries are not the user's concern
             warnings.showwarning = _show_warning
             return program.main(arguments, "newq-gen", standalone_mode=False, windows_expand_args=False)
     except click.UsageError as error:

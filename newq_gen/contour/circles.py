@@ -61,7 +61,8 @@ def confirmed(function: Holomorphic, guesses: np.ndarray, reach: float, zooms: i
     circles = _measure(function, guesses, radii)
     errors = radii * (circles.noise + abs(circles.centroid)) + EPSILON * abs(guesses)
     simple = (abs(circles.order) == 1) & (circles.spread < 10) & (errors < 1e-3 * radii)
-    points = [Point(guesses[k], int(circles.order[k]), errors[k], radii[k]) for k in np.flatnonzero(simple)]
+    centres = guesses + np.where(abs(circles.centroid) > 4 * circles.noise, radii * circles.centroid, 0)
+    points = [Point(centres[k], int(circles.order[k]), errors[k], radii[k]) for k in np.flatnonzero(simple)]
     for guess in guesses[~simple]:
         if not any(abs(guess - point.value) < point.clearance for point in points):
             points += _innermost(function, guess, reach, zooms)

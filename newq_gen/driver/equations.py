@@ -46,8 +46,9 @@ def equation_steps(run: Run) -> Steps:
     """Gauss-Newton for a solution; failing that, New Q-Newton for a way on, or for a verdict."""
     is_first = may_nudge = True
     origin = run.point.x
+    first_slopes = np.zeros(origin.size)  # of each variable, the steepest at the outset of any round
     while True:
-        verdict = yield from _seek_solution(run, origin)
+        verdict = yield from _seek_solution(run, origin, first_slopes)
         if verdict is not None:
             return verdict
         # Weighted descents may have ended higher than they began.
@@ -67,14 +68,14 @@ def equation_steps(run: Run) -> Steps:
         origin, may_nudge = nudged, False
 
 
-def _seek_solution(run: Run, origin: np.ndarray) -> Generator[Point, None, Outcome | None]:
+def _seek_solution(run: Run, origin: np.ndarray, first_slopes: np.ndarray) -> Generator[Point, None, Outcome | None]:
     """Descend on the equations, each divided by the size of its terms, for as long as that pays.
 
     The weights make the result independent of each equation's units, and let a multiple root converge beside the
     rounding errors of other equations.
     """
     model = linearise(run, origin)
-    first_slopes = abs(model.jacobian).max(axis=0)
+    np.maximum(first_slopes, abs(model.jacobian).max(axis=0), out=first_slopes)
     rounding = inherited_rounding(model)
     # The largest that each variable has been, and the smallest that each residual has.
     reach, lowest = np.maximum(abs(origin), abs(run.start)), abs(model.residuals)

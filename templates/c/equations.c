@@ -21,7 +21,7 @@ typedef struct {
     newq_run *run;
     newq_gauss descent;
     double *origin;             /* of the latest descent */
-    double *first_slopes;       /* of each variable */
+    double *first_slopes;       /* of each variable, the steepest at the outset of any round */
     double *reach, *old_reach;  /* the largest that each variable has been, now and before the latest descent */
     double *lowest;             /* the smallest that each residual has been */
     double *weights, *rounding; /* of each residual */
@@ -166,7 +166,7 @@ static int newq_system_seek(newq_system *system)
     newq_zeros_inherit(model, system->rounding);
     for (size_t i = 0; i < m; i++) system->lowest[i] = fabs(model->residuals[i]);
     for (size_t j = 0; j < n; j++) {
-        system->first_slopes[j] = newq_zeros_column_slope(model, j);
+        system->first_slopes[j] = newq_max(system->first_slopes[j], newq_zeros_column_slope(model, j));
         system->reach[j] = newq_max(fabs(model->x[j]), fabs(system->run->start[j]));
     }
     for (int is_first = 1, barren_rounds = 0;; is_first = 0) {
@@ -206,6 +206,7 @@ static int newq_system_steps(newq_system *system)
 {
     newq_run *run = system->run;
     const size_t n = run->objective->size;
+    memset(system->first_slopes, 0, n * sizeof(double));
     for (int is_first = 1, may_nudge = 1;; is_first = 0) {
         int cause = newq_system_seek(system);
         if (cause) return cause;
