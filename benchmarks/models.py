@@ -175,5 +175,4 @@ def _from_catalogue(name: str) -> Any:
 
 ABBBA = ABChain("ABBBA", "paper")
 AB_10 = ABChain("ABBBABABAB", "paper")
-AB_13 = ABChain(fibonacci_sequence(13))
 AB_55 = ABChain(fibonacci_sequence(55))

@@ -106,7 +106,8 @@ def test_rotated_clusters_are_merged(tries):
 def test_stillingers_chain_folds():
     energy, angles, parameters = ab_with_sums("ABBABBABABBAB")
     model = nq.compile(nq.Problem(energy, angles, parameters=parameters))
-    assert model.search(3000, seed=0)[0].fun == pytest.approx(-3.29407, abs=1e-5)
+    # It takes 2000 solves on average, and rounding decides how many with this seed.
+    assert model.search(20_000, seed=0)[0].fun == pytest.approx(-3.29407, abs=1e-5)
 
 
 def test_every_solution_of_an_equation_is_listed():

@@ -66,7 +66,7 @@ class CKernels:
             members[1:] = [(array, True) for array in (slots, self.pattern.indptr, self.pattern.indices)]
         members += [(values[name], is_pointer) for name, is_pointer in library.parameters]
         members += [(table, True) for table in library.tables]
-        self._members = members
+        self._members = members  # the struct points into them
         self.data = np.array(
             [a.ctypes.data if is_pointer else a.view(np.uint64) for a, is_pointer in members], np.uint64
         )

@@ -41,7 +41,6 @@ class CSource:
         self.names = program_names(program, prefix)
         self.parameters = [Field(self.names(array), array) for array in program.formula.parameters]
         self.tables = [Field(self.names(table, f"table{k}"), table) for k, table in enumerate(tables_of(nodes), 1)]
-        self.has_rows = bool(program.formula.known_sizes)
         self.spellings: dict[str, str] = {}
         self._work: list[Node] = []
         self._parts: list[str] = []
