@@ -33,6 +33,9 @@ class Case(ABC):
     @abstractmethod
     def vectorised(self, x: Any, lib: Any) -> Any: ...
 
+    def for_jax_gradient(self, x: Any, lib: Any) -> Any:
+        return self.vectorised(x, lib)
+
     def term_by_term(self, x: Sequence[Any], lib: Any) -> Any:
         terms = self.terms(x, lib)
         return lib.Add(*terms) if hasattr(lib, "Add") else sum(terms)
@@ -108,6 +111,12 @@ class LennardJones(Case):
         a, b = np.triu_indices(self.atoms, 1)
         r2 = sum((x[3 * a + k] - x[3 * b + k]) ** 2 for k in range(3))
         return lib.sum(4 * (r2**-6 - r2**-3))
+
+    def for_jax_gradient(self, x: Any, lib: Any) -> Any:
+        """Every pair twice, which spares the scatters. That halves the time of a gradient, but slows a Hessian."""
+        position = x.reshape(-1, 3)
+        s3 = (lib.sum((position[:, None] - position) ** 2, axis=-1) + lib.eye(self.atoms)) ** -3
+        return 2 * lib.sum(s3 * s3 - s3)
 
 
 @dataclass(frozen=True)

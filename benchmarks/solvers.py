@@ -1,4 +1,4 @@
-"""Each tool's way from a problem to a minimum, with exact derivatives and tolerances as tight as ours."""
+"""Each tool's way from a problem to a minimum, with exact derivatives and tolerances no tighter than ours."""
 
 import functools
 from collections.abc import Callable
@@ -61,7 +61,7 @@ def _scipy_with_jax(case: Case) -> Solve:
     jax.config.update("jax_cpu_enable_async_dispatch", False)
 
     def packed(x: Any) -> Any:  # one array crosses to NumPy sooner than two
-        value, gradient = jax.value_and_grad(lambda x: case.vectorised(x, jax.numpy))(x)
+        value, gradient = jax.value_and_grad(lambda x: case.for_jax_gradient(x, jax.numpy))(x)
         return jax.numpy.append(gradient, value)
 
     function = jax.jit(packed).lower(case.point).compile()
@@ -70,7 +70,7 @@ def _scipy_with_jax(case: Case) -> Solve:
         numbers = np.asarray(function(x))
         return numbers[-1], numbers[:-1]
 
-    options = {"gtol": 1e-8, "ftol": 0.0, "maxiter": 10**5, "maxfun": 10**5}
+    options = {"gtol": 1e-6, "ftol": 0.0, "maxiter": 10**5, "maxfun": 10**5}
     return lambda start: scipy.optimize.minimize(both, start, jac=True, method="L-BFGS-B", options=options).x
 
 

@@ -29,7 +29,7 @@ class Differences(NamedTuple):
 
     @property
     def is_smooth(self) -> bool:
-        size = max(abs(self.slopes).max(), abs(self.curvatures).max(), _OFFSET * abs(self.value))
+        size = float(np.abs([*self.slopes, *self.curvatures, _OFFSET * self.value]).max())
         is_finite = np.isfinite([self.value, *self.slopes, *self.curvatures]).all()
         return bool(is_finite and self.uncertainty <= max(_RELATIVE_JUMP * size, _ABSOLUTE_JUMP))
 
