@@ -98,7 +98,9 @@ def first_answers() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         run = functools.partial(subprocess.run, cwd=folder, check=True, capture_output=True)
         job, imports = ["-m", "newq_gen", str(PROBLEMS / "protein_abbba.py")], ["-c", "import sympy, numpy"]
-        ours, theirs = (best_time(functools.partial(run, [sys.executable, *words])) for words in (job, imports))
+        commands = [functools.partial(run, [sys.executable, *words]) for words in (job, imports)]
+        # In turns, so that a busy spell of the machine slows both. The first turn fills the cache.
+        ours, theirs = np.min([[timed(command)[0] for command in commands] for _ in range(12)], axis=0)
     yield Row("newq-gen problems/protein_abbba.py, warm cache", ours, theirs, "import sympy, numpy", 2)
 
 
