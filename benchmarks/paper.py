@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import newq_gen as nq
-from newq_gen.driver.result import duration_text
-from newq_gen.driver.rivals import ALL_METHODS
-from newq_gen.driver.solve import METHODS
+from newq_gen.result import duration_text
+from newq_gen.baselines.methods import ALL_METHODS
+from newq_gen.runtime.solving import METHODS
 
 PROBLEMS = Path(__file__).parents[1] / "problems"
 SETTINGS: dict[str, Any] = {"max_iterations": 1000, "seed": 0}

@@ -7,24 +7,23 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from .contour.find import Root, find_roots
-    from .driver.errors import ProblemError
-    from .driver.outcomes import Status
-    from .driver.result import Result
+    from .errors import ProblemError
     from .export.generate import generate
     from .model import Model
     from .pipeline import compile, minimize
     from .problem.loading import load
     from .problem.problem import Problem
+    from .result import Result, Status
     from .scipy_plugin import scipy_method
 
 # Each name is imported on first use: sympy and SciPy take longer to import than most solves take to run.
 _HOMES = {
     "Model": "model",
     "Problem": "problem.problem",
-    "ProblemError": "driver.errors",
-    "Result": "driver.result",
+    "ProblemError": "errors",
+    "Result": "result",
     "Root": "contour.find",
-    "Status": "driver.outcomes",
+    "Status": "result",
     "compile": "pipeline",
     "find_roots": "contour.find",
     "generate": "export.generate",

@@ -3,7 +3,7 @@
 import importlib
 from types import ModuleType
 
-from .driver.errors import ProblemError
+from .errors import ProblemError
 
 
 def require(package: str, extra: str, purpose: str) -> ModuleType:

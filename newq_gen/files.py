@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from .driver.errors import ProblemError
+from .errors import ProblemError
 
 
 def as_path(given: str | os.PathLike[str]) -> Path:

@@ -2,16 +2,15 @@
 
 from typing import Any
 
-from .backends.code import Code
-from .driver.errors import ProblemError
-from .driver.result import Result
-from .graph.build import build_program
+from .engine import build_engine
+from .errors import ProblemError
 from .graph.nodes import walk
-from .graph.program import Program
-from .model import Model, Recipe
+from .model import Model
 from .problem.problem import Problem
+from .program.build import build_program
+from .program.program import Program
+from .result import Result
 
-BACKENDS = ("auto", "c", "numpy", "lambdify")
 # A solve on NumPy beats a call of the compiler up to about this many microseconds for one Hessian.
 _SMALL_COST = 2000
 _SMALL_SIZE = 100
@@ -22,7 +21,7 @@ def compile(problem: Problem, backend: str = "auto") -> Model:
 
     "auto" is C, or NumPy where there is no compiler or C lacks a function. A named backend never falls back.
     """
-    return _model(problem, build_program(require_problem(problem)), backend)
+    return Model(problem, build_engine(require_problem(problem), backend))
 
 
 def minimize(objective_or_problem: Any, start: Any = None, **options: Any) -> Result:
@@ -32,29 +31,18 @@ def minimize(objective_or_problem: Any, start: Any = None, **options: Any) -> Re
     if not isinstance(objective_or_problem, Problem):
         problem = Problem(objective_or_problem, start=start, **given)
     elif given.pop("variables", None) is None:
-        problem = objective_or_problem._replace(start=start, **given)
+        problem = objective_or_problem.replaced(start=start, **given)
     else:
         raise ProblemError("a Problem has its variables already; give them when you make it")
     program = build_program(problem)
-    return _model(problem, program, "numpy" if backend == "auto" and _is_small(program) else backend).solve(**options)
+    backend = "numpy" if backend == "auto" and _is_small(program) else backend
+    return Model(problem, build_engine(problem, backend, program)).solve(**options)
 
 
 def require_problem(problem: Any) -> Problem:
     if not isinstance(problem, Problem):
         raise ProblemError(f"expected a Problem, not {type(problem).__name__}; make one with Problem(objective, ...)")
     return problem
-
-
-def _model(problem: Problem, program: Program, backend: str) -> Model:
-    if backend not in BACKENDS:
-        raise ProblemError(f"unknown backend {backend!r}; the backends are {', '.join(BACKENDS)}")
-    parameters, lambdified = problem._parameter_table(program.formula.integers), None
-    if backend == "lambdify":
-        from .backends.lambdify import LambdifyBackend
-
-        lambdified = LambdifyBackend(problem, program.formula.integers)
-    parts = problem.layout, parameters, problem.starts, problem.bounds, problem.sampler, lambdified
-    return Model(Recipe(problem.kind, problem.name, Code(program), *parts), backend)
 
 
 def _is_small(program: Program) -> bool:

@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import optimize, sparse
 
-from .driver.errors import ProblemError
-from .driver.layout import Layout, as_numbers
-from .driver.objective import Objective
-from .driver.options import DEFAULT_METHOD, Options
-from .driver.outcomes import Status
-from .driver.result import Step
-from .driver.rivals import ALL_METHODS
-from .driver.solve import solve_dense
-from .driver.sparse import solve_sparse
+from .baselines.methods import ALL_METHODS
+from .errors import ProblemError
+from .kinds.minimum import solve_dense, solve_sparse
+from .layout import Layout, as_numbers
+from .linalg.arrays import EPSILON
+from .result import Hessian, Status, Step
+from .solver.objective import Objective
+from .solver.options import DEFAULT_METHOD, Options
 
 
 def scipy_method(
@@ -48,7 +47,9 @@ def scipy_method(
     start = layout.start(x0)
     box = _read_bounds(bounds, start.size)
     functions = _Functions(fun, jac, hess, hessp, args, start if box is None else np.clip(start, *box))
-    objective = Objective(layout, functions.value, functions.derivatives, box)
+    objective = Objective(
+        layout=layout, value=functions.value, derivatives=functions.derivatives, rounding=functions.rounding, bounds=box
+    )
     settings = Options(variant, callback=_adapted(callback), **{"gtol": tol, "max_iterations": maxiter, **options})
     result = (solve_sparse if functions.is_sparse else solve_dense)(objective, start, settings, ALL_METHODS)
     if disp:
@@ -68,7 +69,7 @@ class _Functions:
 
     def __init__(self, fun: Any, jac: Any, hess: Any, hessp: Any, args: tuple[Any, ...], start: np.ndarray) -> None:
         self._fun, self._jac, self._hess, self._hessp, self._args = fun, jac, hess, hessp, args
-        self.calls = 0
+        self.calls, self._least_sizes = 0, np.minimum(abs(start), 1.0)
         # An exception at the start is the user's to see. After that it marks the edge of the domain.
         self._outside: tuple[type[Exception], ...] = ()
         self._first = self.derivatives(start)[2]
@@ -85,7 +86,7 @@ class _Functions:
             raise ProblemError(f"the objective must return one number, not an array of shape {value.shape}")
         return np.nan if value.imag.any() else float(value.real.item())
 
-    def derivatives(self, x: np.ndarray) -> tuple[float, np.ndarray, Any]:
+    def derivatives(self, x: np.ndarray) -> tuple[float, np.ndarray, Hessian]:
         self.calls += 1
         value = self.value(x)
         try:
@@ -96,7 +97,13 @@ class _Functions:
         hessian = sparse.csr_array(hessian, dtype=float) if sparse.issparse(hessian) else np.atleast_2d(hessian)
         if np.size(gradient) != x.size or hessian.shape != (x.size, x.size):
             raise ProblemError(f"for {x.size} variables, jac has shape {np.shape(gradient)} and hess {hessian.shape}")
-        return value, np.array(np.real(gradient), float).ravel(), (hessian + hessian.T).real / 2
+        self._latest = (hessian + hessian.T).real / 2
+        return value, np.array(np.real(gradient), float).ravel(), self._latest
+
+    def rounding(self, x: np.ndarray) -> np.ndarray:
+        """A black box has no formula to bound, so its terms are taken to be as large as its Hessian makes them."""
+        sizes = np.maximum(abs(x), self._least_sizes)
+        return np.array([EPSILON * sizes @ (abs(self._latest) @ sizes)])
 
     def _hessian(self, x: np.ndarray) -> Any:
         if not callable(self._hess):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..graph.program import Program
+from ..program.program import Program
 from .c.library import CLibrary, library_of
 from .c.printer import MissingInC
 from .numpy.source import NumpySource
@@ -34,6 +34,7 @@ def _c(program: Program) -> CLibrary | MissingInC:
 
 _PARTS: dict[str, Callable[[Program], Any]] = {
     "kernels": _python(NumpySource.kernels),
+    "rounding": _python(NumpySource.rounding),
     "index_faults": _python(NumpySource.index_faults),
     "value_faults": _python(NumpySource.value_faults),
     "c": _c,

@@ -9,11 +9,10 @@ import shlex
 import shutil
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
-from ..driver.errors import ProblemError
+from ..errors import ProblemError
 from . import cache
 
 # No -ffast-math: NaN and infinity carry meaning. No fused multiply-add either, so that a*b - c rounds as in NumPy.
@@ -22,7 +21,7 @@ _POSITION_INDEPENDENT = () if sys.platform == "win32" else ("-fPIC",)
 # Compilers spell "this CPU" in two ways, and some in neither.
 _TUNINGS = (("-march=native",), ("-mcpu=native",), ())
 # The quickest way to hand a writable array to a library.
-memory_of: Any = (ctypes.c_char * 0).from_buffer
+memory_of: Callable[..., object] = (ctypes.c_char * 0).from_buffer
 
 
 class CompilerError(ProblemError):
@@ -34,10 +33,13 @@ def python_function(name: str) -> int | None:
     return ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p).value
 
 
-def load_library(source: str, flags: Sequence[str] = ()) -> ctypes.CDLL:
-    """Compile ``source``, unless the cache has it, and load it. ``flags`` go last, so they override the usual ones."""
+def load_library(source: str | Callable[[], str], flags: Sequence[str] = (), stamp: str = "") -> ctypes.CDLL:
+    """Compile ``source``, unless the cache has it, and load it. ``flags`` go last, so they override the usual ones.
+
+    A source that is slow to write is given as a function, with a ``stamp`` that changes whenever its text does.
+    """
     command = (*find_compiler(), *_FLAGS, *_POSITION_INDEPENDENT, *flags)
-    key = cache.digest(repr((source, command, _stamp(command[0]), _cpu())).encode())
+    key = cache.digest(repr((stamp or source, command, _stamp(command[0]), _cpu())).encode())
     failure: OSError | None = None
     for directory in cache.directories():
         try:
@@ -66,8 +68,8 @@ def find_compiler() -> list[str]:
     raise CompilerError("no C compiler was found (`pip install ziglang` provides one)")
 
 
-def _compile(command: Sequence[str], source: str, output: Path) -> None:
-    output.with_name("library.c").write_text(source, encoding="utf-8")
+def _compile(command: Sequence[str], source: str | Callable[[], str], output: Path) -> None:
+    output.with_name("library.c").write_text(source if isinstance(source, str) else source(), encoding="utf-8")
     for tuning in _TUNINGS:
         done = subprocess.run(
             [*command, *tuning, "library.c", "-o", output.name, "-lm"],

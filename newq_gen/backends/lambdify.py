@@ -1,17 +1,20 @@
 """sympy's own ``diff`` and ``lambdify``: slow, and so independent of the graph that it serves as a cross-check."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import sympy as sp
 from sympy.matrices.expressions.matexpr import MatrixElement
 
-from ..driver.errors import ProblemError
+from ..errors import ProblemError
 from ..graph.recursion import Steps, each, memoised
+from ..kinds import KINDS
 from ..problem.problem import Problem
 from ..problem.symbols import unwrapped
-from ..runtime.kernels import Kernels, Straight, complex_kernels, real_kernels
+from ..runtime.kernels import Bounds, Straight, complex_kernels, real_kernels
+from ..solver.objective import Kernels
 
 VARIABLE_LIMIT = 40
 # Operations in the formula as a tree, with its sums written out, times the number of variables.
@@ -35,23 +38,22 @@ class LambdifyBackend:
     """It pickles as the formulas of the derivatives."""
 
     def __init__(self, problem: Problem, integers: list[str]) -> None:
-        self.kind, self.columns, self.sigma = problem.kind, problem.columns, problem.sigma_name
+        self._kind, self.columns, sigma = problem.kind, problem.columns, problem.sigma_name
         if integers:
             raise _refusal(f"{integers[0]} is a parameter that indexes an array or limits a sum")
         if problem.layout.size > VARIABLE_LIMIT:
             raise _refusal(f"it has more than {VARIABLE_LIMIT} variables")
         writer = _Writer(problem)
         try:
-            terms = list(map(writer.written_out, problem.expressions))
-            if self.kind == "fit":
-                terms = [(terms[1] - terms[0]) / (writer.entry(self.sigma, ()) if self.sigma else 1)]
+            sides = list(map(writer.written_out, problem.expressions))
+            terms = list(problem.traits.terms(sides, writer.entry(sigma, ()) if sigma else 1))
             unknowns = writer.unknowns
             first = [[term.diff(a) for a in unknowns] for term in terms]
             second = [[row[i].diff(b) for i in range(len(row)) for b in unknowns[i:]] for row in first]
             self.inputs, self.arguments = list(writer.parameters), [unknowns, list(writer.parameters.values())]
             self.formulas = [terms], [terms, first, second]
             self._lambdify()
-            self.kernels(problem.parameters).derivatives(np.ones(problem.layout.size))
+            self.kernels(problem.parameters, lambda: np.zeros_like).derivatives(np.ones(problem.layout.size))
         except ProblemError:
             raise
         except Exception as error:  # sympy fails in many ways on what it cannot print or differentiate
@@ -64,17 +66,17 @@ class LambdifyBackend:
         vars(self).update(state)
         self._lambdify()
 
-    def kernels(self, values: Mapping[str, np.ndarray]) -> Kernels:
+    def kernels(self, values: Mapping[str, np.ndarray], rounding: Callable[[], Bounds]) -> Kernels:
+        """The bounds on rounding are the graph's, as sympy has none."""
+        kind = KINDS[self._kind]
         inputs = [values[name][(slice(None),) * (name in self.columns) + place] for name, place in self.inputs]
         rows, size = len(values[self.columns[0]]) if self.columns else 1, len(self.arguments[0])
-        is_squared, weight = self.kind in ("fit", "equations"), 1 / rows if self.kind == "expectation" else 1
+        is_squared, weight = kind.is_least_squares, 1 / rows if kind.is_mean else 1
 
         def evaluated(order: int, x: np.ndarray) -> list[np.ndarray]:
             """For each order of derivative, an array with one row for each term in each row of the data."""
             flat = np.array([np.broadcast_to(entry, rows) for entry in self._functions[order](x, inputs)])
-            flat = (
-                flat if self.kind == "roots" else np.where(abs(flat.imag) > 1e-10 * abs(flat.real), np.nan, flat.real)
-            )
+            flat = flat if kind.is_complex else np.where(abs(flat.imag) > 1e-10 * abs(flat.real), np.nan, flat.real)
             count = len(self.formulas[0][0])
             parts = np.split(flat, [count, count * (1 + size)])[: 1 + 2 * order]
             return [part.reshape(count, -1, rows).transpose(0, 2, 1).reshape(count * rows, -1) for part in parts]
@@ -95,9 +97,11 @@ class LambdifyBackend:
                 terms, first, _ = evaluated(1, x)
             return terms[:, 0], first
 
-        if self.kind == "roots":
-            return complex_kernels(Straight(value, derivatives))
-        return real_kernels(Straight(value, derivatives))._replace(residuals=residuals if is_squared else None)
+        if kind.is_complex:
+            return complex_kernels(Straight(value, derivatives), rounding)
+        return replace(
+            real_kernels(Straight(value, derivatives), rounding), residuals=residuals if is_squared else None
+        )
 
     def _lambdify(self) -> None:
         self._functions = [
@@ -110,7 +114,7 @@ class _Writer:
     """Writes sums out term by term, with a fresh symbol for each entry of a variable or a parameter."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.is_real = problem, problem.kind != "roots" or None
+        self.problem, self.is_real = problem, not problem.traits.is_complex or None
         self.variables = {
             (name, place): sp.Dummy(real=self.is_real)
             for name, shape in problem.layout.shapes.items()

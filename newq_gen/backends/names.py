@@ -9,7 +9,7 @@ from collections.abc import Hashable
 _OURS = """
     np special loop abs len max int float complex tuple point cells parameters terms local value derivatives
     gradient hessian residuals jacobian total rows data context work slot place pattern size l I O Block Local Stage
-    Straight Fault VARIABLES range min unused
+    Straight Fault VARIABLES range min unused bounds
 """
 # Keywords of C and C++, and the macros of their compilers and headers.
 _OF_C = """
@@ -27,6 +27,7 @@ _LIBM = """
     erf erfc tgamma cexp clog csqrt csin ccos ctan casin cacos catan csinh ccosh ctanh casinh cacosh catanh cabs
     carg creal cimag conj
 """
+TAKEN_IN_C = frozenset([*_OF_C.split(), *_LIBM.split(), "I", "int", "float", "complex", "hypot", "work"])
 # One list for both languages, so that a name is the same in each.
 _RESERVED = frozenset([*keyword.kwlist, *_OURS.split(), *_OF_C.split(), *_LIBM.split()])
 # Families of macros and types in the C headers that generated code includes.
@@ -39,7 +40,8 @@ _RESERVED_FORMS = re.compile(
 class Names:
     """Hands out distinct ASCII identifiers, and remembers each by a key."""
 
-    def __init__(self, prefix: str = "newq") -> None:
+    def __init__(self, prefix: str = "newq", reserved: frozenset[str] = _RESERVED) -> None:
+        self._reserved = reserved
         self._prefixes = (prefix.lower() + "_", "newq_")
         self._by_key: dict[Hashable, str] = {}
         self._taken: set[str] = set()
@@ -50,7 +52,7 @@ class Names:
             name = identifier(wish)
             if name.lower().startswith(self._prefixes):
                 name = name.replace("_", "")
-            if name in _RESERVED or _RESERVED_FORMS.fullmatch(name):
+            if name in self._reserved or _RESERVED_FORMS.fullmatch(name):
                 name += "_"
             self._by_key[key] = self.numbered(name.rstrip("_") + "_") if name in self._taken else name
             self._taken.add(self._by_key[key])
@@ -59,13 +61,13 @@ class Names:
     def numbered(self, stem: str) -> str:
         while True:
             self._counts[stem] = self._counts.get(stem, 0) + 1
-            if (name := f"{stem}{self._counts[stem]}") not in self._taken and name not in _RESERVED:
+            if (name := f"{stem}{self._counts[stem]}") not in self._taken and name not in self._reserved:
                 self._taken.add(name)
                 return name
 
     def scope(self) -> "Names":
         """For one function: it sees the names so far, and its own end with it."""
-        inner = Names()
+        inner = Names(reserved=self._reserved)
         inner._prefixes, inner._by_key = self._prefixes, dict(self._by_key)
         inner._taken, inner._counts = set(self._taken), dict(self._counts)
         return inner

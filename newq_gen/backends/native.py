@@ -10,33 +10,31 @@ import math
 import os
 import struct
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from ..driver.fit_result import finish_fit
-from ..driver.least_squares import LEAST_SQUARES_OUTCOMES
-from ..driver.loop import describe, norm
-from ..driver.newq import check_backtracking
-from ..driver.newton import newton
-from ..driver.objective import Objective
-from ..driver.options import DEFAULT_METHOD, Options
-from ..driver.outcomes import OUTCOMES
-from ..driver.result import Result, Step
-from ..driver.roots import ROOT_OUTCOMES
-from ..driver.solve import METHODS
+from ..fit_result import finish_fit
+from ..kinds import ProblemKind
+from ..kinds.fit import covariance_at
+from ..linalg.arrays import norm
+from ..result import Result, Step
+from ..runtime.solving import METHODS, describe, pick_method
+from ..solver import outcomes
+from ..solver.objective import Objective
+from ..solver.options import DEFAULT_METHOD, Options
+from ..solver.paper import newton
+from . import cache
 from .compiler import load_library, memory_of, python_function
-from .native_source import solver_source
-from .templates import render
+from .templates import DIRECTORY, render
 
-# Up to this many variables the C solver beats the Python driver, which has LAPACK. The paper's methods, unlike the
-# default, need every eigenvalue.
-_LARGEST = {"minimize": 1000, "roots": 2, "fit": 70, "equations": 70}
+# The paper's methods, unlike the default, need every eigenvalue. Beyond this many variables LAPACK is the quicker.
 _LARGEST_FOR_EIGENVALUES = 120
-# By the numbers of the causes in C.
-_OUTCOMES = dict([*enumerate(OUTCOMES, 1), *enumerate(ROOT_OUTCOMES, 32), *enumerate(LEAST_SQUARES_OUTCOMES, 48)])
+_OUTCOMES = {each.number: each for each in vars(outcomes).values() if isinstance(each, outcomes.Outcome)}
 _METHODS = {**METHODS, "newton": newton}  # in the order of types.h
 _METHOD_CODES = {name: code for code, name in enumerate(_METHODS)}
+_KERNELS = "value", "derivatives", "rounding", "residuals", "holomorphic"  # in the order of host.c
 _HEAD = 5  # numbers at the start of a record: the cause, the value, the steps, the evaluations and the seconds
 _PYTHON_FUNCTIONS = (
     "PyEval_SaveThread",
@@ -56,7 +54,7 @@ class NativeKernels(NamedTuple):
     data: int
     rows: int
     work_size: int
-    owner: Any
+    owner: object
 
 
 class Batch(NamedTuple):
@@ -70,27 +68,27 @@ class Batch(NamedTuple):
 
 
 class NativeSolver:
-    def __init__(self, kind: str, objective: Objective, kernels: NativeKernels) -> None:
+    def __init__(self, kind: ProblemKind, objective: Objective, kernels: NativeKernels) -> None:
         self._kind, self._objective, self._kernels = kind, objective, kernels
         self._size = size = objective.layout.size
         self._brief = _HEAD + 2 * size
-        self._full = self._brief + size * (size + 1) + (size * size + 1) * (kind == "fit")
+        self._full = self._brief + size * (size + 1) + (size * size + 1) * kind.has_data
         self._bounds = objective.bounds and tuple(map(np.ascontiguousarray, objective.bounds))
         bounds = [side.ctypes.data for side in self._bounds] if self._bounds else [0, 0]
-        functions = (kernels.functions.get(name, 0) for name in ("value", "derivatives", "residuals", "holomorphic"))
+        functions = (kernels.functions.get(name, 0) for name in _KERNELS)
         self._problem = struct.pack(
-            "2N6PN2P", size, kernels.rows, kernels.data, 0, *functions, kernels.work_size, *bounds
+            "2N7PN2P", size, kernels.rows, kernels.data, 0, *functions, kernels.work_size, *bounds
         )
 
     def accepts(self, options: Options) -> bool:
-        if self._size > _LARGEST[self._kind]:
+        if self._size > self._kind.largest_in_c:
             return False
         return options.method == DEFAULT_METHOD or (
             options.method in _METHODS and not self._bounds and self._size <= _LARGEST_FOR_EIGENVALUES
         )
 
     def solve(self, start: np.ndarray, options: Options) -> Result | None:
-        """None if the Python driver has to do this."""
+        """None if Python has to do this."""
         if not self.accepts(options):
             return None
         record, seed, trace, stop, observer = np.empty(self._full), None, None, None, None
@@ -135,19 +133,21 @@ class NativeSolver:
     def _result(self, record: np.ndarray, options: Options, trace: list[Step] | None) -> Result:
         objective, size, brief = self._objective, self._size, self._brief
         cause, fun, nit, nfev, seconds = record[:_HEAD].tolist()
-        outcome, x, end = _OUTCOMES[cause // 16], record[_HEAD : _HEAD + size], brief + size * (size + 1)
+        outcome, x, end = _OUTCOMES[int(cause) // 16], record[_HEAD : _HEAD + size], brief + size * (size + 1)
         if len(record) == brief:
             _, jac, hess = objective.derivatives(x)
         else:
             jac, hess = record[brief : brief + size], record[brief + size : end].reshape(size, size)
-        status, message = outcome
+        _, status, message = outcome
         if "{" in message:
             message = describe(outcome, objective, record[_HEAD + size : brief])
         result = Result(
             x, fun, jac, hess, status, message, int(nit), int(nfev), options.method, seconds, objective.layout, trace
         )
-        if self._kind == "fit":
-            return finish_fit(objective, result, record[end:] if len(record) > end else None)
+        if self._kind.has_data:
+            if len(record) == brief:
+                return finish_fit(objective, result, *covariance_at(objective, x))
+            return finish_fit(objective, result, record[end:-1].reshape(size, size), int(record[-1]))
         return result
 
 
@@ -173,7 +173,8 @@ class _Observer:
 
 def _settings(options: Options) -> bytes:
     is_plain = options.method == DEFAULT_METHOD and not options.constants
-    constants = {} if is_plain else options.pick(_METHODS)[1]
+    constants = {} if is_plain else pick_method(options, _METHODS, None)[1]
+    constants = {name: tuple(value) if name == "deltas" else value for name, value in constants.items()}
     return _packed(options.method, options.gtol, options.max_iterations, options.time_limit, **constants)
 
 
@@ -189,17 +190,24 @@ def _packed(
     armijo: float = 0.0,
     factor: float = 0.0,
 ) -> bytes:
-    if method == "newq-backtracking":
-        check_backtracking(deltas, armijo, factor)
     limits = -1.0 if gtol is None else gtol, math.inf if time_limit is None else time_limit
     counts = _METHOD_CODES[method], min(max_iterations, 2**31 - 1), len(deltas)
     return struct.pack(f"6d2lN{len(deltas)}d", *limits, alpha, bounded, armijo, factor, *counts, *deltas)
 
 
 @functools.cache
-def _library(kind: str) -> Callable[..., None]:
-    # C11 has a wall clock. Fused multiply-adds speed up the factorisations, and nothing here depends on their absence.
-    source = render("native.c.jinja", solver=solver_source(kind, is_exported=False), kind=kind)
-    function = ctypes.PYFUNCTYPE(None)(("newq_native", load_library(source, ("-std=c11", "-ffp-contract=fast"))))
+def _library(kind: ProblemKind) -> Callable[..., None]:
+    def source() -> str:
+        from .native_source import solver_source
+
+        return render("native.c.jinja", solver=solver_source(kind), is_complex=kind.is_complex)
+
+    # Translating takes longer than many a job, so the cache knows the library by the files that it is made from.
+    package = Path(__file__).parents[1]
+    folders = package / "solver", package / "linalg", package / "backends", DIRECTORY
+    files = sorted(path for folder in folders for path in folder.rglob("*.*") if path.suffix != ".pyc")
+    stamp = kind.name + cache.digest(b"".join(path.read_bytes() for path in files if path.is_file()))
+    # Fused multiply-adds speed up the factorisations, and nothing here depends on their absence.
+    function = ctypes.PYFUNCTYPE(None)(("newq_native", load_library(source, ("-ffp-contract=fast",), stamp)))
     function.argtypes = None  # type: ignore[assignment]
     return function

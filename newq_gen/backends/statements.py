@@ -4,11 +4,11 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 
-from ..graph.functions import spell
 from ..graph.integers import Loop
 from ..graph.nodes import Array, Kind, Node, walk
-from ..graph.program import Program
+from ..graph.spelling import spell
 from ..graph.text import ATOM, CHOICE, SUM, UNARY, Printer, Text
+from ..program.program import Program
 from .names import Names
 
 LINE = 116
@@ -20,7 +20,7 @@ def program_names(program: Program, prefix: str = "newq") -> Names:
     names = Names(prefix)
     for array in program.formula.parameters + program.formula.variables:
         names(array, array.name)
-    for pipeline in filter(None, (program.objective, program.residuals)):
+    for pipeline in program.pipelines:
         for _, block in pipeline.blocks:
             for loop in block.loops:
                 names(("index", loop.index.data[0]), loop.index.data[0])
@@ -30,7 +30,7 @@ def program_names(program: Program, prefix: str = "newq") -> Names:
 def program_nodes(program: Program) -> list[Node]:
     """Every node that the kernels compute."""
     roots: list[Node] = []
-    for pipeline in filter(None, (program.objective, program.residuals)):
+    for pipeline in program.pipelines:
         for _, block in pipeline.blocks:
             roots += [node for group in (*block.loops, *block.terms) for node in group]
             roots += [node for read in block.reads for node in read[1:4]] + [value for *_, value in block.curvatures]

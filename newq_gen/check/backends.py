@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..driver.errors import ProblemError
-from ..driver.objective import Objective
-from ..graph.build import build_program
+from ..engine import build_engine
+from ..errors import ProblemError
 from ..graph.nodes import walk
-from ..pipeline import compile
 from ..problem.problem import Problem
+from ..program.build import build_program
+from ..solver.objective import Objective
 from .differences import Differences, take_differences
 
 BACKENDS = ("c", "numpy", "lambdify")
@@ -67,7 +67,7 @@ def check_backends(problem: Problem, backends: Sequence[str] = BACKENDS) -> Chec
     size, affordable = problem.layout.size, _EFFORT / operations
     is_entrywise = size <= _ENTRYWISE_SIZE and 2 * size * (size + 1) <= affordable
     count = size * (size + 1) // 2 if is_entrywise else int(np.clip(affordable / 2, 1, _RANDOM_DIRECTIONS))
-    objective, random = compile(problem, "numpy")._bind().objective, np.random.default_rng(0)
+    objective, random = build_engine(problem, "numpy").bind().objective, np.random.default_rng(0)
 
     def sample(x: np.ndarray) -> Differences | str:
         if not np.isfinite(objective.value(x)):
@@ -95,11 +95,11 @@ def check_backends(problem: Problem, backends: Sequence[str] = BACKENDS) -> Chec
 
 def _with_fewer_rows(problem: Problem) -> tuple[Problem, list[str]]:
     rows, most = len(problem.parameters[problem.columns[0]]) if problem.columns else 0, _FIT_ROWS + problem.layout.size
-    if problem.kind != "fit" or rows <= most:
+    if not problem.traits.has_data or rows <= most:
         return problem, []
     kept = np.linspace(0, rows - 1, max(_FIT_ROWS, problem.layout.size)).astype(int)
     columns: Mapping[str, np.ndarray] = {name: problem.parameters[name][kept] for name in problem.columns}
-    return problem._replace(parameters=columns), [f"The check uses {len(kept)} of the {rows:,} rows, evenly spread."]
+    return problem.replaced(parameters=columns), [f"The check uses {len(kept)} of the {rows:,} rows, evenly spread."]
 
 
 def _entrywise(size: int) -> np.ndarray:
@@ -123,7 +123,7 @@ def _generic_points(problem: Problem, starts: list[np.ndarray], random: np.rando
 
 def _verdict(problem: Problem, backend: str, samples: list[tuple[np.ndarray, Differences]]) -> Verdict:
     try:
-        objective = compile(problem, backend)._bind().objective
+        objective = build_engine(problem, backend).bind().objective
     except ProblemError as refusal:
         return Verdict(backend, None, str(refusal))
     with np.errstate(all="ignore"):

@@ -15,7 +15,7 @@ from sympy.core.relational import Relational
 from sympy.logic.boolalg import BooleanAtom, BooleanFunction
 from sympy.matrices.expressions.matexpr import MatrixElement
 
-from ..driver.errors import ProblemError
+from ..errors import ProblemError
 from ..graph import matrices
 from ..graph.expansions import expand_function
 from ..graph.recursion import Steps, each, memoised
@@ -28,7 +28,7 @@ precise = np.frompyfunc(mpmath.mpmathify, 1, 1)
 
 def precise_objective(problem: Problem, parameters: Mapping[str, np.ndarray], points: np.ndarray) -> np.ndarray:
     """The objective at each column of ``points``, which holds mpmath's numbers, at the working precision."""
-    layout = problem.layout
+    layout, kind = problem.layout, problem.traits
     arrays: dict[str, Any] = {name: np.array(size) for name, size in problem.sizes.items()} | dict(parameters)
     for name, place in layout.places.items():
         arrays[name] = (
@@ -38,16 +38,11 @@ def precise_objective(problem: Problem, parameters: Mapping[str, np.ndarray], po
     reader, total = _Reader(arrays), np.zeros(points.shape[1], object)
     for row in range(rows):
         reader.replace({name: parameters[name][row, ...] for name in problem.columns})
-        terms = [reader.value(expression, {}) for expression in problem.expressions]
-        if problem.kind == "fit":
-            terms = [
-                np.subtract(terms[1], terms[0], dtype=object)
-                / (reader.entry(problem.sigma_name, ()) if problem.sigma_name else 1)
-            ]
-        if problem.kind == "roots":
-            terms = [abs(terms[0])]
-        total += sum(terms if problem.kind in ("minimize", "expectation") else [term * term for term in terms])
-    return total / mpmath.mpf(rows if problem.kind == "expectation" else 1)
+        sides = [reader.value(expression, {}) for expression in problem.expressions]
+        sigma = reader.entry(problem.sigma_name, ()) if problem.sigma_name else 1
+        terms = kind.terms([np.asarray(side, object) for side in sides], sigma)
+        total += sum(abs(term) ** 2 for term in terms) if kind.is_least_squares or kind.is_complex else terms[0]
+    return total / mpmath.mpf(rows if kind.is_mean else 1)
 
 
 class _Reader:

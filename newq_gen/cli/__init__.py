@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import click
 
-from ..driver.errors import ProblemError
+from ..errors import ProblemError
 from .group import program
 
 BAD_INPUT = 2

@@ -11,7 +11,7 @@ from .output import print_json, print_table, remark
 from .values import parse_box
 
 if TYPE_CHECKING:
-    from ..many.basins import Basins
+    from ..search.basins import Basins
 
 
 @click.command()
@@ -48,11 +48,11 @@ def command(
       newq-gen basins -e "(x^2+y-11)^2 + (x+y^2-7)^2" --box -5,5,-5,5 -o basins.png
       newq-gen basins -e "z^3 - 1" --box -2,2,-2,2 --method newton --method newq -o cubic.png
     """
-    from .. import compile
-    from ..driver.options import DEFAULT_METHOD
-    from ..many.basins import map_basins
+    from ..engine import build_engine
     from ..report.basins_plot import plot_basins
     from ..report.figure import check_picture
+    from ..search.basins import map_basins
+    from ..solver.options import DEFAULT_METHOD
     from .source import read_problem
 
     rectangle = parse_box(box)
@@ -60,7 +60,7 @@ def command(
     problem = read_problem(**source, lone_variable_is_complex=True)
     methods = tuple(dict.fromkeys(methods or [DEFAULT_METHOD]))
     basins = map_basins(
-        compile(problem, backend), rectangle, size, methods, jobs, max_iterations=max_iterations, seed=seed
+        build_engine(problem, backend), rectangle, size, methods, jobs, max_iterations=max_iterations, seed=seed
     )
     title = textwrap.shorten(
         problem.name or ",  ".join(source["formulas"]), 50 * min(len(methods), 3), placeholder=" ..."
@@ -78,7 +78,7 @@ def command(
 
 
 def _shares(basins: "Basins") -> dict[str, dict[str, float]]:
-    from ..many.basins import FAILED, SADDLE
+    from ..search.basins import FAILED, SADDLE
 
     return {
         method: {

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 
 from .._version import __version__
-from ..driver.errors import ProblemError
+from ..errors import ProblemError
 from ..extras import require
 from .output import remark
 

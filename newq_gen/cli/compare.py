@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..driver.errors import ProblemError
+from ..errors import ProblemError
 from . import options
 from .output import print_json, print_table, remark
 
 if TYPE_CHECKING:
-    from ..driver.result import Result
+    from ..engine import Engine
     from ..model import Model
+    from ..result import Result
 
 _HEADINGS = ["method", "status", "steps", "value", "gradient", "time"]
 # The keys of a result, for a method that cannot take the problem.
@@ -51,10 +52,11 @@ def command(
       newq-gen compare problems/protein_abbba.py --plot methods.png
       newq-gen compare -e "x^4/4 - x^2 + 2*x" --start x=0 --method newton --method newq
     """
-    from .. import compile
-    from ..driver.options import Options
-    from ..driver.rivals import ALL_METHODS
+    from ..baselines.methods import ALL_METHODS
+    from ..engine import build_engine
+    from ..model import Model
     from ..report.figure import check_picture
+    from ..solver.options import Options
     from .source import read_problem
 
     for method in methods or ALL_METHODS:  # bad options are the user's to mend, and no method's failure
@@ -63,11 +65,13 @@ def command(
         check_picture(plot, force)
     if settings["time_limit"] is None:
         settings["time_limit"] = _DEFAULT_SECONDS
-    model = compile(read_problem(file, formulas, start, parameters, bounds, needs_start=True), backend)
+    problem = read_problem(file, formulas, start, parameters, bounds, needs_start=True)
+    engine = build_engine(problem, backend)
+    model = Model(problem, engine)
     results, refusals = _race(model, list(dict.fromkeys(methods or ALL_METHODS)), settings)
     (_print_document if as_json else _print_rows)(results, refusals)
     if plot:
-        _draw(plot, model, results, settings)
+        _draw(plot, engine, _traced(model, results, settings))
     return 0 if any(result.success for result in results) else 1
 
 
@@ -92,7 +96,7 @@ def _race(model: "Model", methods: list[str], settings: dict[str, Any]) -> tuple
 
 
 def _print_rows(results: list["Result"], refusals: dict[str, str]) -> None:
-    from ..driver.result import duration_text
+    from ..result import duration_text
 
     rows: list[tuple[object, ...]] = [
         (r.method, r.status, r.nit, f"{r.fun:.10g}", f"{math.hypot(*r.jac):.1e}", duration_text(r.seconds))
@@ -111,16 +115,21 @@ def _print_document(results: list["Result"], refusals: dict[str, str]) -> None:
     print_json({"results": ran + skipped})
 
 
-def _draw(path: Path, model: "Model", results: list["Result"], settings: dict[str, Any]) -> None:
+def _traced(model: "Model", results: list["Result"], settings: dict[str, Any]) -> dict[str, "Result"]:
     """Tracing would distort the times, so each method takes its steps again for the picture."""
     import dataclasses
 
-    from ..report.convergence_plot import plot_convergence
 
     traced = {}
     for result in results:
         same_steps: dict[str, Any] = settings | {"max_iterations": result.nit, "time_limit": None}
         again = model.solve(method=result.method, trace=True, **same_steps)
         traced[result.method] = dataclasses.replace(result, trace=again.trace)
-    plot_convergence(path, traced, model)
+    return traced
+
+
+def _draw(path: Path, engine: "Engine", traced: dict[str, "Result"]) -> None:
+    from ..report.convergence_plot import plot_convergence
+
+    plot_convergence(path, traced, engine.bind().objective, engine.name)
     remark(f"Wrote {path}")

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ..driver.errors import ProblemError
+from ..errors import ProblemError
 from . import options
 from .output import print_result, remark
 

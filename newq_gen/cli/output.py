@@ -7,7 +7,7 @@ from typing import Any
 import click
 import numpy as np
 
-from ..driver.layout import Layout
+from ..layout import Layout
 from ..report.document import result_document, to_json
 
 _SHOWN_VARIABLES = 4

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
-from ..driver.errors import ProblemError
+from ..errors import ProblemError
 from . import options
 from .output import print_json, print_table, remark
 from .solve import solve_and_report, solve_options
@@ -41,7 +41,7 @@ def command(
     if box is not None:
         _refuse_given(settings.keys() - {"as_json"})
         return _list_roots(problem, parse_box(box), settings["as_json"])
-    return solve_and_report(problem._replace(start=parse_number(str(near))), None, **settings)
+    return solve_and_report(problem.replaced(start=parse_number(str(near))), None, **settings)
 
 
 def _read_function(words: tuple[str, ...], parameters: dict[str, Any]) -> "Problem":
@@ -56,7 +56,7 @@ def _read_function(words: tuple[str, ...], parameters: dict[str, Any]) -> "Probl
     if Path(text).suffix != ".py":
         return Problem.roots(text, parameters=parameters)
     problem = read_problem(text, (), {}, parameters, {})
-    if problem.kind != "roots":
+    if not problem.traits.is_complex:
         raise ProblemError(f"{text} does not define a Problem.roots; use newq-gen solve")
     return problem
 

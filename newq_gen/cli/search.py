@@ -12,8 +12,8 @@ from . import INTERRUPTED, options
 from .output import point_cells, point_headings, print_json, print_table, remark
 
 if TYPE_CHECKING:
-    from ..driver.layout import Layout
-    from ..many.search import Survey
+    from ..layout import Layout
+    from ..search.search import Survey
 
 _SHOWN = 20
 
@@ -53,22 +53,22 @@ def command(
       newq-gen search problems/protein_10mer.py --tries 3000 --seed 0 -o minima.csv
       newq-gen search -e "(x^2+y-11)^2 + (x+y^2-7)^2" --bound x=-5:5 --bound y=-5:5
     """
-    from .. import compile
-    from ..many.search import survey
+    from ..engine import build_engine
     from ..report.document import result_document, to_json
     from ..report.files import check_output, write_output
     from ..report.minima_table import minima_csv
+    from ..search.search import survey
     from .cluster import dask_executor
     from .source import read_problem
 
     if output:
         check_output(output, [".csv", ".json"], force)
     problem = read_problem(file, formulas, start, parameters, bounds)
-    model = compile(problem, backend)
+    engine = build_engine(problem, backend)
     seed = secrets.randbelow(10**6) if seed is None else seed  # chosen here, so that it can be shown
     with contextlib.nullcontext() if scheduler is None else dask_executor(scheduler) as executor:
         began = time.perf_counter()
-        found = survey(model, seed=seed, executor=executor, **settings)
+        found = survey(engine, seed=seed, executor=executor, **settings)
         seconds = time.perf_counter() - began
     document = {
         "results": [result_document(minimum) for minimum in found.minima],
@@ -91,7 +91,7 @@ def command(
 
 
 def _print_survey(found: "Survey", layout: "Layout", seed: int, seconds: float) -> None:
-    from ..driver.result import duration_text
+    from ..result import duration_text
 
     tally = ", ".join(f"{count} {status}" for status, count in found.statuses.most_common())
     print(f"{found.statuses.total()} solves in {duration_text(seconds)} with seed {seed}: {tally or 'none finished'}")

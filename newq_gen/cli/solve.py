@@ -10,9 +10,9 @@ from . import options
 from .output import point_cells, point_headings, print_json, print_result, print_table, remark
 
 if TYPE_CHECKING:
-    from ..driver.result import Result
-    from ..model import Model
+    from ..engine import Engine
     from ..problem.problem import Problem
+    from ..result import Result
 
 # What solve_and_report takes.
 solve_options = options.together(
@@ -62,7 +62,8 @@ def solve_and_report(
     **settings: Any,
 ) -> int:
     """Solve from each start, and report the best."""
-    from .. import compile
+    from ..engine import build_engine
+    from ..model import Model
     from ..report.document import result_document
     from ..report.figure import check_picture
     from .source import require_start
@@ -70,11 +71,12 @@ def solve_and_report(
     require_start(problem)
     if plot:
         check_picture(plot, force)
-    model = compile(problem, backend)
+    engine = build_engine(problem, backend)
+    model = Model(problem, engine)
     results = [model.solve(start, trace=trace or bool(plot), **settings) for start in problem.starts]
     best = min(results, key=lambda result: (not result.success, math.isnan(result.fun), result.fun))
     if plot:
-        _draw(plot, model, results, settings["method"])
+        _draw(plot, engine, results, settings["method"])
     if as_json:
         document = result_document(best, trace)
         if len(results) > 1:
@@ -88,16 +90,16 @@ def solve_and_report(
     if trace:
         _print_steps(best, problem)
     code = print_result(best, as_json)
-    if len(results) > 1 and _end_apart(model, results):
+    if len(results) > 1 and _end_apart(engine, results):
         print(f"\nThe starts end in different minima. To look for more: newq-gen search {file}")
     return code
 
 
-def _draw(path: Path, model: "Model", results: list["Result"], method: str) -> None:
+def _draw(path: Path, engine: "Engine", results: list["Result"], method: str) -> None:
     from ..report.convergence_plot import plot_convergence
 
     labels = [f"start {k}" for k in range(1, len(results) + 1)] if len(results) > 1 else [method]
-    plot_convergence(path, dict(zip(labels, results, strict=True)), model)
+    plot_convergence(path, dict(zip(labels, results, strict=True)), engine.bind().objective, engine.name)
     remark(f"Wrote {path}")
 
 
@@ -109,15 +111,15 @@ def _print_steps(result: "Result", problem: "Problem") -> None:
     print()
 
 
-def _end_apart(model: "Model", results: list["Result"]) -> bool:
+def _end_apart(engine: "Engine", results: list["Result"]) -> bool:
     import numpy as np
 
-    from ..many.minima import distinct_minima
-    from ..many.region import Region
+    from ..search.minima import distinct_minima
+    from ..search.region import Region
 
     ends = [(result.x, result.fun, result.status == "flat") for result in results if result.success]
     if len(ends) < 2:
         return False
-    region = Region(model._layout, model._starts, model._bounds)
+    region = Region(engine.layout, engine.starts, engine.bounds)
     x, fun, is_flat = map(np.array, zip(*ends, strict=True))
-    return len(distinct_minima(model._bind().objective, region, x, fun, is_flat, are_solutions=False)) > 1
+    return len(distinct_minima(engine.bind().objective, region, x, fun, is_flat, are_solutions=False)) > 1

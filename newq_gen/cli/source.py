@@ -7,8 +7,8 @@ from typing import Any
 import click
 import sympy as sp
 
-from ..driver.errors import ProblemError
-from ..driver.layout import listing
+from ..errors import ProblemError
+from ..layout import listing
 from ..problem.loading import load
 from ..problem.problem import Problem
 
@@ -48,13 +48,13 @@ def _from_file(file: str, start: dict[str, Any], parameters: dict[str, Any], bou
         problem = load(file)
     if start and problem.starts:
         start = problem.layout.values(problem.starts[0]) | start
-    return problem._replace(start=start or None, parameters=parameters or None, bounds=bounds or None)
+    return problem.replaced(start=start or None, parameters=parameters or None, bounds=bounds or None)
 
 
 def _from_formulas(
     formulas: tuple[str, ...], start: dict[str, Any], parameters: dict[str, Any], bounds: dict[str, Any]
 ) -> Problem:
-    from ..problem.formula import parse_formula
+    from ..problem.formula.parser import parse_formula
 
     parsed = [parse_formula(formula) for formula in formulas]
     given: dict[str, Any] = {"start": start or None, "parameters": parameters, "bounds": bounds}

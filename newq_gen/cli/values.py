@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from ..driver.errors import ProblemError
+from ..errors import ProblemError
 
 _NEXT_NAME = re.compile(r"[,\s]+(?=[^\W\d]\w*=)")
 _OUTER_COMMA = re.compile(r",(?![^()]*\))")
@@ -16,7 +16,7 @@ def parse_number(text: str) -> float | complex:
     try:
         number = complex(re.sub(r"(?<=[\d.])i\b", "j", text))
     except ValueError:
-        from ..problem.formula import parse_formula
+        from ..problem.formula.parser import parse_formula
 
         try:
             number = complex(parse_formula(text))

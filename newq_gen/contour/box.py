@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..driver.errors import ProblemError
-from ..driver.layout import as_numbers
+from ..errors import ProblemError
+from ..layout import as_numbers
 
 
 class Box(NamedTuple):

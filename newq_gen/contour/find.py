@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..driver.errors import ProblemError
-from ..graph.build import build_program
+from ..engine import build_engine
+from ..errors import ProblemError
 from ..graph.formula import lower_problem
-from ..pipeline import compile
 from ..problem.problem import Problem
 from ..problem.symbols import find_usage
+from ..program.build import build_program
 from .box import Box
 from .census import Census
 from .circles import Point, confirmed
@@ -40,7 +40,7 @@ def find_roots(function: Any, box: Any) -> list[Root]:
 
 def roots_in_box(problem: Problem, sides: Any) -> tuple[list[Root], str]:
     """The roots, and why there may be others: "" if the argument principle vouches for the list."""
-    if problem.kind != "roots":
+    if not problem.traits.is_complex:
         raise ProblemError(f"find_roots needs a formula or a Problem.roots, not a problem of the kind {problem.kind!r}")
     box, (formula,), (name,) = Box.checked(sides), problem.expressions, problem.layout.shapes
     lower_problem(problem)  # refuses what is not holomorphic, also in the factors that are dropped below
@@ -91,7 +91,7 @@ def _holomorphic(problem: Problem, formula: Any) -> Holomorphic:
     part = Problem.roots(formula, problem.symbols[name], parameters=parameters)
     # NumPy is vectorised over the points unless the kernels have loops, and then C repays its compiler.
     has_loops = any(block.loops for _, block in build_program(part).objective.blocks)
-    bound = compile(part, "auto" if has_loops else "numpy")._bind()
+    bound = build_engine(part, "auto" if has_loops else "numpy").bind()
     return lambda z: bound.holomorphic_many(z).reshape(3, *z.shape)
 
 

@@ -10,14 +10,16 @@ from ..backends.c.printer import number_text
 from ..backends.c.source import CSource, Field
 from ..backends.code import Code
 from ..backends.names import comment_text, identifier
-from ..backends.native_source import SOLVER_LIMIT, solver_source
+from ..backends.native_source import solver_source
 from ..backends.numpy.load import NumpyBackend
 from ..backends.templates import render, template_text
-from ..driver.errors import ProblemError
-from ..graph.build import build_program
+from ..errors import ProblemError
 from ..problem.problem import Problem
+from ..program.build import build_program
+from ..result import Status
 from .summary import summary
 
+SOLVER_LIMIT = 2000  # variables; the solver is dense
 DATA_LIMIT = 250_000  # numbers; the caller passes a larger parameter in
 _LABEL_LIMIT = 24  # variables that the program prints by name
 _WIDTH = 116
@@ -39,7 +41,7 @@ def c_files(problem: Problem, stem: str) -> tuple[str, str]:
     _require_exportable(problem, stem)
     prefix = stem if re.fullmatch(r"[A-Za-z]\w*", stem, re.ASCII) else identifier(stem)
     program = build_program(problem, dense=True)
-    defaults = problem._parameter_table(program.formula.integers).defaults
+    defaults = problem.parameter_table(program.formula.integers).defaults
     NumpyBackend(Code(program)).check_indices(defaults)
     source, layout = CSource(program, prefix, has_own_tables=True), problem.layout
     members = [_member(field, defaults[field.array.name], problem, prefix) for field in source.parameters]
@@ -56,13 +58,17 @@ def c_files(problem: Problem, stem: str) -> tuple[str, str]:
         "summary": summary(problem, program),
         "size": layout.size,
         "members": members,
-        "kind": problem.kind,
+        "kind": problem.traits,
         "rows": len(defaults[problem.columns[0]]) if problem.columns else len(program.formula.residuals),
     }
     labels = map(layout.label, range(layout.size if layout.size <= _LABEL_LIMIT else 0))
     text = render(
         "solver.c.jinja",
         header=f"{stem}.h",
+        prelude=_prefixed(
+            template_text("c/prelude.h") + "\n" + template_text("c/complex.h") * layout.is_complex, prefix
+        ),
+        statuses=_filled(map(_string, Status), 8),
         constants=constants,
         helpers=source.helpers(kernels + index_check),
         modulus=_prefixed(template_text("c/modulus.c"), prefix) if layout.is_complex else "",
@@ -70,7 +76,7 @@ def c_files(problem: Problem, stem: str) -> tuple[str, str]:
         index_check=index_check,
         has_data=not missing,
         faults=" || ".join(missing + [f"!{prefix}_indices_fit(data)"] * bool(index_check)),
-        solver=_prefixed(solver_source(problem.kind), prefix),
+        solver=_prefixed(solver_source(problem.traits), prefix),
         has_bounds=problem.bounds is not None,
         has_sigma=problem.sigma_name is not None,
         start=_filled(map(number_text, problem.starts[0].tolist()), 8) if problem.starts else "",
@@ -81,7 +87,7 @@ def c_files(problem: Problem, stem: str) -> tuple[str, str]:
 
 
 def _require_exportable(problem: Problem, stem: str) -> None:
-    if problem.kind == "expectation":
+    if problem.traits.run is None:
         raise ProblemError("an expectation draws its samples with SciPy, so it cannot be written as C; use a .py file")
     if problem.layout.size > SOLVER_LIMIT:
         raise ProblemError(

@@ -1,4 +1,7 @@
-"""Copies definitions from ``driver`` and ``runtime`` into a generated module: the very source that the library runs."""
+"""Copies into a generated module the definitions that it uses: the very source that the library runs.
+
+Methods that nothing calls are left out, and so are the annotations, which serve the type checker and the translator.
+"""
 
 import ast
 import functools
@@ -8,25 +11,22 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+from .definitions import Definition, definition_of
+
 _PACKAGE = Path(__file__).resolve().parents[1]
 _TOP_LEVEL = re.compile(r"^(?:def |class )(\w+)|^(\w+)(?:: .*)? = ", re.MULTILINE)
 
 
 class Name(NamedTuple):
-    """``name`` in ``module``, which is a path such as "driver.solve" if it is ours. With no name, the module itself."""
+    """``name`` in ``module``, which is a path such as "solver.run" if it is ours. With no name, the module itself."""
 
     module: str
     name: str = ""
 
 
-class _Definition(NamedTuple):
-    text: str
-    uses: frozenset[str]
-    is_block: bool  # a function or a class, which stands between blank lines
-
-
 class _Module(NamedTuple):
-    definitions: dict[str, _Definition]
+    statements: dict[str, ast.stmt]
+    lines: list[str]
     siblings: dict[str, Name]
     imports: dict[str, Name]
 
@@ -37,28 +37,42 @@ def runtime_names(code: str) -> list[Name]:
     return [home for name, home in _runtime_homes().items() if name in used]
 
 
-def embed(wanted: Iterable[Name], imports: Iterable[Name] = ()) -> tuple[str, str]:
-    """The import statements and the source of the wanted names, and of all that they use."""
-    seen: set[Name] = set()
-    outside, pending = set(imports), list(wanted)
+def embed(wanted: Iterable[Name], attributes: Iterable[str], imports: Iterable[Name] = ()) -> tuple[str, str]:
+    """The import statements and the source of the wanted names, and of all that they and the attributes use."""
+    found: dict[Name, Definition] = {}
+    outside, read, seen = set(imports), set(attributes), set[Name]()
+    pending = set(wanted)
     while pending:
-        if (item := pending.pop()) in seen:
-            continue
-        seen.add(item)
-        module = _read(item.module)
-        if item.name in module.definitions:
-            pending += [Name(item.module, used) for used in module.definitions[item.name].uses]
-        elif item.name in module.siblings:
-            pending.append(module.siblings[item.name])
-        elif item.name in module.imports:
-            outside.add(module.imports[item.name])
+        seen |= pending
+        following = set()
+        for item in pending:
+            module = _read(item.module)
+            if item.name in module.statements:
+                found[item] = _definition(item.module, module.statements[item.name])
+            elif item.name in module.siblings:
+                following.add(module.siblings[item.name])
+            elif item.name in module.imports:
+                outside.add(module.imports[item.name])
+        # A method that has come into use may read further attributes.
+        known = -1
+        while known < (known := len(read)):
+            parts = [(home, part) for home, definition in found.items() for part in definition.parts(read)]
+            read = read.union(*(part.attributes for _, part in parts))
+        pending = (following | {Name(home.module, name) for home, part in parts for name in part.names}) - seen
+    if len({item.name for item in found}) < len(found):
+        raise AssertionError(f"embedded names must be unique: {sorted(found, key=lambda item: item.name)}")
     text, was_block = "", False
-    for path in _in_import_order({item.module for item in seen}):
-        needed = (definition for name, definition in _read(path).definitions.items() if (path, name) in seen)
+    for path in _in_import_order({item.module for item in found}):
+        needed = (found[Name(path, name)] for name in _read(path).statements if (path, name) in found)
         for definition in dict.fromkeys(needed):
-            text += "\n\n" * (was_block or definition.is_block) + definition.text + "\n"
+            text += "\n\n" * (was_block or definition.is_block) + definition.text(read) + "\n"
             was_block = definition.is_block
     return _import_statements(outside), text.strip("\n")
+
+
+@functools.cache
+def _definition(path: str, statement: ast.stmt) -> Definition:
+    return definition_of(statement, _read(path).lines)
 
 
 @functools.cache
@@ -87,7 +101,7 @@ def _in_import_order(paths: set[str]) -> list[str]:
 @functools.cache
 def _read(path: str) -> _Module:
     source = _PACKAGE.joinpath(*path.split(".")).with_suffix(".py").read_text(encoding="utf-8")
-    lines, module = source.split("\n"), _Module({}, {}, {})
+    module = _Module({}, source.split("\n"), {}, {})
     for statement in ast.parse(source).body:
         match statement:
             case ast.Import(aliases):
@@ -98,23 +112,10 @@ def _read(path: str) -> _Module:
                 home = ".".join([*path.split(".")[:-level], home])
                 module.siblings.update({alias.name: Name(home, alias.name) for alias in aliases})
             case ast.FunctionDef(name) | ast.ClassDef(name):
-                module.definitions[name] = _definition(statement, lines)
+                module.statements[name] = statement
             case ast.Assign([target]) | ast.AnnAssign(target):
-                module.definitions.update(dict.fromkeys(_names_in(target), _definition(statement, lines)))
+                module.statements.update({node.id: statement for node in ast.walk(target) if type(node) is ast.Name})
     return module
-
-
-def _definition(statement: ast.stmt, lines: list[str]) -> _Definition:
-    """With its decorators, and the comment above it."""
-    first = min(node.lineno for node in [statement, *getattr(statement, "decorator_list", ())]) - 1
-    while first and lines[first - 1].startswith("#"):
-        first -= 1
-    text = re.sub(r"  # type: ignore.*", "", "\n".join(lines[first : statement.end_lineno]))
-    return _Definition(text, _names_in(statement), isinstance(statement, ast.FunctionDef | ast.ClassDef))
-
-
-def _names_in(tree: ast.AST) -> frozenset[str]:
-    return frozenset(node.id for node in ast.walk(tree) if type(node) is ast.Name)
 
 
 def _import_statements(imports: set[Name]) -> str:

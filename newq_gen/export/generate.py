@@ -5,7 +5,7 @@ import os
 import re
 from pathlib import Path
 
-from ..driver.errors import ProblemError
+from ..errors import ProblemError
 from ..files import as_path, check_writable, write_whole
 from ..pipeline import require_problem
 from ..problem.problem import Problem

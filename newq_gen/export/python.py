@@ -12,11 +12,10 @@ from ..backends.numpy.load import NumpyBackend
 from ..backends.numpy.printer import bracketed, number_text, quoted
 from ..backends.numpy.source import NumpySource
 from ..backends.templates import render
-from ..driver.errors import ProblemError
-from ..graph.build import build_program
-from ..graph.program import Program
-from ..model import ALGORITHMS
+from ..errors import ProblemError
 from ..problem.problem import Problem
+from ..program.build import build_program
+from ..program.program import Program
 from ..runtime.packing import pack
 from ..runtime.parameters import Parameters
 from .embed import Name, embed, runtime_names
@@ -25,26 +24,31 @@ from .summary import summary
 _LITERAL_LIMIT = 200  # a longer array is packed
 _WIDTH = 88  # of data, which leaves room for its name and margin
 _SUSPECT_LIMIT = 60  # operations that a message about a NaN can name
+_ALWAYS_EMBEDDED = Name("layout", "Layout"), Name("solver.options", "Options"), Name("solver.objective", "Objective")
+_OF_A_RESULT = "success", "values"  # what only users read
 _TEXT = re.compile(r'""".*"""|"[^"\n]*"' + r"|'(?:[^'\\\n]|\\.)*'")  # strings, in the forms that generated code has
 
 
 def python_module(problem: Problem) -> str:
     program = build_program(problem)
-    parameters = problem._parameter_table(program.formula.integers)
+    parameters = problem.parameter_table(program.formula.integers)
     NumpyBackend(Code(program)).check_indices(parameters.defaults)
     source = NumpySource(program)
-    home, algorithm = ALGORITHMS["sparse" if program.is_sparse else problem.kind]
-    kernels, data = _kernels(source, program), _data(problem, parameters, source, algorithm)
-    code = _TEXT.sub("", kernels + data)
-    wanted = [*runtime_names(code), Name("driver.layout", "Layout"), Name(f"driver.{home}", algorithm)]
+    solve = program.is_sparse and problem.traits.solve_sparse or problem.traits.solve
+    kernels, data = _kernels(source, program), _data(problem, parameters, source)
+    calls = render("calls.py.jinja", algorithm=solve.__name__)
+    code = _TEXT.sub("", calls + kernels + data)
+    home = Name(solve.__module__.partition(".")[2], solve.__name__)
+    wanted = [*runtime_names(code), *_ALWAYS_EMBEDDED, home]
     from_scipy = [Name("scipy", name) for name in ("special", "stats") if re.search(rf"\b{name}\.\w", code)]
-    imports, embedded = embed(wanted, [Name("numpy as np"), *from_scipy])
-    parts = {"imports": imports, "kernels": kernels, "embedded": embedded, "data": data}
+    attributes = [*re.findall(r"\.(\w+)", code), *_OF_A_RESULT]
+    imports, embedded = embed(wanted, attributes, [Name("numpy as np"), *from_scipy])
+    parts = {"imports": imports, "calls": calls, "kernels": kernels, "embedded": embedded, "data": data}
     return render("module.py.jinja", summary=summary(problem, program), **parts)
 
 
 def _kernels(source: NumpySource, program: Program) -> str:
-    functions = [source.kernels(), source.value_faults(_SUSPECT_LIMIT)]
+    functions = [source.kernels(), source.rounding(), source.value_faults(_SUSPECT_LIMIT)]
     if program.index_checks:
         functions.append(source.index_faults())
     return render(
@@ -56,14 +60,15 @@ def _kernels(source: NumpySource, program: Program) -> str:
     )
 
 
-def _data(problem: Problem, parameters: Parameters, source: NumpySource, algorithm: str) -> str:
+def _data(problem: Problem, parameters: Parameters, source: NumpySource) -> str:
     sampler = problem.sampler
     drawn = problem.columns if sampler else ()
-    settings = {name: getattr(parameters, name) for name in ("integers", "sizes", "columns", "sigma", "unknowns")}
+    settings = {name: getattr(parameters, name, None) for name in ("integers", "sizes", "columns", "sigma", "unknowns")}
     return render(
         "data.py.jinja",
         tables={name: _literal(table.flat_values) for name, table in source.tables.items()},
-        algorithm=algorithm,
+        has_sigma=problem.sigma_name is not None,
+        table=type(parameters).__name__,
         shapes=_literal(problem.layout.shapes),
         is_complex=problem.layout.is_complex,
         defaults=_literal({name: array for name, array in parameters.defaults.items() if name not in drawn}),

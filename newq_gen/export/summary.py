@@ -3,24 +3,17 @@
 import textwrap
 
 from ..backends.names import comment_text
-from ..driver.layout import listing
-from ..graph.program import Program
+from ..layout import listing
 from ..problem.problem import Problem
+from ..program.program import Program
 
-_TASKS = {
-    "minimize": "Minimises",
-    "equations": "Solves",
-    "roots": "Finds a complex root of",
-    "fit": "Fits, by least squares,",
-    "expectation": "Minimises the mean of",
-}
 _WIDTH = 112
 
 
 def summary(problem: Problem, program: Program) -> list[str]:
     """Lines that are safe inside a comment or a docstring."""
     title = f"{problem.name[:80]}: a" if problem.name else "A"
-    lines = [comment_text(f"{title} standalone New Q-Newton solver."), "", _TASKS[problem.kind], ""]
+    lines = [comment_text(f"{title} standalone New Q-Newton solver."), "", problem.traits.task, ""]
     for formula in program.formula.statement:
         lines += _filled(formula, "    ")
     lines += ["", *_filled(f"Variables, in the order of x: {_with_shapes(problem.layout.shapes)}.")]

@@ -1,1 +1,1 @@
-"""From sympy to loops over a graph of scalar operations, and their derivatives. Knows no backend."""
+"""From sympy to a graph of scalar operations and loops."""

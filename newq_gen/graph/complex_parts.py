@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..driver.errors import ProblemError
+from ..errors import ProblemError
 from .functions import FUNCTIONS
 from .interpret import interpret
 from .nodes import Kind, Node, walk

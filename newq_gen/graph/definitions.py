@@ -1,19 +1,14 @@
 """Special functions in terms of simpler ones, for arguments or derivatives that SciPy or libm lacks."""
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..driver.errors import ProblemError
-
-if TYPE_CHECKING:
-    from .nodes import Graph, Node
+from ..errors import ProblemError
+from .nodes import Graph, Node
 
 ZETA_RANGE = 130  # the largest imaginary part for which the sum below is exact to rounding
 _WRITTEN_OUT = 32  # the most factors or steps of a recurrence that take a function's place

@@ -7,7 +7,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from ..driver.errors import ProblemError
+from ..errors import ProblemError
 from .functions import FUNCTIONS
 
 

@@ -4,9 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..driver.errors import ProblemError
+from ..errors import ProblemError
+from ..kinds import ProblemKind
 from ..problem.problem import Problem
 from .complex_parts import real_value, require_holomorphic
+from .functions import FUNCTIONS
 from .integers import Loop
 from .lower import Lowering
 from .nodes import Array, Graph, Kind, Node
@@ -19,7 +21,7 @@ _STATEMENT_LENGTH = 1500
 @dataclass
 class Formula:
     graph: Graph
-    is_complex: bool
+    kind: ProblemKind
     size: int  # how many variables there are, a complex one counting once
     variables: list[Array]
     parameters: list[Array]
@@ -30,17 +32,21 @@ class Formula:
     statement: list[str] = field(default_factory=list)  # the problem, for people to read
 
     @property
+    def is_complex(self) -> bool:
+        return self.kind.is_complex
+
+    @property
     def integers(self) -> list[str]:
         """The parameters that index an array or limit a loop."""
         return [array.name for array in self.parameters if array.is_integer]
 
 
 def lower_problem(problem: Problem) -> Formula:
-    graph = Graph()
-    is_complex = problem.layout.is_complex
+    graph = Graph(FUNCTIONS)
+    kind, is_complex = problem.traits, problem.traits.is_complex
     length = len(problem.parameters[problem.columns[0]]) if problem.columns else 0
-    count = graph.size("rows") if problem.kind == "fit" else graph.integer(length)
-    rows = Loop(graph.index("row" if problem.kind == "fit" else "sample"), graph.integer(0), count)
+    count = graph.size("rows") if kind.has_data else graph.integer(length)
+    rows = Loop(graph.index("row" if kind.has_data else "sample"), graph.integer(0), count)
     variables = [
         Array(name, tuple(map(graph.integer, shape)), "variable", offset=problem.layout.places[name].start, active=True)
         for name, shape in problem.layout.shapes.items()
@@ -65,26 +71,21 @@ def lower_problem(problem: Problem) -> Formula:
         return graph.item(array, *prefix, *indices, kind=Kind.COMPLEX if is_unknown else Kind.REAL)
 
     nodes = list(map(Lowering(graph, read, derivative), problem.expressions))
-    formula = Formula(graph, is_complex, 1 if is_complex else problem.layout.size, variables, parameters, nodes[0])
-    problem._parameter_table(formula.integers)  # refuses a limit or an index that is not whole, before a pass reads it
-    formula.statement = _statement(problem.kind, nodes)
+    formula = Formula(graph, kind, 1 if is_complex else problem.layout.size, variables, parameters, nodes[0])
+    problem.parameter_table(formula.integers)  # refuses a limit or an index that is not whole, before a pass reads it
+    formula.statement = _statement(kind, nodes)
     if is_complex:
         require_holomorphic(nodes[0])
         return formula
-    what = {"equations": "an equation", "fit": "the relation"}.get(problem.kind, "the objective")
-    nodes = [real_value(node, what) for node in nodes]
-    if problem.kind == "fit":
-        residual = nodes[1] - nodes[0]
-        if problem.sigma_name:
-            residual = residual / read(problem.sigma_name, [])
-        formula.residuals, formula.rows, formula.known_sizes = [residual], rows, {count: length}
-        formula.objective = graph.reduce("sum", *rows, residual**2)
-    elif problem.kind == "equations":
-        formula.residuals, formula.objective = nodes, graph.add(*(node**2 for node in nodes))
-    elif problem.kind == "expectation":
-        formula.objective = graph.reduce("sum", *rows, nodes[0]) * (1 / length)
-    else:
-        formula.objective = nodes[0]
+    sigma = read(problem.sigma_name, []) if problem.sigma_name else graph.one
+    terms = list(kind.terms([real_value(node, kind.subject) for node in nodes], sigma))
+    formula.objective = graph.add(*(term**2 for term in terms)) if kind.is_least_squares else terms[0]
+    if problem.columns:
+        formula.objective = graph.reduce("sum", *rows, formula.objective) * (1 / length if kind.is_mean else 1)
+    if kind.is_least_squares:
+        formula.residuals = terms
+    if kind.has_data:
+        formula.rows, formula.known_sizes = rows, {count: length}
     return formula
 
 
@@ -95,11 +96,11 @@ def _parameter(graph: Graph, name: str, values: np.ndarray) -> Array:
     return Array(name, tuple(map(graph.integer, values.shape)), "parameter", values, is_complex=is_complex)
 
 
-def _statement(kind: str, nodes: list[Node]) -> list[str]:
-    if kind == "fit":
+def _statement(kind: ProblemKind, nodes: list[Node]) -> list[str]:
+    if kind.has_data:
         return [" = ".join(describe(node, _STATEMENT_LENGTH) for node in nodes)]
     shown = nodes[:12]
     lines = [describe(node, _STATEMENT_LENGTH // len(shown)) for node in shown]
-    if kind in ("equations", "roots"):
+    if kind.seeks_zero:
         lines = [f"{line} = 0" for line in lines]
     return lines + [f"and {len(nodes) - len(shown)} more"] * (len(nodes) > len(shown))

@@ -1,50 +1,23 @@
 """The table of functions: one row says how each is spelled in NumPy and in C, and how it is differentiated."""
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from fractions import Fraction
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from . import definitions
+from .nodes import Function, Graph, Node
+from .spelling import spell
 
-if TYPE_CHECKING:
-    from .nodes import Graph, Node
-
-
-@dataclass(frozen=True)
-class Function:
-    """A row. Its key is the name of sympy's class, where sympy has one.
-
-    A spelling is the name of a function, or a format string over the arguments. A row with ``define`` needs none: it
-    is replaced by its definition at once or, if it has ``partials`` of its own, after differentiation.
-    """
-
-    numpy: str = ""
-    c: str = ""  # empty: libm lacks it
-    # (graph, value, *arguments) -> the derivative by each argument, None where unknown. Default: sympy's rule.
-    partials: Callable[..., Sequence[Node | None]] | None = None
-    define: Callable[..., Node] | None = None
-    c_complex: str = ""
-    takes_complex: bool = False
-    is_holomorphic: bool = True
-    is_flat: bool = False  # constant between its jumps
-    parity: int = 0  # 1 if even, -1 if odd
-    of_real: Callable[..., Node] | None = None  # what it comes to for a real argument
-    part_of: str = ""  # the function whose real or imaginary part this is
-    result: str = ""  # the kind of its value, if not that of its arguments
+Partials = Callable[..., Sequence[Node | None]]
 
 
 def _elementary(c: str, slope: Callable[..., Node], numpy: str = "", c_complex: str = "", parity: int = 0) -> Function:
     return Function(f"np.{numpy or c}", c, lambda *a: [slope(*a)], None, c_complex or f"c{c}", True, parity=parity)
 
 
-def _special(numpy: str, c: str = "", partials: Any = None, real_only: bool = False) -> Function:
+def _special(numpy: str, c: str = "", partials: Partials | None = None, real_only: bool = False) -> Function:
     return Function(f"special.{numpy}", c, partials, takes_complex=not real_only)
 
 
@@ -56,7 +29,7 @@ def _alias(define: Callable[..., Node]) -> Function:
     return Function(define=define)
 
 
-def _accurate(define: Callable[..., Node], partials: Callable[..., Sequence[Node | None]]) -> Function:
+def _accurate(define: Callable[..., Node], partials: Partials) -> Function:
     """For a definition whose own derivative would cancel or overflow."""
     return Function(define=define, partials=partials, takes_complex=True)
 
@@ -374,10 +347,6 @@ FUNCTIONS: dict[str, Function] = {
 }
 
 
-def spell(spelling: str, args: Sequence[str]) -> str:
-    return spelling.format(*args) if "{" in spelling else f"{spelling}({', '.join(args)})"
-
-
 def _parts(name: str, count: int) -> dict[str, Function]:
     """The rows re_NAME and im_NAME, which take the last of ``count`` arguments as two real numbers."""
     *orders, real, imaginary = (f"{{{k}}}" for k in range(count + 1))
@@ -392,21 +361,3 @@ for _count, _names in (
 ):
     for _name in _names.split():
         FUNCTIONS |= _parts(_name, _count)
-
-
-def evaluate(name: str, *args: Any) -> Any:
-    """The function's value at numbers, by its NumPy spelling."""
-    with np.errstate(all="ignore"):
-        numbers = [np.float64(arg) if isinstance(arg, float | Fraction) else arg for arg in args]
-        return np.asarray(_compiled(name, len(args))(*numbers)).item()
-
-
-@functools.cache
-def _compiled(name: str, count: int) -> Any:
-    names = [f"a{k}" for k in range(count)]
-    source, namespace = spell(FUNCTIONS[name].numpy, names), {"np": np}
-    if "special." in source:
-        from scipy import special
-
-        namespace["special"] = special
-    return eval(f"lambda {', '.join(names)}: {source}", namespace)

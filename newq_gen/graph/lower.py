@@ -14,7 +14,7 @@ from sympy.core.relational import Relational
 from sympy.logic.boolalg import BooleanAtom, BooleanFunction
 from sympy.matrices.expressions.matexpr import MatrixElement
 
-from ..driver.errors import ProblemError
+from ..errors import ProblemError
 from . import matrices
 from .expansions import expand_function, row_name
 from .functions import FUNCTIONS

@@ -7,7 +7,7 @@ import sympy as sp
 from sympy.matrices.expressions.applyfunc import ElementwiseApplyFunction
 from sympy.matrices.expressions.matexpr import MatrixElement
 
-from ..driver.errors import ProblemError
+from ..errors import ProblemError
 
 _EXPLICIT_LIMIT = 4
 

@@ -5,7 +5,7 @@ Operations, with what ``Node.data`` holds:
 - leaves: ``const`` (the number), ``index`` (name and nesting level), ``size`` (a length known at run time:
   "rows", or an ``Extent``) and ``item`` (the ``Array``; the arguments are its indices)
 - arithmetic: ``add`` and ``mul`` of any number of arguments, ``neg``, ``div``, ``power`` (the constant exponent) and
-  ``call`` (a name in ``functions.FUNCTIONS``)
+  ``call`` (a name in the graph's table of functions)
 - choice: ``select`` (condition, then, otherwise), ``<``, ``<=``, ``==``, ``and``, ``or``, ``not``
 - reductions: ``sum``, ``product`` and ``largest`` (index, start, stop, body), where ``stop`` is excluded
 """
@@ -14,7 +14,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from fractions import Fraction
@@ -22,8 +22,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..driver.errors import ProblemError
-from .functions import FUNCTIONS, evaluate
+from ..errors import ProblemError
+from .spelling import evaluate
 
 NODE_LIMIT = 2_000_000
 REDUCTIONS = {"sum": 0.0, "product": 1.0, "largest": -math.inf}
@@ -37,6 +37,29 @@ class Kind(IntEnum):
     INT = 1
     REAL = 2
     COMPLEX = 3
+
+
+@dataclass(frozen=True)
+class Function:
+    """A row of the table of functions. Its key is the name of sympy's class, where sympy has one.
+
+    A spelling is the name of a function, or a format string over the arguments. A row with ``define`` needs none: it
+    is replaced by its definition at once or, if it has ``partials`` of its own, after differentiation.
+    """
+
+    numpy: str = ""
+    c: str = ""  # empty: libm lacks it
+    # (graph, value, *arguments) -> the derivative by each argument, None where unknown. Default: sympy's rule.
+    partials: Callable[..., Sequence[Node | None]] | None = None
+    define: Callable[..., Node] | None = None
+    c_complex: str = ""
+    takes_complex: bool = False
+    is_holomorphic: bool = True
+    is_flat: bool = False  # constant between its jumps
+    parity: int = 0  # 1 if even, -1 if odd
+    of_real: Callable[..., Node] | None = None  # what it comes to for a real argument
+    part_of: str = ""  # the function whose real or imaginary part this is
+    result: str = ""  # the kind of its value, if not that of its arguments
 
 
 @dataclass(eq=False)
@@ -136,7 +159,8 @@ _NO_INDICES: frozenset[Node] = frozenset()
 class Graph:
     """Makes nodes."""
 
-    def __init__(self) -> None:
+    def __init__(self, functions: Mapping[str, Function]) -> None:
+        self.functions = functions
         self._nodes: dict[tuple[Any, ...], Node] = {}
         # For each node that is worth naming in a message, the part of the user's formula that it computes.
         self.written: dict[Node, Node] = {}
@@ -267,7 +291,7 @@ class Graph:
         return self._make("power", (base,), exponent, base.kind)
 
     def call(self, name: str, *args: Node) -> Node:
-        function = FUNCTIONS[name]
+        function = self.functions[name]
         constant = all(arg.op == "const" for arg in args)
         if function.define and (function.partials is None or constant):
             return function.define(self, *args)
@@ -280,7 +304,7 @@ class Graph:
             return self.call(name, args[0].args[0]) * function.parity
         result = Kind[function.result] if function.result else kind
         if constant and (kind is not Kind.COMPLEX or function.takes_complex):
-            return self._constant(evaluate(name, *(arg.data for arg in args)), result)
+            return self._constant(evaluate(function.numpy, *(arg.data for arg in args)), result)
         node = self._make("call", args, name, result)
         node.active = node.active and not function.is_flat
         return node
@@ -345,7 +369,7 @@ class Graph:
     def call_as_written(self, name: str, *args: Node) -> Node:
         """As ``call``, but messages will show this call and not its definition."""
         node = self.call(name, *args)
-        if node.args and not node.is_call(name) and FUNCTIONS[name].define:
+        if node.args and not node.is_call(name) and self.functions[name].define:
             self.written.setdefault(node, self._make("call", args, name, node.kind))
         return node
 

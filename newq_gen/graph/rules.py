@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import ArgumentIndexError
 
-from ..driver.errors import ProblemError
+from ..errors import ProblemError
 from .complex_parts import real_and_imaginary
 from .functions import FUNCTIONS
 from .lower import Lowering

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..driver.errors import ProblemError
-from ..driver.layout import Layout, as_numbers, listing, name_of
+from ..errors import ProblemError
+from ..layout import Layout, as_numbers, listing, name_of
 from .symbols import Usage, find_usage, is_named, natural_order, shape_of
 
 VARIABLE_LIMIT = 100_000_000
@@ -17,7 +17,7 @@ VARIABLE_LIMIT = 100_000_000
 def as_sides(formula: Any, what: str) -> tuple[Any, Any]:
     """The two sides of an equation; the second is None for a plain expression."""
     if isinstance(formula, str):
-        from .formula import parse_formula
+        from .formula.parser import parse_formula
 
         formula = parse_formula(formula)
     if isinstance(formula, sp.Eq):

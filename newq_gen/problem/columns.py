@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..driver.errors import ProblemError
-from ..driver.layout import as_numbers, listing, name_of
-from ..driver.rows import complete_rows
+from ..errors import ProblemError
+from ..layout import as_numbers, listing, name_of
+from ..runtime.rows import complete_rows
 from .table.file import TableFile
 from .table.names import describe_headings, match_headings, single_places
 from .table.numbers import parse_columns

@@ -5,7 +5,7 @@ import sys
 import traceback
 import types
 
-from ..driver.errors import ProblemError
+from ..errors import ProblemError
 from ..files import as_path
 from .problem import Problem
 
@@ -34,7 +34,7 @@ def load(path: str | os.PathLike[str]) -> Problem:
         raise ProblemError(f"{path} does not define `problem`; it needs a line such as problem = Problem(...)")
     if not isinstance(module.problem, Problem):
         raise ProblemError(f"`problem` in {path} must be a Problem, not {type(module.problem).__name__}")
-    return module.problem if module.problem.name else module.problem._replace(name=path.stem)
+    return module.problem if module.problem.name else module.problem.replaced(name=path.stem)
 
 
 def _describe(error: BaseException, filename: str) -> str:

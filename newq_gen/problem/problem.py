@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..driver.errors import ProblemError
-from ..driver.layout import Layout, as_numbers, listing, name_of
-from ..driver.rows import require_rows
-from ..runtime.parameters import Parameters, shaped
+from ..errors import ProblemError
+from ..kinds import KINDS, ProblemKind
+from ..layout import Layout, as_numbers, listing, name_of
+from ..runtime.parameters import Parameters, TableParameters, shaped
+from ..runtime.rows import require_rows
 from ..runtime.sampling import Sampler
 from . import arguments
+from .flat import flattened, unflattened
 from .symbols import Usage, find_usage, is_named, natural_order, shape_of
 from .unfold import unfolded
 
@@ -164,6 +166,26 @@ class Problem:
         self.parameters |= self.sampler.draw(np.random.default_rng(0))
         return self
 
+    @property
+    def traits(self) -> ProblemKind:
+        return KINDS[self.kind]
+
+    def __getstate__(self) -> dict[str, object]:
+        state = dict(vars(self))
+        state["flat_expressions"] = flattened(state.pop("expressions"))
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The first format holds ``expressions`` as sympy pickles them."""
+        vars(self).update(state)
+        if "flat_expressions" in state:
+            self.expressions = unflattened(*vars(self).pop("flat_expressions"))
+
+    def __copy__(self) -> Problem:
+        other = type(self).__new__(type(self))
+        vars(other).update(vars(self))
+        return other
+
     def __repr__(self) -> str:
         title = f" {self.name!r}" if self.name else ""
         return f"<Problem{title}: {self.kind}, in {listing(self.layout.shapes)}>"
@@ -184,7 +206,7 @@ class Problem:
         usage.sizes |= find_usage(filter(is_named, [*declared.values(), *listed])).sizes
         self.sizes = arguments.find_sizes(usage, values, usage.symbols | declared, start)
         unknowns = arguments.choose_variables(variables, start, usage, {*given, *self.sizes, *self.columns})
-        is_complex = self.kind == "roots"
+        is_complex = self.traits.is_complex
         if is_complex and (len(unknowns) > 1 or shape_of(unknowns[0]) != ()):
             raise ProblemError(
                 f"roots needs a function of one scalar, not of {listing(symbol.name for symbol in unknowns)}; "
@@ -214,21 +236,21 @@ class Problem:
             self.parameters[name] = np.array(deviations, float)
             self.columns += (name,)
 
-    def _parameter_table(self, integers: Sequence[str] = ()) -> Parameters:
+    def parameter_table(self, integers: Sequence[str] = ()) -> Parameters:
         """What checks new values; ``integers`` names the parameters that index or limit a loop."""
-        if self.kind != "fit":
+        if not self.traits.has_data:
             return Parameters(self.parameters, integers, self.sizes)
         free = self.layout.size if self.bounds is None else int(np.sum(self.bounds[0] < self.bounds[1]))
-        return Parameters(self.parameters, integers, self.sizes, self.columns, self.sigma_name, free)
+        return TableParameters(self.parameters, integers, self.sizes, self.columns, self.sigma_name, free)
 
-    def _replace(self, start: Any = None, parameters: Any = None, bounds: Any = None, name: Any = None) -> Problem:
+    def replaced(self, start: Any = None, parameters: Any = None, bounds: Any = None, name: Any = None) -> Problem:
         """A copy with other starts, and with some defaults and bounds overridden."""
         other = copy.copy(self)
         other.name = name or self.name
         if start is not None:
             other.starts = arguments.read_starts(start, self.layout)
         if bounds is not None:
-            if self.kind in ("roots", "expectation") and bounds:
+            if not self.traits.takes_bounds and bounds:
                 raise ProblemError(f"a problem of the kind {self.kind!r} takes no bounds")
             lower, upper = self.bounds or np.full((2, self.layout.size), [[-np.inf], [np.inf]])
             kept = {name: (lower[place], upper[place]) for name, place in self.layout.places.items()}
@@ -237,7 +259,7 @@ class Problem:
             )
         if parameters is not None:
             other.parameters = {
-                name: np.array(value) for name, value in other._parameter_table().merged(parameters).items()
+                name: np.array(value) for name, value in other.parameter_table().merged(parameters).items()
             }
         return other
 

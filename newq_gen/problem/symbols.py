@@ -9,7 +9,7 @@ import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.core.relational import Relational
 
-from ..driver.errors import ProblemError
+from ..errors import ProblemError
 
 
 @dataclass

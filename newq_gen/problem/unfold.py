@@ -10,7 +10,7 @@ from typing import Any
 
 import sympy as sp
 
-from ..driver.errors import ProblemError
+from ..errors import ProblemError
 from .symbols import Usage, unwrapped
 
 

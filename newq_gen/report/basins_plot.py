@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..driver.layout import Layout
-from ..many.basins import FAILED, SADDLE, Basins
+from ..layout import Layout
+from ..search.basins import FAILED, SADDLE, Basins
 from .figure import COLOURS, label_plane, literal, picture
 
 if TYPE_CHECKING:

@@ -7,22 +7,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..driver.objective import Objective
-from ..driver.result import Result
+from ..result import Result
+from ..solver.objective import Objective
 from .figure import COLOURS, label_plane, literal, picture
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ..model import Model
 
 _CONTOUR_SECONDS = 3.0
 _DRAWABLE = 1e100  # beyond this, a logarithmic axis overflows while placing its ticks
 
 
-def plot_convergence(path: Path, results: Mapping[str, Result], model: "Model") -> None:
+def plot_convergence(path: Path, results: Mapping[str, Result], objective: Objective, title: str | None) -> None:
     """Draw traced ``results``, which are keyed by their labels."""
-    objective = model._bind().objective
     has_plane = objective.layout.size == 2
     traces = [result.trace or [] for result in results.values()]
     values = np.array([step.fun for trace in traces for step in trace])
@@ -44,8 +42,8 @@ def plot_convergence(path: Path, results: Mapping[str, Result], model: "Model") 
         figure.legend(
             handles=gaps.lines, labels=[line.get_label() for line in gaps.lines], loc="outside lower center", ncols=3
         )
-        if model._name:
-            figure.suptitle(literal(model._name))
+        if title:
+            figure.suptitle(literal(title))
 
 
 def _style(index: int, length: int) -> dict[str, Any]:

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..driver.layout import Layout
 from ..extras import require
+from ..layout import Layout
 from .files import check_output, write_output
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..backends import cache
-from ..driver.errors import ProblemError
+from ..errors import ProblemError
 from ..files import check_writable, write_whole
 
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
-from ..driver.fit_result import rounded_to_error
-from ..driver.result import Result
-from ..pipeline import compile
+from ..engine import build_engine
+from ..fit_result import rounded_to_error
 from ..problem.problem import Problem
 from ..problem.symbols import find_usage
+from ..result import Result
 from .figure import COLOURS, literal, picture
 
 if TYPE_CHECKING:
@@ -112,7 +112,7 @@ class _Drawing:
         given = {name: value for name, value in self.problem.parameters.items() if name in used}
         constants = {name: value for name, value in given.items() if name not in self.columns}
         problem = Problem.fit(expression, columns, start=self.result.values, parameters=constants)
-        residuals = compile(problem, "numpy")._bind().objective.residuals
+        residuals = build_engine(problem, "numpy").bind().objective.residuals
         assert residuals is not None
         return residuals(self.result.x)
 

@@ -4,8 +4,8 @@ import csv
 import io
 from collections.abc import Sequence
 
-from ..driver.layout import Layout
-from ..driver.result import Result
+from ..layout import Layout
+from ..result import Result
 
 
 def minima_csv(minima: Sequence[Result], layout: Layout) -> str:

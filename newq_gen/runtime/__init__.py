@@ -1,1 +1,1 @@
-"""What generated NumPy code calls when it runs. Like the driver, it is embedded in generated modules by name."""
+"""What generated NumPy code calls when it runs. Like the solver, it is embedded in generated modules by name."""

@@ -23,8 +23,11 @@ class Chain:
             cells[stage.name] = stage.fill([block.terms(x, cells) for block in stage.blocks], x.dtype)
         return cells
 
-    def value(self, x: np.ndarray) -> Any:
-        return self.cells(x)[self.stages[-1].name][0]
+    def output(self, x: np.ndarray) -> np.ndarray:
+        return self.cells(x)[self.stages[-1].name]
+
+    def value(self, x: np.ndarray) -> float:
+        return self.output(x)[0]
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
         return self.backward(self.forward(x)[1], x.dtype)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..driver.errors import ProblemError
+from ..errors import ProblemError
 
 
 class Fault(NamedTuple):

@@ -1,68 +1,79 @@
-"""What a backend provides for one set of parameter values."""
+"""From generated NumPy code to the kernels that the solver calls."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+import functools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
-from ..driver.roots import squared_modulus
+from ..result import Hessian
+from ..solver.objective import Kernels
+from .chain import Chain
+from .dense_chain import DenseChain
 
-
-class Kernels(NamedTuple):
-    """As in ``Objective``."""
-
-    value: Callable[[np.ndarray], Any]
-    derivatives: Callable[[np.ndarray], tuple[Any, np.ndarray, Any]]
-    residuals: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]] | None = None
-    holomorphic: Callable[[complex], tuple[complex, complex, complex]] | None = None
-    gradient: Callable[[np.ndarray], np.ndarray] | None = None
+Bounds = Callable[[np.ndarray], Sequence[float] | np.ndarray]
+Arguments, Answer = ParamSpec("Arguments"), TypeVar("Answer")
 
 
 class Straight(NamedTuple):
     """Stands in for a ``Chain`` where a formula has no loop."""
 
-    value: Callable[[np.ndarray], Any]
-    derivatives: Callable[[np.ndarray], tuple[Any, np.ndarray, np.ndarray]]
+    value: Callable[[np.ndarray], float]
+    derivatives: Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]
 
     def cells(self, x: np.ndarray) -> dict[str, np.ndarray]:
         return {}
 
 
-def real_kernels(objective: Any, least_squares: Any = None) -> Kernels:
-    """The kernels of a chain, and of one that gives residuals. They return NaN without a warning."""
+def quietly(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+    """The function, giving NaN without a warning."""
 
-    def quiet_value(x: np.ndarray) -> float:
+    def quiet(*args: Arguments.args, **keywords: Arguments.kwargs) -> Answer:
         with np.errstate(all="ignore"):
-            return float(objective.value(x))
+            return function(*args, **keywords)
 
-    def quiet_derivatives(x: np.ndarray) -> tuple[float, np.ndarray, Any]:
-        with np.errstate(all="ignore"):
-            fun, first, second = objective.derivatives(x)
+    return quiet
+
+
+def real_kernels(chain: Chain | Straight, rounding: Callable[[], Bounds], squares: DenseChain | None = None) -> Kernels:
+    """Only a solve needs the bounds on rounding, so they are made when first asked for."""
+    bounds = functools.cache(rounding)
+
+    def derivatives(x: np.ndarray) -> tuple[float, np.ndarray, Hessian]:
+        fun, first, second = chain.derivatives(x)
         return float(fun), first, second
 
-    def quiet_residuals(x: np.ndarray) -> Any:
-        with np.errstate(all="ignore"):
-            return least_squares.residuals(x)
-
-    def quiet_gradient(x: np.ndarray) -> Any:
-        with np.errstate(all="ignore"):
-            return objective.gradient(x)
-
-    alone = quiet_gradient if hasattr(objective, "gradient") else None
-    return Kernels(quiet_value, quiet_derivatives, least_squares and quiet_residuals, gradient=alone)
+    return Kernels(
+        value=quietly(lambda x: float(chain.value(x))),
+        derivatives=quietly(derivatives),
+        rounding=quietly(lambda x: np.asarray(bounds()(x), float)),
+        gradient=None if isinstance(chain, Straight) else quietly(chain.gradient),
+        residuals=quietly(squares.residuals) if squares else None,
+    )
 
 
-def complex_kernels(objective: Any) -> Kernels:
+def complex_kernels(chain: Chain | Straight, rounding: Callable[[], Bounds]) -> Kernels:
     """The kernels of |g|^2, from those of g in one complex variable."""
+    bounds = functools.cache(rounding)
 
     def holomorphic(z: complex) -> tuple[complex, complex, complex]:
-        with np.errstate(all="ignore"):
-            g, first, second = objective.derivatives(np.array([z], complex))
+        g, first, second = chain.derivatives(np.array([z], complex))
         return complex(g), complex(first[0]), complex(second[0][0])
 
-    def modulus_value(x: np.ndarray) -> float:
-        with np.errstate(all="ignore"):
-            g = np.complex128(objective.value(x.view(complex)))
-            return float(g.real * g.real + g.imag * g.imag)
+    def value(x: np.ndarray) -> float:
+        g = np.complex128(chain.value(x.view(complex)))
+        return float(g.real * g.real + g.imag * g.imag)
 
-    return Kernels(modulus_value, lambda x: squared_modulus(*holomorphic(complex(*x))), None, holomorphic)
+    def derivatives(x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        g, slope, bend = holomorphic(complex(*x))
+        w, s = g.conjugate() * slope, g.conjugate() * bend
+        square = slope.real * slope.real + slope.imag * slope.imag
+        hessian = [[2 * (square + s.real), -2 * s.imag], [-2 * s.imag, 2 * (square - s.real)]]
+        return g.real * g.real + g.imag * g.imag, np.array([2 * w.real, -2 * w.imag]), np.array(hessian)
+
+    return Kernels(
+        value=quietly(value),
+        derivatives=quietly(derivatives),
+        rounding=quietly(lambda x: np.real(np.asarray(bounds()(np.ascontiguousarray(x).view(complex))))),
+        holomorphic=quietly(holomorphic),
+    )

@@ -4,10 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..driver.errors import ProblemError
-from ..driver.layout import as_numbers, listing, name_of
-from ..driver.rows import complete_rows, require_rows
+from ..errors import ProblemError
+from ..layout import as_numbers, listing, name_of
+from .rows import complete_rows, require_rows
+
+Values = dict[str, np.ndarray]
 
 
 def shaped(name: str, array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -21,27 +24,19 @@ def shaped(name: str, array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 class Parameters:
     """Values by name, each a contiguous array of its default's type: whole, real or complex numbers.
 
-    ``sizes`` are symbols in shapes, which cannot change. A fit's ``columns`` may change their common length, as long
-    as it stays at least ``unknowns``.
+    ``sizes`` are symbols in shapes, which cannot change.
     """
 
     def __init__(
-        self,
-        defaults: Mapping[str, Any],
-        integers: Sequence[str] = (),
-        sizes: Mapping[str, int] | None = None,
-        columns: Sequence[str] = (),
-        sigma: str | None = None,
-        unknowns: int = 0,
+        self, defaults: Mapping[str, ArrayLike], integers: Sequence[str] = (), sizes: Mapping[str, int] | None = None
     ) -> None:
         self.integers, self.sizes = tuple(integers), dict(sizes or {})
-        self.columns, self.sigma, self.unknowns = tuple(columns), sigma, unknowns
         self.defaults = {
             name: self._typed(name, value, np.iscomplexobj(value) and name not in self.integers)
             for name, value in defaults.items()
         }
 
-    def merged(self, given: Mapping[Any, Any]) -> dict[str, np.ndarray]:
+    def merged(self, given: Mapping[Any, ArrayLike]) -> Values:
         """The defaults, with the given values in their place."""
         if not hasattr(given, "items"):
             raise ProblemError(f"parameters must map symbols or their names to values, not be a {type(given).__name__}")
@@ -54,15 +49,13 @@ class Parameters:
             elif name not in values:
                 raise ProblemError(f"there is no parameter {name}; the parameters are: {listing(values) or 'none'}")
             else:
-                array = self._typed(name, value, np.iscomplexobj(values[name]))
-                if name == self.sigma and name not in self.columns and array.ndim:
-                    raise ProblemError(f"this fit has one {name} for all rows; for one each, build it with an array")
-                values[name] = array if name in self.columns else shaped(name, array, values[name].shape)
-        if self.columns and any(name_of(key) in (*self.columns, self.sigma) for key in given):
-            self._keep_complete_rows(values)
+                values[name] = self._shaped(name, self._typed(name, value, np.iscomplexobj(values[name])))
         return values
 
-    def _typed(self, name: str, value: Any, is_complex: bool) -> np.ndarray:
+    def _shaped(self, name: str, array: np.ndarray) -> np.ndarray:
+        return shaped(name, array, self.defaults[name].shape)
+
+    def _typed(self, name: str, value: ArrayLike, is_complex: bool) -> np.ndarray:
         array = as_numbers(value, f"the parameter {name}", complex if is_complex else float)
         if name not in self.integers:
             return array
@@ -72,7 +65,34 @@ class Parameters:
             )
         return array.astype(np.int64)
 
-    def _keep_complete_rows(self, values: dict[str, np.ndarray]) -> None:
+
+class TableParameters(Parameters):
+    """A fit's ``columns`` may change their common length, as long as it stays at least ``unknowns``."""
+
+    def __init__(
+        self,
+        defaults: Mapping[str, ArrayLike],
+        integers: Sequence[str] = (),
+        sizes: Mapping[str, int] | None = None,
+        columns: Sequence[str] = (),
+        sigma: str | None = None,
+        unknowns: int = 0,
+    ) -> None:
+        super().__init__(defaults, integers, sizes)
+        self.columns, self.sigma, self.unknowns = tuple(columns), sigma, unknowns
+
+    def merged(self, given: Mapping[Any, ArrayLike]) -> Values:
+        values = super().merged(given)
+        if any(name_of(key) in (*self.columns, self.sigma) for key in given):
+            self._keep_complete_rows(values)
+        return values
+
+    def _shaped(self, name: str, array: np.ndarray) -> np.ndarray:
+        if name == self.sigma and name not in self.columns and array.ndim:
+            raise ProblemError(f"this fit has one {name} for all rows; for one each, build it with an array")
+        return array if name in self.columns else super()._shaped(name, array)
+
+    def _keep_complete_rows(self, values: Values) -> None:
         columns = {name: values[name] for name in self.columns if name != self.sigma}
         columns, sigma = complete_rows(columns, values[self.sigma] if self.sigma else None, self.sigma or "")
         if self.sigma in self.columns and sigma is not None:

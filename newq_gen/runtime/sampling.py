@@ -1,11 +1,13 @@
 """Batches of samples for a random objective."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from ..driver.errors import ProblemError
+from ..errors import ProblemError
+from ..solver.objective import Objective
+from .parameters import Values
 
 BATCH_LIMIT = 100_000_000
 
@@ -32,3 +34,10 @@ class Sampler:
                     f"{name} needs a frozen scipy.stats distribution of its shape, such as norm(0, 1): {error}"
                 ) from None
         return samples
+
+    def objective(self, bind: Callable[[Values], Objective], values: Values) -> Objective:
+        """The objective at these values, able to make itself again on a fresh batch."""
+        objective = bind(values)
+        objective.resample = lambda generator: self.objective(bind, values | self.draw(generator))
+        objective.batch = self.batch
+        return objective

@@ -25,7 +25,7 @@ typedef struct {
     const double *lower, *upper; /* one bound for each variable, or NULL; an open side is -INFINITY or INFINITY */
     double gtol;                 /* stop once the gradient's norm is below this; negative for the method's default */
     long max_iterations;
-    double time_limit; /* in seconds; INFINITY for none */
+    double time_limit; /* in seconds of wall time; INFINITY for none */
     uint64_t seed;
     /* Called at the start (nit = 0) and after each step, unless NULL. Anything but 0 stops the solve. */
     int (*callback)(const double *x, double fun, const double *gradient, long nit, void *context);

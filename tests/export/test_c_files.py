@@ -13,8 +13,8 @@ import sympy as sp
 from support import PROJECT, STRICT_C, ExportedC, i, x
 
 import newq_gen as nq
-from newq_gen.backends.native_source import SOLVER_LIMIT, solver_source
-from newq_gen.export.c import DATA_LIMIT
+from newq_gen.backends.native_source import solver_source
+from newq_gen.export.c import DATA_LIMIT, SOLVER_LIMIT
 
 KINDS = {make.__name__: make for make in exported.WITHOUT_SCIPY}
 
@@ -99,7 +99,7 @@ def test_the_example_in_the_manual(tmp_path):
 
 
 def test_stems_whose_prefix_would_clash_with_a_local_name(tmp_path):
-    words = set(re.findall(r"\w+", re.sub(r"/\*.*?\*/", "", solver_source("fit"), flags=re.DOTALL)))
+    words = set(re.findall(r"\w+", re.sub(r"/\*.*?\*/", "", solver_source(exported.fit().traits), flags=re.DOTALL)))
     endings = [word.removeprefix("newq") for word in words if word.startswith("newq_")]
     stems = {word.removesuffix(end) for word in words for end in endings if word.endswith(end) and "newq" not in word}
     assert stems

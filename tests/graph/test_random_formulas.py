@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from support import Batch, x, y
 
 import newq_gen as nq
-from newq_gen.problem.formula import parse_formula
+from newq_gen.problem.formula.parser import parse_formula
 
 MARGIN = 1e-3
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import sympy as sp
 
-from newq_gen.driver.errors import ProblemError
+from newq_gen.errors import ProblemError
 from newq_gen.problem.columns import load_columns
 
 

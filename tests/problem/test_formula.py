@@ -9,9 +9,9 @@ import sympy as sp
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from newq_gen.driver.errors import ProblemError
-from newq_gen.problem.formula import parse_formula
-from newq_gen.problem.formula_functions import FUNCTIONS
+from newq_gen.errors import ProblemError
+from newq_gen.problem.formula.parser import parse_formula
+from newq_gen.problem.formula.functions import FUNCTIONS
 
 x, y = sp.symbols("x y")
 X, Y = 0.7, -1.3

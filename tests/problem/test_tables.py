@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from newq_gen.driver.errors import ProblemError
+from newq_gen.errors import ProblemError
 from newq_gen.problem.columns import load_columns
 from newq_gen.problem.table.file import TableFile
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ...graph.integers import lowest
 from ...graph.nodes import Array, Node
-from ...graph.program import Block, Program, Read, Stage
+from ...program.program import Block, Program, Read, Stage
 from .jacobians import add_derivatives, add_row, clear_unused
 from .nest import Nest
 from .workspace import Workspace

@@ -3,7 +3,7 @@
 import functools
 
 from ...graph.nodes import Array, Node
-from ...graph.program import Read, Stage
+from ...program.program import Read, Stage
 from .nest import Nest
 from .workspace import Workspace
 

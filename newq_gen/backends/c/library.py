@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...graph.nodes import walk
-from ...graph.program import Program
+from ...program.program import Program
 from ..statements import program_nodes
 from ..templates import render, template_text
 from .source import CSource
@@ -35,7 +35,7 @@ def library_of(program: Program) -> CLibrary:
     has_gradient = formula.size >= _GRADIENT_FROM
     kernels = source.kernels(with_gradient=has_gradient)
     # Each kernel's name, its number of arguments, and whether it returns the value.
-    calls = [("value", 3, True), ("derivatives", 5, True)]
+    calls = [("value", 3, True), ("derivatives", 5, True), ("rounding", 4, False)]
     calls += [("gradient", 4, True)] * has_gradient + [("residuals", 5, False)] * (program.residuals is not None)
     calls += [("holomorphic", 4, False)] * formula.is_complex
     text = render(

@@ -3,15 +3,16 @@
 import ctypes
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from ...runtime.kernels import Kernels
-from ...runtime.sparse_chain import SparsePattern
+from ...result import Hessian
+from ...runtime.parameters import Values
+from ...runtime.sparse_chain import SparseChain, SparsePattern
+from ...solver.objective import Kernels
 from ..code import Code
 from ..compiler import load_library, memory_of, python_function
-from ..numpy.load import NumpyBackend, Values
+from ..numpy.load import NumpyBackend
 from .library import CLibrary
 
 _PYTHON_FUNCTIONS = "PyEval_SaveThread", "PyEval_RestoreThread", "PyFloat_FromDouble"
@@ -42,6 +43,7 @@ class CBackend:
         key, known = [values[name] for name in self.library.structural], self._pattern
         if known is None or not all(map(np.array_equal, key, known[0])):
             chain, slots = self.numpy.chain(values), [np.empty(0, np.int32)]
+            assert isinstance(chain, SparseChain)
             for block in chain.stages[-1].blocks:
                 if places := [
                     block.flat(chain.pattern.slots(keys)).astype(np.int32) for _, keys in chain.direct_keys(block)
@@ -76,11 +78,12 @@ class CKernels:
     def kernels(self) -> Kernels:
         has = self.backend.functions.__contains__
         return Kernels(
-            self.value,
-            self._dense_derivatives() if self.pattern is None else self._sparse_derivatives,
-            self.residuals if has("residuals") else None,
-            self.holomorphic if has("holomorphic") else None,
-            self.gradient if has("gradient") else None,
+            value=self.value,
+            derivatives=self._dense_derivatives() if self.pattern is None else self._sparse_derivatives,
+            rounding=self.rounding,
+            residuals=self.residuals if has("residuals") else None,
+            holomorphic=self.holomorphic if has("holomorphic") else None,
+            gradient=self.gradient if has("gradient") else None,
         )
 
     def value(self, x: np.ndarray) -> float:
@@ -90,6 +93,11 @@ class CKernels:
         gradient = np.empty(self.size)
         self._call("gradient", x, gradient)
         return gradient
+
+    def rounding(self, x: np.ndarray) -> np.ndarray:
+        bounds = np.empty(max(self.backend.library.rows, 1))
+        self._call("rounding", x, bounds)
+        return bounds
 
     def residuals(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         residuals, columns = np.empty(self.rows), np.empty((self.size, self.rows))
@@ -108,13 +116,13 @@ class CKernels:
         self._spare.append(work)
         return g.T
 
-    def _dense_derivatives(self) -> Callable[[np.ndarray], tuple[float, np.ndarray, Any]]:
+    def _dense_derivatives(self) -> Callable[[np.ndarray], tuple[float, np.ndarray, Hessian]]:
         """``_call`` written out, with nothing to look up: the call can take longer than a small kernel."""
         function, data = self.backend.functions["derivatives"], self.data
         spare, workspace = self._spare, self._workspace
         size, shape, empty, contiguous = self.size, (self.size, self.size), np.empty, np.ascontiguousarray
 
-        def derivatives(x: np.ndarray) -> tuple[float, np.ndarray, Any]:
+        def derivatives(x: np.ndarray) -> tuple[float, np.ndarray, Hessian]:
             gradient, hessian, work = empty(size), empty(shape), workspace()
             fun = function(contiguous(x), data, gradient, hessian, work)
             spare.append(work)
@@ -122,7 +130,7 @@ class CKernels:
 
         return derivatives
 
-    def _sparse_derivatives(self, x: np.ndarray) -> tuple[float, np.ndarray, Any]:
+    def _sparse_derivatives(self, x: np.ndarray) -> tuple[float, np.ndarray, Hessian]:
         assert self.pattern is not None
         gradient, entries = np.empty(self.size), np.empty(len(self.pattern.indices))
         return self._call("derivatives", x, gradient, entries), gradient, self.pattern.matrix(entries)

@@ -3,7 +3,7 @@
 import math
 import textwrap
 
-from ...driver.errors import ProblemError
+from ...errors import ProblemError
 from ...graph.functions import FUNCTIONS
 from ...graph.nodes import Array, Kind, Node
 from ...graph.text import ATOM, CHOICE, COMPARISON, LOGIC, PRODUCT, SUM, UNARY, Text
@@ -52,6 +52,7 @@ class CPrinter(CodePrinter):
         super().__init__(identifiers)
         self.prefix = prefix
         self.spellings: dict[str, str] = {}  # in place of the usual ones
+        self.has_complex_stages = False  # even those whose terms are real
         self.functions = [] if functions is None else functions  # definitions that must precede the kernel
 
     def helper(self, name: str, *args: Node | Array | str | int) -> str:
@@ -84,6 +85,8 @@ class CPrinter(CodePrinter):
             return self.size_name(node), ATOM
         if op == "item":
             text = self.entry(node.data, args[0]) if args else self.array_name(node.data)
+            if self.has_complex_stages and node.data.role == "stage" and node.kind is Kind.REAL:
+                return f"creal({text})", ATOM
             return (f"(double){text}", UNARY) if node.data.is_integer and node.kind is Kind.REAL else (text, ATOM)
         if op == "power":
             function = f"{self.prefix}_complex_power" if node.kind is Kind.COMPLEX else "pow"

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from ...graph.functions import FUNCTIONS
 from ...graph.nodes import Array, Kind, Node, walk
-from ...graph.program import Pipeline, Program
 from ...graph.text import describe
+from ...program.program import Pipeline, Program
 from ..statements import indent, program_names, program_nodes, tables_of
-from ..templates import render, template_text
+from ..templates import needed_definitions, render, template_text
 from .nest import Nest
 from .printer import TYPES, CPrinter, MissingInC, spelling, wrapped
 from .sweeps import Sweeps
@@ -46,13 +46,15 @@ class CSource:
         self._parts: list[str] = []
 
     def kernels(self, with_gradient: bool = False) -> str:
-        """The functions PREFIX_kernel_value, _derivatives, _gradient, _residuals or _holomorphic, and _work_size."""
+        """The functions PREFIX_kernel_value, _derivatives, _rounding, _work_size and those of the problem's kind."""
         program = self.program
         fields = {
             "value": self._kernel(program.objective, Sweeps.value),
             "derivatives": self._kernel(program.objective, Sweeps.derivatives),
             "gradient": with_gradient and self._kernel(program.objective, Sweeps.gradient),
             "residuals": program.residuals and self._kernel(program.residuals, Sweeps.residuals),
+            "rounding": self._kernel(program.rounding, Sweeps.bounds),
+            "has_many_bounds": program.formula.kind.bounds_each_residual,
         }
         printer = self._printer()
         largest = self._work[0]
@@ -76,18 +78,11 @@ class CSource:
         number = TYPES[Kind.COMPLEX if self.program.formula.is_complex else Kind.REAL]
         text = template_text("c/helpers.c").replace("NUMBER", number)
         text = text.replace("NEWQ_", f"{self.prefix.upper()}_").replace("newq_", f"{self.prefix}_")
-        ours = re.compile(rf"\b(?:{self.prefix}|{self.prefix.upper()})_\w+")
-        used, needed = set(ours.findall(source)), list[str]()
-        for definition in reversed(text.strip().split("\n\n")):
-            names = ours.findall(definition)
-            if names[0] in used:
-                used.update(names)
-                needed.insert(0, definition)
-        return "\n\n".join(needed)
+        return needed_definitions(text, source, self.prefix)
 
     def _printer(self) -> CPrinter:
         printer = CPrinter(self.names.scope(), self.prefix, self._parts)
-        printer.spellings = self.spellings
+        printer.spellings, printer.has_complex_stages = self.spellings, self.program.formula.is_complex
         return printer
 
     def _kernel(self, pipeline: Pipeline, write: Callable[[Sweeps], list[str]]) -> str:

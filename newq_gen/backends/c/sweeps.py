@@ -3,7 +3,7 @@
 import functools
 
 from ...graph.nodes import REDUCTIONS, Array, Kind, Node
-from ...graph.program import Block, Pipeline, Program, Stage
+from ...program.program import Block, Pipeline, Program, Stage
 from ..names import comment_text
 from .hessians import NoHessian, assembly_for
 from .jacobians import add_derivatives, extend_jacobian
@@ -52,6 +52,18 @@ class Sweeps:
         is_full = is_direct and len(block.reads) == self.size.data * len(block.terms)
         lines = [] if is_full else [self.printer.clear("jacobian", self.size * rows)]
         return lines + self._forward(with_jacobians=True) + _section(block.title, nest)
+
+    def bounds(self) -> list[str]:
+        """The values of a pipeline that has no derivatives, as real numbers in the argument ``bounds``."""
+        lines, bounds = self._forward(with_jacobians=False), self.work.argument("bounds")
+        block, *others = self.output.blocks
+        if others or block.loops:
+            total = "creal(total)" if self.work.number is Kind.COMPLEX else "total"
+            return [*lines, *self._total(None), f"bounds[0] = {total};"]
+        nest = self._nest(block)
+        for cell, term in block.terms:
+            nest.store(bounds, cell, term)
+        return lines + nest.lines()
 
     def _straight_derivatives(self, block: Block) -> list[str]:
         printer, size, nest = self.printer, self.size.data, self._nest(block)

@@ -4,8 +4,8 @@ from collections.abc import Hashable
 
 from ...graph.formula import Formula
 from ...graph.nodes import Array, Kind, Node
-from ...graph.program import Stage
 from ...graph.text import PRODUCT
+from ...program.program import Stage
 from .printer import TYPES, CPrinter
 
 _LISTED_PARTS = ("jacobian", "columns", "counts", "places")

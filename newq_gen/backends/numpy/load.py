@@ -1,22 +1,25 @@
 """From NumPy source to callables."""
 
 import functools
+from collections.abc import Callable
 from types import CodeType
 from typing import Any
 
 import numpy as np
 
+from ...runtime.chain import Chain
 from ...runtime.dense_chain import DenseChain
 from ...runtime.faults import Fault, likeliest_fault, refuse_faults
-from ...runtime.kernels import Kernels, Straight, complex_kernels, real_kernels
+from ...runtime.kernels import Bounds, Straight, complex_kernels, real_kernels
 from ...runtime.loops import loop
+from ...runtime.parameters import Values
 from ...runtime.sparse_chain import SparseChain
 from ...runtime.stages import VARIABLES, Block, Local, Stage
+from ...solver.objective import Kernels
 from ..code import Code
 
-_RUNTIME: list[Any] = [DenseChain, SparseChain, Straight, Stage, Block, Local, Fault, loop]
+_RUNTIME: list[Callable[..., object]] = [Chain, DenseChain, SparseChain, Straight, Stage, Block, Local, Fault, loop]
 _STRETCH = 4096
-Values = dict[str, np.ndarray]
 
 
 class NumpyBackend:
@@ -29,12 +32,15 @@ class NumpyBackend:
     def kernels(self, values: Values) -> Kernels:
         self.check_indices(values)
         if self.code.is_complex:
-            return complex_kernels(self.chain(values))
-        return real_kernels(self.chain(values), self.chain(values, "_residuals") if self.code.has_residuals else None)
+            return complex_kernels(self.chain(values), lambda: self.rounding(values))
+        residuals = self._bound("kernels", "_residuals", values) if self.code.has_residuals else None
+        return real_kernels(self.chain(values), lambda: self.rounding(values), residuals)
 
-    def chain(self, values: Values, name: str = "_objective") -> Any:
-        with np.errstate(all="ignore"):
-            return self._module("kernels")[name](values)
+    def rounding(self, values: Values) -> Bounds:
+        return self._bound("rounding", "_rounding", values)
+
+    def chain(self, values: Values) -> Chain | Straight:
+        return self._bound("kernels", "_objective", values)
 
     def holomorphic_many(self, values: Values, points: np.ndarray) -> np.ndarray:
         """g, g' and g'' at each point, as three rows."""
@@ -59,6 +65,11 @@ class NumpyBackend:
     def explain(self, values: Values, x: np.ndarray) -> str:
         point = x.view(complex) if self.code.is_complex else x
         return likeliest_fault(self._module("value_faults")["_value_faults"], self.chain, point, values)
+
+    def _bound(self, part: str, name: str, values: Values) -> Any:
+        """What a generated function makes of these parameters."""
+        with np.errstate(all="ignore"):
+            return self._module(part)[name](values)
 
     def _module(self, part: str) -> dict[str, Any]:
         if part not in self._modules:

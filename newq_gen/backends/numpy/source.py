@@ -3,9 +3,9 @@
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 
-from ...graph.checks import suspects
 from ...graph.nodes import Array, Node, walk
-from ...graph.program import Block, Check, Pipeline, Program, Stage
+from ...program.checks import suspects
+from ...program.program import Block, Check, Pipeline, Program, Stage
 from ..names import comment_text
 from ..statements import indent, program_names, program_nodes, tables_of
 from .printer import NumpyPrinter, assignment, bracketed, quoted
@@ -28,6 +28,18 @@ class NumpySource:
         if program.residuals:
             functions += self._chain(program.residuals, "_residuals")
         return "\n\n\n".join(functions)
+
+    def rounding(self) -> str:
+        """``_rounding(parameters)``, which returns a function from a point to the bounds on its rounding errors."""
+        pipeline = self.program.rounding
+        if not pipeline.is_straight:
+            return "\n\n\n".join(self._chain(pipeline, "_rounding"))
+        printer, terms = NumpyPrinter(self.names.scope()), [term for _, term in pipeline.blocks[0][1].terms]
+        lines = _hoisted(printer, terms, [])
+        lines += _inner("bounds(point)", printer, terms, lambda: bracketed("return [", [*map(printer, terms)], "]"))
+        return self._function(
+            "_rounding(parameters)", "A bound on the rounding error.", printer, [*lines, "", "return bounds"]
+        )
 
     def index_faults(self) -> str:
         return self._faults("_index_faults(parameters)", "Indices that leave their arrays.", self.program.index_checks)
@@ -52,6 +64,8 @@ class NumpySource:
             fields += ["is_partly_used=True"] * (stage.is_partly_used and stage.array.active)
             stages += "\n".join(bracketed("Stage(", fields, "),")).splitlines()
         chain = f"{'Sparse' if self.program.is_sparse else 'Dense'}Chain({self.program.formula.size}, stages)"
+        if pipeline is self.program.rounding:
+            chain = f"Chain({self.program.formula.size}, stages).output"
         lines = ["stages = [", *indent(stages), "]", f"return {chain}"]
         return [*functions, self._function(f"{name}(parameters)", "", printer, lines)]
 
@@ -76,7 +90,7 @@ class NumpySource:
             )
         if block.curvatures:
             fields += _list("pairs", (f"({a}, {b})" for a, b, _ in block.curvatures))
-        if len(cells) > 1:
+        if len(cells) > 1 and block.reads:
             fields += _list("owners", (str(read.cell.data) for read in block.reads))
 
         def local() -> list[str]:

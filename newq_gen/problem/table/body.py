@@ -5,8 +5,8 @@ import re
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 
-from ...driver.errors import ProblemError
-from ...driver.rows import count_of, warn_caller
+from ...errors import ProblemError
+from ...runtime.rows import count_of, warn_caller
 from .grids import Row
 from .header import COMMENT_MARKS, Header, filled_width, is_comment
 from .names import match_headings

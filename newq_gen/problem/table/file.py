@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...driver.errors import ProblemError
-from ...driver.layout import listing
+from ...errors import ProblemError
+from ...layout import listing
 from .body import read_body
 from .grids import readings
 from .header import find_header

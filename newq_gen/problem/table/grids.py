@@ -11,9 +11,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...driver.errors import ProblemError
-from ...driver.layout import listing
+from ...errors import ProblemError
 from ...extras import require
+from ...layout import listing
 from .numbers import Cell, is_number
 
 # The number of the line or row, counted from 1, and its cells.

@@ -6,8 +6,8 @@ import statistics
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from ...driver.errors import ProblemError
-from ...driver.layout import listing
+from ...errors import ProblemError
+from ...layout import listing
 from .grids import Grid, Row
 from .names import describe_headings, match_headings, single_places
 from .numbers import Cell, is_missing, is_number

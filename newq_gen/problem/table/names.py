@@ -4,8 +4,8 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 
-from ...driver.errors import ProblemError
-from ...driver.layout import listing
+from ...errors import ProblemError
+from ...layout import listing
 
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])\s*$")
 _FILLER = re.compile(r"[\s_'\"\u200b\ufeff]+")

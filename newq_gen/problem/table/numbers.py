@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from ...driver.errors import ProblemError
+from ...errors import ProblemError
 
 # Workbooks and data frames hold some cells as numbers already.
 Cell = str | float

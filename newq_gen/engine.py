@@ -1,0 +1,154 @@
+"""A problem's kernels on one backend, and the solver on them. ``Model`` is its public face."""
+
+import functools
+import warnings
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from .backends.c.load import CBackend, CKernels
+from .backends.c.printer import MissingInC
+from .backends.code import Code
+from .backends.compiler import CompilerError
+from .backends.numpy.load import NumpyBackend
+from .errors import ProblemError
+from .kinds import KINDS
+from .layout import Layout
+from .problem.problem import Problem
+from .program.build import build_program
+from .program.program import Program
+from .result import Result
+from .runtime.parameters import Parameters, Values
+from .runtime.sampling import Sampler
+from .solver.objective import Kernels, Objective
+from .solver.options import Options
+
+if TYPE_CHECKING:
+    from .backends.lambdify import LambdifyBackend
+    from .backends.native import NativeKernels, NativeSolver
+
+BACKENDS = ("auto", "c", "numpy", "lambdify")
+
+
+class Blueprint(NamedTuple):
+    """All that an engine is made from. It holds generated source, so it serves this version's workers and no file."""
+
+    kind: str
+    name: str | None
+    code: Code
+    layout: Layout
+    parameters: Parameters
+    starts: list[np.ndarray]
+    bounds: tuple[np.ndarray, np.ndarray] | None
+    sampler: Sampler | None
+    has_sigma: bool
+    lambdified: "LambdifyBackend | None"
+
+
+def build_engine(problem: Problem, backend: str = "auto", program: Program | None = None) -> "Engine":
+    program = program or build_program(problem)
+    if backend not in BACKENDS:
+        raise ProblemError(f"unknown backend {backend!r}; the backends are {', '.join(BACKENDS)}")
+    parameters, lambdified = problem.parameter_table(program.formula.integers), None
+    if backend == "lambdify":
+        from .backends.lambdify import LambdifyBackend
+
+        lambdified = LambdifyBackend(problem, program.formula.integers)
+    parts = problem.layout, parameters, problem.starts, problem.bounds, problem.sampler, problem.sigma_name is not None
+    return Engine(Blueprint(problem.kind, problem.name, Code(program), *parts, lambdified), backend)
+
+
+class Engine:
+    def __init__(self, blueprint: Blueprint, backend: str) -> None:
+        self._blueprint, self.kind, self.name = blueprint, KINDS[blueprint.kind], blueprint.name
+        self.layout, self.starts, self.bounds = blueprint.layout, blueprint.starts, blueprint.bounds
+        self.is_sparse, self.numpy = blueprint.code.is_sparse, NumpyBackend(blueprint.code)
+        wants_c = backend in ("auto", "c")
+        self._c = _load_c(blueprint.code, self.numpy, may_fall_back=backend == "auto") if wants_c else None
+        self.backend = "lambdify" if blueprint.lambdified else "c" if self._c else "numpy"
+        # What a copy asks for, since it may be made where there is no compiler.
+        self.backend_elsewhere = "auto" if wants_c else self.backend
+        self.default = self._bind_values(blueprint.parameters.defaults)
+
+    def __reduce__(self) -> tuple[type["Engine"], tuple[Blueprint, str]]:
+        return Engine, (self._blueprint, self.backend_elsewhere)
+
+    def bind(self, parameters: Mapping[Any, Any] | None = None) -> "Bound":
+        return self.default if parameters is None else self._bind_values(self._blueprint.parameters.merged(parameters))
+
+    def _bind_values(self, values: Values) -> "Bound":
+        if sampler := self._blueprint.sampler:
+            return Bound(self, values, sampler.objective(lambda fresh: self._objective(fresh)[0], values), None)
+        return Bound(self, values, *self._objective(values))
+
+    def _objective(self, values: Values) -> tuple[Objective, CKernels | None]:
+        compiled = self._c.bind(values) if self._c else None
+        kernels = compiled.kernels() if compiled else self._interpreted(values)
+        explain = functools.partial(self.numpy.explain, values)
+        return Objective(
+            **vars(kernels),
+            layout=self.layout,
+            bounds=self.bounds,
+            explain=explain,
+            has_sigma=self._blueprint.has_sigma,
+        ), compiled
+
+    def _interpreted(self, values: Values) -> Kernels:
+        if lambdified := self._blueprint.lambdified:
+            self.numpy.check_indices(values)
+            return lambdified.kernels(values, lambda: self.numpy.rounding(values))
+        return self.numpy.kernels(values)
+
+
+class Bound:
+    """An engine at one set of parameter values."""
+
+    def __init__(self, engine: Engine, parameters: Values, objective: Objective, compiled: CKernels | None) -> None:
+        self.parameters, self.objective, self._compiled = parameters, objective, compiled
+        self._kind, self._numpy = engine.kind, engine.numpy
+        self._solve = engine.is_sparse and engine.kind.solve_sparse or engine.kind.solve
+
+    @functools.cached_property
+    def kernels(self) -> "NativeKernels | None":
+        """The compiled kernels, if the C solver can run on them."""
+        compiled = self._compiled
+        if compiled is None or compiled.pattern or self._kind.run is None:
+            return None
+        from .backends.native import NativeKernels
+
+        addresses = compiled.backend.addresses
+        return NativeKernels(addresses, compiled.data.ctypes.data, compiled.rows, compiled.work_size, compiled)
+
+    @functools.cached_property
+    def native(self) -> "NativeSolver | None":
+        if self.kernels is None:
+            return None
+        from .backends.native import NativeSolver
+
+        return NativeSolver(self._kind, self.objective, self.kernels)
+
+    def solve(self, start: np.ndarray, options: Options) -> Result:
+        if self.native and (result := self.native.solve(start, options)) is not None:
+            return result
+        from .baselines.methods import ALL_METHODS
+
+        return self._solve(self.objective, start, options, ALL_METHODS)
+
+    def holomorphic_many(self, points: np.ndarray) -> np.ndarray:
+        """g, g' and g'' at each point, as three rows."""
+        flat = np.array(points, complex).ravel()
+        if self._compiled:
+            return self._compiled.holomorphic_many(flat)
+        return self._numpy.holomorphic_many(self.parameters, flat)
+
+
+def _load_c(code: Code, numpy: NumpyBackend, may_fall_back: bool) -> CBackend | None:
+    try:
+        return CBackend(code, numpy)
+    except (CompilerError, MissingInC) as error:
+        if not may_fall_back:
+            raise
+        if isinstance(error, CompilerError):
+            warnings.warn(f"{error}; using the slower NumPy backend", RuntimeWarning, stacklevel=5)
+        return None

@@ -1,0 +1,28 @@
+"""A system of equations, which may be more or fewer than the unknowns."""
+
+import numpy as np
+
+from ..linalg.symmetric import Symmetric
+from ..result import Result
+from ..runtime.solving import Methods, complete
+from ..solver.host import Host
+from ..solver.least_squares.equations import EquationsRun
+from ..solver.objective import Objective
+from ..solver.options import Options
+from .kind import ProblemKind
+
+
+def solve_equations(objective: Objective, start: np.ndarray, options: Options, methods: Methods) -> Result:
+    return complete(EquationsRun(Host(objective, options, Symmetric), start), methods)
+
+
+KIND = ProblemKind(
+    name="equations",
+    task="Solves",
+    subject="an equation",
+    solve=solve_equations,
+    run=EquationsRun,
+    largest_in_c=70,
+    is_least_squares=True,
+    seeks_zero=True,
+)

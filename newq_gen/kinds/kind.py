@@ -1,0 +1,39 @@
+"""What the rest of the package may ask about a kind of problem."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..result import Result
+from ..runtime.solving import Methods
+from ..solver.objective import Objective
+from ..solver.options import Options
+from ..solver.run import Run
+
+Solve = Callable[[Objective, np.ndarray, Options, Methods], Result]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProblemKind:
+    name: str
+    task: str  # what a generated file says that it does
+    subject: str = "the objective"  # what a message calls one of its expressions
+    solve: Solve  # in Python
+    solve_sparse: Solve | None = None  # the same, if the Hessian may be sparse
+    run: type[Run] | None = None  # the class that is translated to C
+    largest_in_c: int = 0  # up to this many variables that is quicker than Python, which has LAPACK
+    # From the expressions and sigma to the terms, in any arithmetic.
+    terms: Callable[[Sequence[Any], Any], Sequence[Any]] = lambda expressions, sigma: expressions
+    is_least_squares: bool = False  # the objective is the sum of the terms' squares
+    has_data: bool = False  # it has a term for each row of a table, whose length may change
+    is_mean: bool = False  # it is the mean of a term over a batch of samples
+    is_complex: bool = False  # it is the squared modulus of a function of one complex variable
+    seeks_zero: bool = False  # only a minimum of 0 is an answer
+    takes_bounds: bool = True
+
+    @property
+    def bounds_each_residual(self) -> bool:
+        """Whether the verdict needs a bound on each residual's rounding error, and not one on the objective's."""
+        return self.is_least_squares and self.seeks_zero

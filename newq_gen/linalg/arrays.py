@@ -1,0 +1,32 @@
+"""The types of arrays, and two functions of vectors.
+
+A type names its lengths: n is the number of variables, m that of residuals, and k is any length. The translator to C
+checks them, and lays out the workspace by them.
+"""
+
+from typing import Annotated
+
+import numpy as np
+
+Vector = Annotated[np.ndarray, "k"]
+Variables = Annotated[np.ndarray, "n"]
+Mask = Annotated[np.ndarray, "n", bool]
+Square = Annotated[np.ndarray, "n", "n"]
+Rows = Annotated[np.ndarray, "m"]
+Jacobian = Annotated[np.ndarray, "m", "n"]
+
+EPSILON = 2.0**-52
+TINY = 1e-300
+# For a longer vector BLAS would wake its threads, which on a busy machine takes longer than the product.
+_LONGEST_FOR_BLAS = 10_000
+# Between this and its reciprocal, a square neither underflows nor overflows.
+_SAFE_TO_SQUARE = 1e-140
+
+
+def dot(a: Vector, b: Vector) -> float:
+    return a @ b if a.size < _LONGEST_FOR_BLAS else np.einsum("i,i", a, b)  # type: ignore[return-value]
+
+
+def norm(vector: Vector) -> float:
+    length = np.sqrt(dot(vector, vector))
+    return length if _SAFE_TO_SQUARE < length < 1 / _SAFE_TO_SQUARE else np.hypot.reduce(vector, initial=0.0)

@@ -1,0 +1,1 @@
+"""Formula strings, parsed into sympy and never executed."""

@@ -1,0 +1,110 @@
+"""What the backends are given: stages of loops over small graphs, with the local derivatives of each."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from ..graph.formula import Formula
+from ..graph.integers import Loop
+from ..graph.nodes import Array, Node
+
+
+class Read(NamedTuple):
+    """A variable, or a cell of an earlier stage, on which a term depends."""
+
+    source: Stage | None  # None for a variable
+    position: Node  # in the flat vector, or in the stage
+    guard: Node  # whether the term uses it
+    slope: Node  # the term's derivative by it
+    cell: Node  # where the term goes
+
+
+@dataclass(eq=False)
+class Block:
+    """A nest of loops, each pass of which puts ``terms``, as (cell, value), into a stage."""
+
+    loops: tuple[Loop, ...]
+    terms: list[tuple[Node, Node]]
+    title: str
+    reads: list[Read] = field(default_factory=list)
+    # Second derivatives of the term, as (a, b, value) for reads a <= b.
+    curvatures: list[tuple[int, int, Node]] = field(default_factory=list)
+    passes: float = 1  # an estimate
+    written: list[Node] = field(default_factory=list)  # the terms before they became plain arithmetic
+
+    def summary(self, stage: Stage) -> str:
+        indices = ", ".join(loop.index.data[0] for loop in self.loops[stage.depth :])
+        return (
+            f"{'Running ' + stage.op if stage.is_running else stage.op.title()} over {indices} of " * bool(indices)
+            + self.title
+        )
+
+
+@dataclass(eq=False)
+class Stage:
+    """An array that is filled by loops: a ``Sum`` or ``Product``, with one cell for each value of its free indices.
+
+    In a running stage, each cell along the last axis is the one before it, combined with one more term.
+    """
+
+    array: Array
+    op: Literal["sum", "product", "largest"]
+    size: Node
+    blocks: list[Block] = field(default_factory=list)
+    depth: int = 0  # how many of the outer loops of each block choose the cell
+    is_running: bool = False
+    is_partly_used: bool = False  # some cells may never be read, and their derivatives must not count
+    # How the derivatives of its cells by the variables are kept, if the Hessian needs them.
+    jacobian: Literal["dense", "listed"] | None = None
+    capacity: Node | None = None  # the most entries in a listed row
+    width: float = 0  # an estimate of the entries in a row
+    cells: float = 1  # an estimate
+
+
+class Extent(NamedTuple):
+    """A length that only the data can tell: the largest ``length`` over ``loops``, and at least 1."""
+
+    loops: tuple[Loop, ...]
+    length: Node
+
+
+class Check(NamedTuple):
+    """A fault that is present if ``condition`` holds in some pass of ``loops``; ``value`` is shown in the message."""
+
+    loops: tuple[Loop, ...]
+    condition: Node
+    value: Node
+    before: str
+    after: str = ""
+
+
+@dataclass
+class Pipeline:
+    """Stages in the order of evaluation. The last is the output."""
+
+    stages: list[Stage]
+
+    @property
+    def blocks(self) -> list[tuple[Stage, Block]]:
+        return [(stage, block) for stage in self.stages for block in stage.blocks]
+
+    @property
+    def is_straight(self) -> bool:
+        """Whether it is one formula with no loop, in variables whose places no parameter can change."""
+        (_, block), *others = self.blocks
+        return not (others or block.loops) and all(read.position.op == "const" for read in block.reads)
+
+
+@dataclass
+class Program:
+    formula: Formula
+    objective: Pipeline
+    residuals: Pipeline | None
+    rounding: Pipeline  # values alone: the bound on the objective's rounding error, or on each equation's
+    index_checks: list[Check]
+    is_sparse: bool
+
+    @property
+    def pipelines(self) -> list[Pipeline]:
+        return [pipeline for pipeline in (self.objective, self.residuals, self.rounding) if pipeline]

@@ -1,0 +1,113 @@
+"""Decides how the Hessian and each stage's Jacobian are stored, from estimates of how many entries they have."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from ..errors import ProblemError
+from ..graph.integers import Loop
+from ..graph.interpret import interpret
+from ..graph.nodes import Node
+from .addresses import extent
+from .program import Block, Pipeline, Read, Stage
+
+SPARSE_FROM = 200  # variables
+DENSE_LIMIT = 16_000  # variables: a dense Hessian of 2 GB
+_ENTRY_LIMIT = DENSE_LIMIT**2
+_SAMPLES = 7
+
+
+def plan_storage(pipeline: Pipeline, size: int, known: Mapping[Node, int], may_be_sparse: bool, order: int) -> bool:
+    """Fill in each stage's ``jacobian``, and say whether the Hessian is to be sparse."""
+    for stage in pipeline.stages:
+        _estimate(stage, size, known)
+    loads = [(_entries(block), block) for _, block in pipeline.blocks]
+    entries = sum(load for load, _ in loads)
+    is_sparse = may_be_sparse and size > SPARSE_FROM and entries <= min(size**2 / 8, _ENTRY_LIMIT)
+    if size > DENSE_LIMIT and not is_sparse and order == 2:
+        raise ProblemError(
+            f"the term {max(loads, key=lambda load: load[0])[1].title} couples too many of the {size:,} variables: "
+            f"the Hessian would be dense, and the limit for that is {DENSE_LIMIT:,} variables "
+            f"({_ENTRY_LIMIT * 8 / 1e9:.0f} GB)"
+        )
+    needed = _stages_with_jacobians(pipeline, order)
+    for stage in pipeline.stages:
+        if stage in needed:
+            sources = [read.source.jacobian for block in stage.blocks for read in block.reads if read.source]
+            is_dense = not is_sparse and (stage.is_running or "dense" in sources or size <= max(16, 4 * stage.width))
+            stage.jacobian = "dense" if is_dense else "listed"
+            if not is_dense:
+                stage.capacity = _capacity(stage, size)
+            if stage.cells * (size if is_dense else stage.width) > 4 * _ENTRY_LIMIT:
+                raise ProblemError(
+                    f"the sums of {stage.blocks[0].title} have too many derivatives to hold: "
+                    f"the limit is {4 * _ENTRY_LIMIT:,} ({_ENTRY_LIMIT * 32 / 1e9:.0f} GB)"
+                )
+    return is_sparse
+
+
+def _estimate(stage: Stage, size: int, known: Mapping[Node, int]) -> None:
+    stage.cells = rows = max(_passes(stage.blocks[0].loops[: stage.depth], known), 1)
+    for block in stage.blocks:
+        block.passes = _passes(block.loops, known)
+        for read in block.reads:
+            if read.source is not stage:
+                stage.width += _width(read) * (block.passes / rows if _moves(read, block, stage) else 1)
+        if stage.is_running:
+            stage.cells += block.passes
+    stage.width = min(stage.width, size)
+
+
+def _passes(loops: Sequence[Loop], indices: Mapping[Node, int]) -> float:
+    """Exact for a box; where limits depend on an outer index, from a few values of that index."""
+    if not loops:
+        return 1
+    first, *rest = loops
+    start, stop = (interpret(limit, {}, indices).data for limit in first[1:])
+    if (count := stop - start) <= 0:
+        return 0
+    taken = (
+        min(count, _SAMPLES if len(rest) < 3 else 2) if any(first.index in loop.outer_indices for loop in rest) else 1
+    )
+    samples = [start + (2 * k + 1) * count // (2 * taken) for k in range(taken)]
+    return float(count * sum(_passes(rest, {**indices, first.index: k}) for k in samples) / taken)
+
+
+def _width(read: Read) -> float:
+    return 1 if read.source is None else read.source.width
+
+
+def _moves(read: Read, block: Block, stage: Stage) -> bool:
+    """Whether the read changes between the terms of one cell."""
+    return any(loop.index in read.position.free for loop in block.loops[stage.depth :])
+
+
+def _entries(block: Block) -> float:
+    total = 0.0
+    for a, b, _ in block.curvatures:
+        first, second = block.reads[a], block.reads[b]
+        repeats = block.passes if first.position.free or second.position.free else 1
+        total += (1 if a == b else 2) * repeats * _width(first) * _width(second)
+    return total
+
+
+def _stages_with_jacobians(pipeline: Pipeline, order: int) -> set[Stage | None]:
+    needed = {block.reads[k].source for _, block in pipeline.blocks for *pair, _ in block.curvatures for k in pair}
+    for stage in reversed(pipeline.stages):
+        if stage in needed or (order == 1 and stage is pipeline.stages[-1]):
+            needed.update(read.source for block in stage.blocks for read in block.reads)
+    return needed
+
+
+def _capacity(stage: Stage, size: int) -> Node:
+    """No fewer than the entries of any row. A block lists a variable once in a row."""
+    graph = stage.size.graph
+    total, every = graph.integer(0), graph.integer(size)
+    for block in stage.blocks:
+        inner = [extent(loop, block.loops[:k], is_addressed=True) for k, loop in enumerate(block.loops)][stage.depth :]
+        entries = graph.integer(0)
+        for read in block.reads:
+            if read.source is not stage:
+                width = (read.source and read.source.capacity) or graph.integer(1)
+                entries += math.prod(inner, start=width) if _moves(read, block, stage) else width
+        total += graph.call("min", entries, every)
+    return total

@@ -1,0 +1,200 @@
+"""Turns reductions into stages: arrays that are filled by loops, and read like variables by the stages after them."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from ..graph.integers import Loop, highest, lowest
+from ..graph.nodes import REDUCTIONS, Array, Graph, Kind, Node, substitute, transform
+from ..graph.text import describe
+from .addresses import addressed, extent, flat_position
+from .program import Block, Pipeline, Stage
+
+_SPLIT_DEPTH = 6
+
+
+def build_objective(objective: Node) -> Pipeline:
+    """The sums that the objective is a linear combination of become blocks of the output, with no stage between."""
+    graph = objective.graph
+    builder = _Builder(graph)
+    output = Stage(Array("total", (), "stage"), "sum", graph.integer(1))
+    for loops, body in _split(objective, ()):
+        output.blocks.append(builder.block(loops, [(graph.integer(0), body)]))
+    return builder.finish(output)
+
+
+def build_residuals(residuals: Sequence[Node], rows: Loop | None) -> Pipeline:
+    graph = residuals[0].graph
+    builder = _Builder(graph)
+    output = Stage(Array("residuals", (), "stage"), "sum", rows.stop if rows else graph.integer(len(residuals)))
+    terms = [(rows.index if rows else graph.integer(k), residual) for k, residual in enumerate(residuals)]
+    output.blocks, output.depth = [builder.block((rows,) if rows else (), terms)], int(rows is not None)
+    return builder.finish(output)
+
+
+def _split(body: Node, loops: tuple[Loop, ...]) -> Iterator[tuple[tuple[Loop, ...], Node]]:
+    """``body`` as a sum of bodies, each in a nest that begins with ``loops``."""
+    graph, indices = body.graph, {loop.index for loop in loops}
+    inner: list[tuple[Node, Node]] = []
+
+    def remainder(node: Node, weight: Node, depth: int) -> Node:
+        """Takes the inner sums out of ``node``, which the body holds ``weight`` times."""
+        if not node.has_loop or depth == 0:
+            return node
+        if node.op == "sum" and node.free >= indices and node.args[0] not in weight.free | indices:
+            inner.append((node, weight))
+            return graph.zero
+        if node.op in ("add", "neg"):
+            return graph.rebuild(
+                node, [remainder(arg, weight if node.op == "add" else -weight, depth - 1) for arg in node.args]
+            )
+        if node.op == "div" and not node.args[1].varies:
+            top = remainder(node.args[0], weight / node.args[1], depth - 1)
+            return top if top is graph.zero else top / node.args[1]
+        if node.op == "mul" and len(varying := [arg for arg in node.args if arg.varies]) == 1:
+            rest = [arg for arg in node.args if not arg.varies]
+            plain = [graph.number(float(arg.data)) if isinstance(arg.data, Fraction) else arg for arg in rest]
+            return graph.mul(*rest, remainder(varying[0], graph.mul(weight, *plain), depth - 1))
+        return node
+
+    rest = remainder(body, graph.one, _SPLIT_DEPTH)
+    if rest is not graph.zero or not inner:
+        yield loops, rest
+    for node, weight in inner:
+        yield from _split(weight * node.args[3], (*loops, Loop(*node.args[:3])))
+
+
+@dataclass(eq=False)
+class _Request:
+    """A stage whose readers are still being gathered."""
+
+    stage: Stage
+    domain: list[Loop]  # over the free indices
+    inner: Loop
+    body: Node
+    is_box: bool  # the domain's limits are numbers, and cells are addressed by the indices themselves
+    is_covered: bool = False  # one reader visits every cell
+    origins: list[Node] = field(default_factory=list)
+
+
+class _Builder:
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+        self.requests: dict[object, _Request] = {}
+        self.by_array: dict[Array, _Request] = {}
+        self.pending: list[tuple[int, int, _Request]] = []
+
+    def block(self, loops: tuple[Loop, ...], terms: list[tuple[Node, Node]]) -> Block:
+        def read(node: Node) -> Node:
+            return self._read(node, loops) if node.op in REDUCTIONS else node
+
+        bodies = transform([body for _, body in terms], read, lambda node: node.has_loop and node.op not in REDUCTIONS)
+        title = describe(terms[0][1], 72) if len(terms) == 1 else f"{len(terms)} equations"
+        return Block(loops, [(cell, body) for (cell, _), body in zip(terms, bodies, strict=True)], title)
+
+    def finish(self, output: Stage) -> Pipeline:
+        # The tallest body first: all that read a stage are taller than it, so its domain is then complete.
+        stages = [output]
+        while self.pending:
+            request = heapq.heappop(self.pending)[2]
+            self._fill(request)
+            stages.insert(0, request.stage)
+        for number, stage in enumerate(stages[:-1], 1):
+            stage.array.name = f"{stage.op}{number}"
+        for stage in stages:
+            for block in stage.blocks:
+                self._address(block)
+        return Pipeline(stages)
+
+    def _read(self, node: Node, loops: tuple[Loop, ...]) -> Node:
+        graph = self.graph
+        inner, body, is_prefix = self._as_prefix(node, loops)
+        length = inner.stop - inner.start
+        if is_prefix:
+            inner = inner._replace(stop=graph.integer(int(highest(inner.stop, loops))))
+        is_running = is_prefix or node.op == "product"
+        domain = self._domain((body.free - {inner.index}) | inner.outer_indices, loops)
+        is_box = all(loop.is_fixed for loop in domain)
+        key: object = (node, tuple(domain), inner)
+        if is_box:  # sums that differ only in the names and ranges of their indices are one stage
+            names = {loop.index: graph.index("", k) for k, loop in enumerate([*domain, inner])}
+            limits = [substitute(limit, names) for limit in inner[1 : 2 if is_prefix else 3]]
+            key = (node.op, is_prefix, substitute(body, names), *limits)
+        if (request := self.requests.get(key)) is None:
+            array = Array(node.op, (), "stage", active=body.active)
+            stage = Stage(array, node.op, graph.integer(1), is_running=is_running)  # type: ignore[arg-type]
+            request = self.requests[key] = self.by_array[array] = _Request(stage, domain, inner, body, is_box)
+            heapq.heappush(self.pending, (-body.height, len(self.requests), request))
+        elif is_box:
+            hull = list(map(self._union, request.domain, domain))
+            request.is_covered = request.is_covered and hull == request.domain
+            request.domain = hull
+            if is_prefix and inner.stop.data > request.inner.stop.data:
+                request.inner = request.inner._replace(stop=inner.stop)
+        is_whole = [loop[1:] for loop in domain] == [loop[1:] for loop in request.domain] and set(domain) <= set(loops)
+        request.is_covered |= is_whole and not is_prefix and all(loop.is_fixed or loop in domain for loop in loops)
+        indices = [loop.index if is_box else loop.index - loop.start for loop in domain]
+        if is_running:
+            indices.append(length if lowest(length, loops) >= 0 else graph.call("max", length, graph.integer(0)))
+        return graph.item(request.stage.array, *indices, kind=max(node.kind, Kind.REAL))
+
+    def _as_prefix(self, node: Node, loops: tuple[Loop, ...]) -> tuple[Loop, Node, bool]:
+        """The node's loop and body, and whether its readers differ only in how far along that loop they go."""
+        loop, body = Loop(*node.args[:3]), node.args[3]
+        index, start, stop = loop
+        inside = body.free - {index}
+        if node.op != "largest" and start.free - inside and not stop.free - inside:
+            mirrored = Loop(index, self.graph.integer(0), stop - start)
+            if math.isfinite(highest(mirrored.stop, loops)):
+                return mirrored, substitute(body, {index: stop - 1 - index}), True
+        is_prefix = node.op != "largest" and stop.free - inside - start.free and math.isfinite(highest(stop, loops))
+        return loop, body, bool(is_prefix)
+
+    def _domain(self, free: frozenset[Node], loops: tuple[Loop, ...]) -> list[Loop]:
+        """The reader's loops over ``free``. A limit that needs another index is widened, or else brings it along."""
+        domain: list[Loop] = []
+        for loop in reversed(loops):
+            if loop.index not in free:
+                continue
+            if not loop.outer_indices <= free:
+                low, high = lowest(loop.start, loops), highest(loop.stop, loops)
+                if math.isfinite(high - low):
+                    loop = Loop(loop.index, self.graph.integer(int(low)), self.graph.integer(int(max(high, low + 1))))
+            free |= loop.outer_indices
+            domain.insert(0, loop)
+        return domain
+
+    def _union(self, loop: Loop, other: Loop) -> Loop:
+        start, stop = min(loop.start.data, other.start.data), max(loop.stop.data, other.stop.data)
+        return Loop(loop.index, self.graph.integer(start), self.graph.integer(stop))
+
+    def _fill(self, request: _Request) -> None:
+        graph, stage, domain, inner = self.graph, request.stage, tuple(request.domain), request.inner
+        shape = [extent(loop, domain[:k]) for k, loop in enumerate(domain)]
+        local = [loop.index - loop.start for loop in domain]
+        request.origins = [loop.start if request.is_box else graph.integer(0) for loop in domain]
+        if stage.is_running:
+            shape.append(extent(inner, domain) + 1)
+            local.append(inner.index - inner.start + 1)
+            request.origins.append(graph.integer(0))
+        stage.array.shape, stage.size, stage.depth = tuple(shape), graph.mul(graph.integer(1), *shape), len(domain)
+        stage.is_partly_used = not request.is_covered
+        cell = flat_position(local, shape, graph)
+        nests = [((*domain, inner), request.body)]
+        if stage.op == "sum" and not stage.is_running:
+            nests = list(_split(request.body, (*domain, inner)))
+        stage.blocks = [self.block(loops, [(cell, body)]) for loops, body in nests]
+
+    def _address(self, block: Block) -> None:
+        def located(node: Node) -> Node:
+            if node.op == "item" and node.data in self.by_array:
+                indices = [a - b for a, b in zip(node.args, self.by_array[node.data].origins, strict=True)]
+                return self.graph.item(node.data, flat_position(indices, node.data.shape, self.graph), kind=node.kind)
+            return node
+
+        block.loops, nodes = addressed(block.loops, [node for term in block.terms for node in term], located)
+        block.terms = list(zip(nodes[::2], nodes[1::2], strict=True))

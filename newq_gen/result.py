@@ -1,0 +1,123 @@
+"""What a solve returns, and how it prints."""
+
+import html
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
+import numpy as np
+
+from .layout import Layout, Number
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+Hessian: TypeAlias = "np.ndarray | csr_array"
+_MOST_ROWS = 30
+
+
+class Status(StrEnum):
+    """How a solve ended. ``minimum`` and ``flat`` are successes."""
+
+    MINIMUM = "minimum"
+    FLAT = "flat"
+    SADDLE = "saddle"
+    NOT_A_ROOT = "not_a_root"
+    DIVERGED = "diverged"
+    STALLED = "stalled"
+    NOT_FINITE = "not_finite"
+    MAX_ITERATIONS = "max_iterations"
+    STOPPED = "stopped"
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+class Step(NamedTuple):
+    """Where the solver stood after ``nit`` steps, with the gradient's norm there."""
+
+    x: np.ndarray
+    fun: float
+    nit: int
+    gradient_norm: float
+
+
+@dataclass(eq=False, repr=False)
+class Result:
+    """The end of a solve. The names are SciPy's where SciPy has one."""
+
+    x: np.ndarray
+    fun: float
+    jac: np.ndarray
+    hess: Hessian
+    status: Status
+    message: str
+    nit: int
+    nfev: int
+    method: str
+    seconds: float
+    layout: Layout
+    trace: list[Step] | None = None
+    hits: int | None = None
+    errors: dict[str, Number] | None = None
+    covariance: np.ndarray | None = None
+
+    @property
+    def success(self) -> bool:
+        return self.status in (Status.MINIMUM, Status.FLAT)
+
+    @cached_property
+    def values(self) -> dict[str, Number]:
+        """Name to value, in each variable's own shape."""
+        return self.layout.values(self.x)
+
+    def _facts(self) -> list[tuple[str, ...]]:
+        """The report's first table: a label and a text in each row."""
+        facts: list[tuple[str, ...]] = [
+            ("status", str(self.status)),
+            ("value", f"{self.fun:.10g}"),
+            ("gradient norm", f"{np.hypot.reduce(self.jac, initial=0.0):.2g}"),
+            ("method", self.method),
+            ("steps", str(self.nit)),
+            ("time", duration_text(self.seconds)),
+        ]
+        return facts if self.hits is None else [*facts, ("hits", str(self.hits))]
+
+    def _variables(self) -> list[tuple[str, ...]]:
+        """The report's second table, with a variable's name first in each row."""
+        if self.layout.is_complex:
+            return [(name, f"{number:.10g}") for name, number in self.values.items()]
+        shown = self.x.size if self.x.size <= _MOST_ROWS else _MOST_ROWS // 2
+        rows: list[tuple[str, ...]] = [(self.layout.label(i), f"{self.x[i]: .10g}") for i in range(shown)]
+        return rows if shown == self.x.size else [*rows, ("...", f" {self.x.size - shown} more in .values")]
+
+    def __repr__(self) -> str:
+        return "\n\n".join([self.message, _text_table(self._facts()), _text_table(self._variables())])
+
+    def _repr_html_(self) -> str:
+        return f"<p>{html.escape(self.message)}</p>{_html_table(self._facts())}{_html_table(self._variables())}"
+
+
+def duration_text(seconds: float) -> str:
+    """A time to three digits, in the unit that suits it."""
+    if seconds >= 0.9995:
+        return f"{seconds:.3g} s" if seconds < 100 else f"{seconds:.0f} s"
+    return f"{seconds * 1e3:.3g} ms" if seconds >= 0.9995e-3 else f"{seconds * 1e6:.3g} us"
+
+
+def _text_table(rows: list[tuple[str, ...]]) -> str:
+    # A name may hold a line break or a terminal's escape code.
+    cells = [[cell if cell.isprintable() else repr(cell) for cell in row] for row in rows]
+    widths = [max(len(row[i]) for row in cells if i < len(row)) for i in range(max(map(len, cells), default=0))]
+    return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def _html_table(rows: list[tuple[str, ...]]) -> str:
+    lines = (
+        f'<tr><th style="text-align: left">{html.escape(label)}</th>'
+        + "".join(f"<td>{html.escape(cell.strip())}</td>" for cell in cells)
+        + "</tr>"
+        for label, *cells in rows
+    )
+    return f"<table>{''.join(lines)}</table>"

@@ -1,0 +1,85 @@
+"""``Model.solve_many``."""
+
+import functools
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from ..engine import Bound, Engine
+from ..errors import ProblemError
+from ..layout import Layout, as_numbers
+from ..result import Result
+from ..solver.options import Options
+from .chunks import find_results, threads_help
+from .parcel import Parcel
+from .progress import Progress
+from .workers import Workers
+
+
+def solve_many(
+    engine: Engine,
+    starts: Any,
+    *,
+    parameters: Any = None,
+    jobs: int | None = None,
+    executor: Executor | None = None,
+    **solve_options: Any,
+) -> list[Result]:
+    """A result for each start, in order. Row ``k`` is solved with the seed ``seed + k``."""
+    options = Options(**solve_options)
+    points = _read_starts(starts, engine.layout)
+    sweep = _read_sweep(parameters, len(points))
+    if not len(points):
+        return []
+    shared = parameters if sweep is None else None
+    bound = engine.bind(shared) if sweep is None else _first_sound_row(engine, sweep)
+    seeds = None if options.seed is None else np.uint64(options.seed % 2**64) + np.arange(len(points), dtype=np.uint64)
+    results: list[Any] = [None] * len(points)
+    task = functools.partial(find_results, Parcel(engine), shared, options)
+    with Workers(jobs, executor, threads_help(bound, options)) as workers, Progress(len(points)) as progress:
+        for rows, chunk in workers.map(task, [points, seeds, sweep]):
+            results[rows.start : rows.stop] = chunk
+            progress.advance(len(rows))
+    return results
+
+
+def _read_starts(starts: Any, layout: Layout) -> np.ndarray:
+    """One flat start in each row."""
+    if hasattr(starts, "columns") and set(map(str, starts.columns)) == set(layout.shapes):
+        starts = np.column_stack([starts[name] for name in layout.shapes])
+    elif hasattr(starts, "columns"):
+        starts = np.asarray(starts)
+    if isinstance(starts, Mapping | str) or not np.iterable(starts):
+        raise ProblemError(f"starts must be a sequence of starts, not {type(starts).__name__}")
+    if not isinstance(starts, np.ndarray):
+        starts = list(starts)
+    try:
+        array = as_numbers(starts, "the starts")
+        if array.size == len(array) * layout.size:
+            return array.reshape(len(array), layout.size)
+    except ProblemError:
+        pass  # mappings, complex numbers, or a fault that the row's own message will name
+    return np.array([layout.flatten(start, f"starts[{row}]") for row, start in enumerate(starts)])
+
+
+def _read_sweep(parameters: Any, rows: int) -> list[Any] | None:
+    """Each row's own parameters, or None if one mapping serves them all."""
+    if parameters is None or hasattr(parameters, "items") or not np.iterable(parameters):
+        return None
+    sweep = list(parameters)
+    if len(sweep) != rows:
+        raise ProblemError(f"there are {rows} starts but {len(sweep)} sets of parameters; give one set, or one each")
+    return sweep
+
+
+def _first_sound_row(engine: Engine, sweep: list[Any]) -> Bound:
+    """A bad row is a status in that row, but if all are bad then the call is at fault."""
+    errors = []
+    for parameters in sweep:
+        try:
+            return engine.bind(parameters)
+        except ProblemError as error:
+            errors.append(error)
+    raise errors[0]

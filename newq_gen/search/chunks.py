@@ -1,0 +1,148 @@
+"""What a worker does with a chunk of starts: one native batch where it can, else a solve for each."""
+
+import copy
+import ctypes
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..backends.native import NativeSolver
+from ..engine import Bound
+from ..errors import ProblemError
+from ..layout import Layout
+from ..result import Result, Status
+from ..solver.options import Options
+from .parcel import Parcel
+
+CODES = {status: code for code, status in enumerate(Status)}
+# From about here a step is mostly LAPACK and large array operations, which release the GIL.
+_THREADED_SIZE = 200
+
+
+class Ends(NamedTuple):
+    """Where solves ended, as arrays: most of a million solves never need a ``Result``."""
+
+    x: np.ndarray
+    fun: np.ndarray
+    status: np.ndarray  # see CODES
+    nit: np.ndarray
+    details: Any  # the native batch, or results without their Hessians
+
+    def have(self, *statuses: Status) -> np.ndarray:
+        return np.array([status in statuses for status in Status])[self.status]
+
+    def result(self, row: int, bound: Bound, options: Options) -> Result:
+        if not isinstance(self.details, list):
+            assert bound.native
+            return bound.native.result(self.details, row, options)
+        result = self.details[row]
+        result.hess = bound.objective.derivatives(result.x)[2]
+        return result
+
+
+def threads_help(bound: Bound, options: Options) -> bool:
+    if options.callback is not None:  # the user's function may not be thread-safe
+        return False
+    return _batch_solver(bound, options) is not None or bound.objective.layout.size >= _THREADED_SIZE
+
+
+def find_ends(
+    parcel: Parcel, parameters: Any, options: Options, starts: np.ndarray, seeds: np.ndarray, stop: ctypes.c_int | None
+) -> Ends:
+    bound = parcel.open().bind(parameters)
+    if native := _batch_solver(bound, options):
+        batch = native.solve_batch(starts, options, seeds, stop=stop, derivatives=False)
+        return Ends(batch.x, batch.fun, batch.status, batch.nit, batch)
+    results = []
+    for result in _one_by_one([bound] * len(starts), options, starts, seeds, stop):
+        result.hess = None
+        results.append(result)
+    return Ends(
+        np.array([result.x for result in results]),
+        np.array([result.fun for result in results]),
+        np.array([CODES[result.status] for result in results], int),
+        np.array([result.nit for result in results]),
+        results,
+    )
+
+
+def find_results(
+    parcel: Parcel,
+    parameters: Any,
+    options: Options,
+    starts: np.ndarray,
+    seeds: np.ndarray | None,
+    sweep: Sequence[Any] | None,
+    stop: ctypes.c_int | None,
+) -> list[Result]:
+    """``sweep`` has each row's parameters, where they do not all share ``parameters``."""
+    engine = parcel.open()
+    shared = engine.bind(parameters) if sweep is None else None
+    refused: dict[int, Result] = {}
+    bounds, is_finite = [], np.isfinite(starts).all(axis=1).tolist()
+    for row in range(len(starts)):
+        try:
+            if not is_finite[row]:
+                engine.layout.start(starts[row])
+            bounds.append(shared if sweep is None else engine.bind(sweep[row]))
+        except ProblemError as error:
+            refused[row] = _refusal(engine.layout, starts[row], options, error)
+    good = [row for row in range(len(starts)) if row not in refused]
+    solved = _solve(bounds, options, starts[good], seeds if seeds is None else seeds[good], stop)
+    return [refused.get(row) or next(solved) for row in range(len(starts))]
+
+
+def _solve(
+    bounds: list[Any], options: Options, starts: np.ndarray, seeds: np.ndarray | None, stop: ctypes.c_int | None
+) -> Iterator[Result]:
+    first = bounds[0]
+    is_sweep = first is not bounds[-1]
+    if (
+        not _batch_solver(first, options)
+        or is_sweep
+        and len({(b.kernels.rows, b.kernels.work_size) for b in bounds}) > 1
+    ):
+        yield from _one_by_one(bounds, options, starts, seeds, stop)
+        return
+    data = np.array([bound.kernels.data for bound in bounds], np.uintp) if is_sweep else None
+    batch = first.native.solve_batch(starts, options, seeds, data, stop)
+    for row, bound in enumerate(bounds):
+        yield bound.native.result(batch, row, options)
+
+
+def _one_by_one(
+    bounds: list[Any], options: Options, starts: np.ndarray, seeds: np.ndarray | None, stop: ctypes.c_int | None
+) -> Iterator[Result]:
+    own = copy.copy(options)
+    if stop is not None:
+        own.callback = lambda step: stop.value or options.callback is not None and options.callback(step)
+    for row, bound in enumerate(bounds):
+        if stop is not None and stop.value:
+            raise InterruptedError  # nobody is waiting for this chunk any more
+        own = copy.copy(own)
+        own.seed = None if seeds is None else int(seeds[row])
+        yield bound.solve(starts[row], own)
+
+
+def _batch_solver(bound: Bound, options: Options) -> NativeSolver | None:
+    """The native solver, if its batches can do this. They keep no traces and make no calls back."""
+    if options.trace or options.callback or bound.native is None or not bound.native.accepts(options):
+        return None
+    return bound.native
+
+
+def _refusal(layout: Layout, start: np.ndarray, options: Options, error: ProblemError) -> Result:
+    return Result(
+        x=start.copy(),
+        fun=np.nan,
+        jac=np.full(layout.size, np.nan),
+        hess=None,
+        status=Status.NOT_FINITE,
+        message=f"This row could not be solved: {error}.",
+        nit=0,
+        nfev=0,
+        method=options.method,
+        seconds=0.0,
+        layout=layout,
+    )

@@ -1,0 +1,150 @@
+"""Which of the points that many solves ended at are the same minimum.
+
+Ends at one spot are one minimum. So is a continuous family, such as the rotations of a cluster, and so are periodic
+copies. Other copies (the same value and curvature at another spot: mirror images, permutations) are listed one by
+one while they are few, as someone with a double well wants to see both, and merged once they would flood the list.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..solver.objective import Objective
+from .region import Region
+
+MOST_COPIES = 15
+
+
+@dataclass
+class Minimum:
+    index: int  # of the end that stands for it
+    x: np.ndarray
+    fun: float
+    is_flat: bool
+    hits: int
+    spots: int = 1
+
+
+def distinct_minima(
+    objective: Objective, region: Region, x: np.ndarray, fun: np.ndarray, is_flat: np.ndarray, are_solutions: bool
+) -> list[Minimum]:
+    """The minima among these ends, lowest first. Solutions of equations are each an answer, however many are alike."""
+    if not len(x):
+        return []
+    landscape = _Landscape(objective, region)
+    minima, alike = [], []
+    with np.errstate(all="ignore"):
+        for level in landscape.levels(landscape.spots(x, fun, is_flat)):
+            flat = [spot for spot in level if spot.is_flat]
+            # An isolated minimum is hit again and again; the members of a family, once each.
+            if len(flat) > min(sum(spot.hits for spot in flat) / 2, MOST_COPIES + 1):
+                minima.append(landscape.merge(flat))
+                level = [spot for spot in level if not spot.is_flat]
+            alike += landscape.by_curvature(level)
+        if are_solutions:
+            minima += [landscape.merge(copies) for spots in alike for copies in landscape.by_period(spots)]
+        elif sum(len(spots) - 1 for spots in alike) > MOST_COPIES or any(
+            len(landscape.by_period(spots)) < len(spots) for spots in alike
+        ):
+            minima += map(landscape.merge, alike)
+        else:
+            minima += [spot for spots in alike for spot in spots]
+    return sorted(minima, key=lambda minimum: (minimum.fun, minimum.index))
+
+
+class _Landscape:
+    def __init__(self, objective: Objective, region: Region) -> None:
+        self._objective, self._region = objective, region
+        # A direction that no problem has a reason to favour.
+        self._generic = 0.5 + np.arange(1, region.centre.size + 1) ** 2 * 0.6180339887498949 % 1
+
+    def spots(self, x: np.ndarray, fun: np.ndarray, is_flat: np.ndarray) -> list[Minimum]:
+        """Sorted along one direction, the ends at one spot are neighbours."""
+        radius = np.where(self._region.radius > 0, self._region.radius, 1.0)
+        order = np.argsort((x / radius * self._generic).sum(axis=1), kind="stable")
+        apart = (abs(np.diff(x[order], axis=0)) > 10 * self._blur(x[order[1:]])).any(axis=1)
+        spots: list[Minimum] = []
+        for ends in np.split(order, np.flatnonzero(apart) + 1):
+            index = int(ends[fun[ends].argmin()])
+            spot = Minimum(index, x[index], float(fun[index]), bool(is_flat[index]), len(ends))
+            if spots and self._share_a_floor(spots[-1], spot):
+                spot, other = sorted([spots.pop(), spot], key=lambda spot: spot.fun)
+                spot.hits += other.hits
+            spots.append(spot)
+        return spots
+
+    def levels(self, spots: list[Minimum]) -> Iterable[list[Minimum]]:
+        """Spots grouped by value."""
+        level: list[Minimum] = []
+        for spot in sorted(spots, key=lambda spot: spot.fun):
+            if level and spot.fun - level[-1].fun > self._noise(spot):
+                yield level
+                level = []
+            level.append(spot)
+        yield level
+
+    def by_curvature(self, spots: list[Minimum]) -> list[list[Minimum]]:
+        """Spots grouped by the Hessian's trace and norm, which shifts, mirrors and permutations all keep."""
+        if len(spots) == 1:
+            return [spots]
+        hessians = (self._objective.derivatives(spot.x)[2] for spot in spots)
+        marks = [(float(hessian.diagonal().sum()), float((hessian * hessian).sum())) for hessian in hessians]
+        groups: list[list[Minimum]] = []
+        last = np.nan, np.nan
+        for mark, spot in sorted(zip(marks, spots, strict=True), key=lambda pair: pair[0][0]):
+            if not all(abs(a - b) <= 1e-6 * abs(a) for a, b in zip(mark, last, strict=True)):
+                groups.append([])
+            groups[-1].append(spot)
+            last = mark
+        return groups
+
+    def by_period(self, spots: list[Minimum]) -> list[list[Minimum]]:
+        groups: list[list[Minimum]] = []
+        for spot in spots:
+            for group in groups[: 4 * MOST_COPIES]:  # else a long list costs its length squared
+                if self._is_period(group[0], spot):
+                    group.append(spot)
+                    break
+            else:
+                groups.append([spot])
+        return groups
+
+    def merge(self, copies: list[Minimum]) -> Minimum:
+        """The copy nearest the middle of the region stands for them all."""
+        chosen = min(copies, key=lambda spot: abs(spot.x - self._region.centre).sum()) if copies[1:] else copies[0]
+        chosen.hits, chosen.spots = sum(spot.hits for spot in copies), len(copies)
+        return chosen
+
+    def _blur(self, x: np.ndarray) -> np.ndarray:
+        """How far apart two solves may end at a well-conditioned minimum, generously."""
+        radius = self._region.radius
+        return 1e-7 * np.minimum(abs(x), radius) + 1e-10 * radius + 1e-15 * abs(x)
+
+    def _noise(self, spot: Minimum) -> float:
+        """How far apart their values may be. The second term gives a value near 0 its scale."""
+        change = abs(self._value(spot.x + self._generic * self._blur(spot.x)) - spot.fun)
+        return 1e-13 * abs(spot.fun) + (change if change < np.inf else 0.0)
+
+    def _share_a_floor(self, one: Minimum, other: Minimum) -> bool:
+        """Whether no barrier parts two ends: solves scatter along a flat or narrow valley."""
+        if not (one.is_flat or other.is_flat or (abs(one.x - other.x) <= 1e-3 * self._region.radius).all()):
+            return False
+        low, high = (one, other) if one.fun <= other.fun else (other, one)
+        ceiling = high.fun + self._noise(high)
+        return all(self._value(high.x + share * (low.x - high.x)) <= ceiling for share in (0.03, 0.38, 0.001, 0.8))
+
+    def _is_period(self, one: Minimum, other: Minimum) -> bool:
+        """Whether the shift between two spots leaves the objective as it is, along variables that are open."""
+        shift = other.x - one.x
+        if (abs(shift) > 10 * self._blur(one.x))[self._region.is_closed].any():
+            return False
+        for reach in 1.38, -1.38:  # one way may be barred by a bound
+            point = self._region.clip(one.x + reach * shift + 0.1 * self._generic * self._region.radius)
+            here, there = self._value(point), self._value(point + np.sign(reach) * shift)
+            if abs(there - here) < 1e-6 * abs(here - one.fun):
+                return True
+        return False
+
+    def _value(self, x: np.ndarray) -> float:
+        return self._objective.value(self._region.clip(x))

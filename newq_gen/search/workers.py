@@ -1,0 +1,119 @@
+"""Rows of work, shared out in chunks among threads or an executor's workers.
+
+Chunks are sized by how long rows have taken so far. That never changes a result, as every row has its own seed.
+"""
+
+import ctypes
+import math
+import numbers
+import os
+import queue
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from typing import Any, Self, TypeVar
+
+from ..errors import ProblemError
+
+Answer = TypeVar("Answer")
+
+# The seconds in a chunk: enough to be worth sending, and few enough for progress to show and little to be lost.
+_LOCAL_SECONDS = 2e-4, 0.05
+_REMOTE_SECONDS = 0.02, 0.5
+_UNKNOWN_WORKERS = 64  # an executor does not tell how many it has
+_POLL_SECONDS = 0.1  # on Windows, Ctrl-C does not interrupt a wait
+
+
+class Workers:
+    """Use as a context manager: leaving it stops whatever still runs.
+
+    ``threads_help`` is false for work that holds the GIL, which then runs in the calling thread unless ``jobs`` says
+    otherwise.
+    """
+
+    def __init__(self, jobs: int | None, executor: Executor | None, threads_help: bool) -> None:
+        if executor is not None and not hasattr(executor, "submit"):
+            raise ProblemError(f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}")
+        if jobs is not None:
+            self._count = _cores() if jobs == -1 else positive_count(jobs, "jobs")
+        elif executor is not None:
+            self._count = _UNKNOWN_WORKERS
+        else:
+            self._count = _cores() if threads_help else 1
+        self._is_local = executor is None
+        if executor is None and (threads_help or self._count > 1):
+            executor = ThreadPoolExecutor(self._count, "newq-gen")
+        self._executor = executor
+        self._stop = ctypes.c_int(0) if self._is_local and executor else None
+        self._running: dict[Future[Any], range] = {}
+        self._row_seconds = math.nan
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for future in self._running:
+            future.cancel()
+        if self._stop is not None and self._executor is not None:
+            self._stop.value = 1
+            self._executor.shutdown()
+
+    def map(
+        self, task: Callable[..., Answer], columns: Sequence[Any], deadline: float = math.inf
+    ) -> Iterator[tuple[range, Answer]]:
+        """Yield ``task(*columns of a chunk, stop)`` with its rows, as chunks finish and until ``deadline``.
+
+        ``stop`` is None, or a flag that a long task should watch.
+        """
+        total, sent = len(columns[0]), 0
+        finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+        while (sent < total or self._running) and time.monotonic() < deadline:
+            if sent < total and len(self._running) < 2 * self._count:
+                rows = range(sent, sent + self._chunk_size(total - sent))
+                sent = rows.stop
+                arguments = [column if column is None else column[rows.start : rows.stop] for column in columns]
+                is_trifle = self._is_local and total * self._row_seconds < 2 * _LOCAL_SECONDS[0]
+                if self._executor is None or is_trifle:
+                    yield rows, self._clock(rows, *_timed(task, [*arguments, None]))
+                else:
+                    future = self._executor.submit(_timed, task, [*arguments, self._stop])
+                    self._running[future] = rows
+                    future.add_done_callback(finished.put)
+                continue
+            try:
+                future = finished.get(timeout=max(0.0, min(_POLL_SECONDS, deadline - time.monotonic())))
+            except queue.Empty:
+                continue
+            rows = self._running.pop(future)
+            yield rows, self._clock(rows, *future.result())
+
+    def _chunk_size(self, remaining: int) -> int:
+        """Chunks shrink towards the end, so that the workers finish together."""
+        share = math.ceil(remaining / (2 * self._count))
+        if math.isnan(self._row_seconds):
+            return min(share, 1 if self._is_local else 16)
+        least, most = (
+            seconds / self._row_seconds for seconds in (_LOCAL_SECONDS if self._is_local else _REMOTE_SECONDS)
+        )
+        return min(remaining, math.ceil(min(max(share, least), most)))
+
+    def _clock(self, rows: range, seconds: float, answer: Answer) -> Answer:
+        latest = max(seconds / len(rows), 1e-8)
+        self._row_seconds = latest if math.isnan(self._row_seconds) else (self._row_seconds + latest) / 2
+        return answer
+
+
+def positive_count(given: Any, name: str) -> int:
+    if isinstance(given, bool) or not isinstance(given, numbers.Real) or not float(given) >= 1 or given % 1 != 0:
+        raise ProblemError(f"{name} must be a whole number, 1 or more, not {given!r}")
+    return math.floor(float(given))
+
+
+def _timed(task: Callable[..., Answer], arguments: list[Any]) -> tuple[float, Answer]:
+    began = time.perf_counter()
+    answer = task(*arguments)
+    return time.perf_counter() - began, answer
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

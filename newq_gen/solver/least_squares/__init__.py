@@ -1,0 +1,1 @@
+"""Sums of squares: fits, and systems of equations."""

@@ -1,0 +1,166 @@
+"""Fits: Gauss-Newton curvature as far as it leads, then New Q-Newton on the exact Hessian."""
+
+import numpy as np
+
+from ...linalg.arrays import Mask, Square, Variables, norm
+from ...linalg.orthogonal import gram
+from ...result import Status
+from ..host import Host
+from ..minimise.safe import newq_safe
+from ..outcomes import AT_BOUNDED_MINIMUM, AT_FLAT_MINIMUM, AT_MINIMUM, AT_SADDLE, RUNNING, Outcome
+from ..run import Point
+from .gauss_newton import GaussNewton
+from .linearisation import Linearisation, SquaresRun, balanced_svd
+
+# An eigenvalue of the Hessian, scaled by the lengths of the Jacobian's columns, has a clear sign beyond this.
+_CLEAR_CURVATURE = 1e-11
+# Parameters are linear if their part of the Hessian is 2 J'J to this precision.
+_LINEAR_PRECISION = 1e-10
+# They go straight to their best values if that changes the model by this many times its size, as a change of sign
+# does, and gains this share of the sum of squares. Other such steps tend to end in huge amplitudes that cancel.
+_LEAST_GROWTH, _LEAST_GAIN = 1.5, 0.1
+# Large residuals make Gauss-Newton converge linearly. After so many such steps the exact Hessian takes over.
+_MOST_LINEAR_STEPS = 3
+# The scales are out of date once the sum of squares has fallen by this factor.
+_STALE_SCALES = 1e-64
+# Along a jump in the model, the two methods could take turns at slight gains for ever.
+_MOST_FAILURES = 3
+# A parameter whose whole effect is within so many rounding errors is tried at 0, where its slope must be the same.
+_NOISE_MARGIN, _SAME_SLOPE = 8, 1e-6
+# A parameter with more than this share in the null vectors cannot be determined, however ill-conditioned the rest.
+_MOST_LEAK = 1e-2
+
+
+class FitRun(SquaresRun):
+    last: Linearisation  # where Gauss-Newton left off
+
+    def __init__(self, host: Host, start: Variables) -> None:
+        super().__init__(host, start)
+        self.last = self.linearise(self.start)
+
+    def solve(self) -> Outcome:
+        movable = self.host.lower < self.host.upper
+        linear = _linear_parameters(self.last, self.point, movable)
+        self._set_amplitudes(linear)
+        descent = GaussNewton(self, self.last, linear)
+        failures, is_patient = 0, False
+        while self._descend(descent, is_patient):
+            model, svd = descent.model, descent.svd
+            if (model.x != self.point.x).any():
+                self.point = self.evaluate(model.x)
+            is_isolated = descent.has_converged and svd.has_full_rank()
+            minimum = AT_MINIMUM if svd.free.all() else AT_BOUNDED_MINIMUM
+            # If the model is linear, the Hessian is as definite as J'J, even where it has too few digits to show it.
+            is_linear = (~svd.free | _linear_parameters(model, self.point, movable)).all()
+            if is_isolated and (is_linear or _is_convex(descent, self.point, _CLEAR_CURVATURE)):
+                return minimum
+            is_semidefinite = _is_convex(descent, self.point, -_CLEAR_CURVATURE)
+            outcome = newq_safe(self)
+            has_diverged = outcome.status is Status.DIVERGED
+            has_fallen = self.point.fun < model.fun - descent.noise()
+            failures += int(not outcome.is_success())
+            if self.outcome is not RUNNING or (has_fallen and (has_diverged or failures > _MOST_FAILURES)):
+                return outcome
+            if has_fallen or (descent.linear_steps >= _MOST_LINEAR_STEPS and not is_patient):
+                is_patient = True
+                descent.restart(self.linearise(self.point.x))
+                continue
+            if not descent.has_converged or outcome is AT_SADDLE:
+                return outcome
+            if not (outcome.is_success() or is_linear or self._has_idle_parameters(descent)):
+                return outcome
+            # Nothing is lower. The Hessian has half the digits of the Jacobian's factors, so their point and rank stand.
+            if (self.point.x != model.x).any() and not self.step_to_model(model):
+                break
+            return minimum if is_isolated and is_semidefinite else AT_FLAT_MINIMUM
+        return self.outcome
+
+    def unit_covariance(self) -> tuple[Square, int]:
+        """The inverse of J'J at ``point``, and the degrees of freedom.
+
+        A fixed parameter has zeros. One that takes part in a dependence among J's columns has an infinite variance
+        and NaN for its covariances; the others keep what they would have if the dependent ones were merged.
+        """
+        if (self.last.x != self.point.x).any():
+            self.last = self.linearise(self.point.x)
+        free, size = self.host.lower < self.host.upper, len(self.x)
+        if not self.last.is_finite():
+            return np.nan * np.eye(size), self.last.rows - free.sum()
+        svd = balanced_svd(self.last, free)
+        inverse = gram((svd.right * np.where(svd.singular > 0, 1 / svd.singular, 0.0)).T).array()
+        # Rounding alone leaks up to cutoff / singular of a null vector into the other parameters.
+        leak = np.minimum(svd.cutoff * svd.cutoff * inverse.diagonal(), _MOST_LEAK)
+        is_lost = free & ((svd.right * svd.right) @ (1.0 * (svd.singular == 0)) > leak)
+        undefined = np.where(np.eye(size) > 0, np.inf, np.nan)
+        return np.where(
+            is_lost[:, None] | is_lost, undefined, svd.units[:, None] * svd.units * inverse
+        ), self.last.rows - svd.rank()
+
+    def _set_amplitudes(self, linear: Mask) -> None:
+        """Started at 1 for data in thousands, they would grow slowly while the others bend the model out of shape."""
+        if not (self.last.is_finite() and linear.any()):
+            return
+        svd = balanced_svd(self.last, linear)
+        reduction, size = svd.reduction(), norm(np.where(linear, self.last.lengths * self.last.x, 0.0))
+        if np.sqrt(reduction) > _LEAST_GROWTH * size and reduction > _LEAST_GAIN * self.last.fun:
+            trial = self.linearise(self.clip(self.last.x + svd.step(0.0)))
+            if trial.fun < self.last.fun - reduction / 2 and trial.is_finite():
+                self.last = trial
+                self.step_to_model(trial)
+
+    def _descend(self, descent: GaussNewton, is_patient: bool) -> bool:
+        """Gauss-Newton steps until they end or turn slow. False if a limit ends them."""
+        while self.outcome is RUNNING and 2 * norm(descent.model.slope) >= self.host.gtol and descent.advance():
+            self.step_to_model(descent.model)
+            if descent.linear_steps >= _MOST_LINEAR_STEPS and not is_patient:
+                break
+            if 0 < descent.model.fun < _STALE_SCALES * descent.first_fun:
+                descent.restart(descent.model)
+        if descent.has_converged:
+            self._drop_noise(descent)
+        self.last = descent.model
+        return self.outcome is RUNNING
+
+    def _drop_noise(self, descent: GaussNewton) -> None:
+        """Set to 0 the parameters whose whole effect is a rounding error. The rank then shows what they multiply."""
+        for i in range(len(self.x)):
+            length = descent.model.lengths[i]
+            if 0 < length * abs(descent.model.x[i]) < _NOISE_MARGIN * descent.error():
+                trial = self.linearise(self.clip(np.where(np.arange(len(self.x)) == i, 0.0, descent.model.x)))
+                # b in a*exp(-b*t) is no rounding error just because a is one.
+                is_same = trial.is_finite() and abs(trial.lengths[i] - length) < _SAME_SLOPE * length
+                if is_same and trial.fun <= descent.model.fun + descent.noise():
+                    descent.accept(trial)
+        if (descent.model.x != self.x).any():
+            self.step_to_model(descent.model)
+
+    def _has_idle_parameters(self, descent: GaussNewton) -> bool:
+        """Whether the rank falls short only by parameters that have no effect anywhere, as b in b*t where t is 0.
+
+        That is no plateau. A slope that has underflowed, as that of exp(-b*t), comes back at b = 0 or b = 1.
+        """
+        model, svd = descent.model, descent.svd
+        idle = svd.free & (model.lengths == 0)
+        if not (idle.any() and 0 < svd.rank() == (svd.free & ~idle).sum()):
+            return False
+        for probe in 0.0, 1.0:
+            if (idle & (self.linearise(self.clip(np.where(idle, probe, model.x))).lengths > 0)).any():
+                return False
+        return True
+
+
+def _linear_parameters(model: Linearisation, point: Point, free: Mask) -> Mask:
+    """A set of parameters among which the Hessian is 2 J'J. Of a product a*b, only a is in it."""
+    difference = abs(point.hess.array() / 2 - gram(model.triangle).array())
+    is_plain = difference < _LINEAR_PRECISION * model.lengths[:, None] * model.lengths
+    linear, place = free & ~point.undefined & is_plain.diagonal(), np.arange(len(free))
+    for i in range(len(free)):
+        if (linear & (place < i) & ~is_plain[i]).any():
+            linear = linear & (place != i)
+    return linear
+
+
+def _is_convex(descent: GaussNewton, point: Point, least: float) -> bool:
+    """Whether the Hessian, scaled by the lengths of the Jacobian's columns, has no eigenvalue below ``least``."""
+    weights = np.where(descent.svd.free, 1 / descent.model.lengths, 0.0)
+    return not (descent.svd.free & point.undefined).any() and point.hess.scaled(weights).factor(-least).exists()

@@ -1,0 +1,1 @@
+"""``newq-safe``, the default method for a minimum, and the verdict that every method gets."""

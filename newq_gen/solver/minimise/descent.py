@@ -1,0 +1,285 @@
+"""The descent: reflected Newton steps on an active set, with Armijo's rule, until floating point has none left."""
+
+import numpy as np
+
+from ...linalg.arrays import EPSILON, TINY, Mask, Variables, dot, norm
+from ..run import Point, Run
+from .step import LEAST_DAMPING, reflected_step
+
+# Armijo's constant. The usual 1e-4 accepts wild steps that barely fall.
+_ARMIJO = 0.1
+# A full step that gains this share of its slope has beaten Newton's model, which predicts 0.5, and is doubled.
+_WORTH_DOUBLING = 0.55
+_LONGEST_CONVEX, _LONGEST_OTHER = 64.0, 4.0
+# Backtracking halves the step this often, and then divides it by 8.
+_HALVINGS, _MOST_TRIALS = 8, 100
+_DAMPING_DECAY, _MOST_DAMPING = 16.0, 1e3
+# The trust region doubles with each step that reaches its edge, after this many in a row.
+_PATIENCE = 3
+# Variables that would leave the trust region stay put, if the others gain this share without them.
+_NEARLY_AS_MUCH = 0.9
+# The most factorisations that one step spends on finding its active set.
+_MOST_FACES = 8
+# A variable is tried at 0 once it has shrunk by the first factor, along with those that have by the second.
+_VANISHING, _DWINDLING = 1e-9, 1e-5
+# A move of fewer units in the last place than this counts as none.
+_LEAST_MOVE = 64 * EPSILON
+# A fall by this many times the noise leaves a point behind that the verdict can look back to.
+_CLEAR_FALL = 1e8
+# Beyond these, no problem has its units.
+_FARTHEST_VARIABLE, _FARTHEST_GROWTH, _LOWEST_VALUE = 1e100, 1e10, -1e300
+_MOST_POLES = 3
+
+
+class Descent:
+    """Goes downhill inside a box, one ``advance`` at a time.
+
+    What it compares has the same units on both sides, so those of the objective and of the variables do not matter.
+    Only a variable that has never left 0 is taken to be of size 1.
+    """
+
+    run: Run
+    lower: Variables
+    upper: Variables
+    is_bounded: bool
+    point: Point
+    gradient: Variables  # with 0 where the point's is not finite
+    gradient_noise: Variables  # what the rounding of x does to it
+    noise: float  # the same for the value, with the bound on the value's own rounding
+    reach: Variables  # the largest that each variable has been
+    recent_reach: Variables  # the same, since it was last tried at 0
+    anchor: Variables  # the last place that was clearly higher
+    poles: int  # how many steps have met a value of minus infinity
+    damping: float
+    radius: float  # of the trust region, in units of each variable's size
+    long_steps: int  # how many in a row have reached its edge
+    last_length: float
+    is_convex: bool
+    is_spent: bool
+
+    def __init__(self, run: Run, point: Point, lower: Variables, upper: Variables, reach: Variables) -> None:
+        self.run, self.lower, self.upper, self.poles = run, lower, upper, 0
+        self.is_bounded = bool((np.isfinite(lower) | np.isfinite(upper)).any())
+        self.reach = self.recent_reach = reach
+        self.point, self.anchor = point, point.x
+        self.restart(point)
+
+    def restart(self, point: Point) -> None:
+        """Go on from a point that no step of this descent led to."""
+        self._arrive(point)
+        self.damping, self.radius, self.long_steps, self.last_length = LEAST_DAMPING, 1.0, 0, np.inf
+        self.is_spent = self.is_convex = False
+
+    def advance(self) -> bool:
+        """Take one step, if there is one that floating point can tell from none."""
+        x, sizes = self.point.x, self.sizes()
+        free = ~(self.point.undefined | self.active_set(self.point.jac))
+        if self.is_spent or not (free & (self.gradient != 0)).any():
+            return False
+        weights = self.weights(free, abs(self.gradient) / sizes)
+        step, is_convex = self._step(weights)
+        step = self._trusted(step, self.radius * sizes, is_convex)
+        scales = np.where(weights > 0, 1 / weights, 0.0)
+        length = norm(scales * step)
+        if (~free | (abs(self.gradient) <= 2 * self.gradient_noise)).all():
+            # Only an ill-conditioned minimum still gains from a step here, and then the steps shrink.
+            if not (is_convex and _LEAST_MOVE * norm(scales * x) < length < self.last_length / 2):
+                return False
+        self.is_convex, self.last_length = is_convex, length
+        longest = self.radius * norm(scales * np.where(x != 0, x, sizes)) / length
+        longest = longest if longest > 0 else np.inf
+        limit = min(longest, self.radius / (abs(step) / sizes).max())
+        taken = 1.0 if self._try_zeros(step) else self._search(step, longest, limit)
+        self.long_steps = self.long_steps + 1 if 2 * taken > limit else 0
+        self.radius = 2 * self.radius if self.long_steps > _PATIENCE else 1.0
+        # As in Levenberg and Marquardt's method, a step that had to be shortened damps the next.
+        if taken >= min(1.0, longest):
+            self.damping = max(self.damping / _DAMPING_DECAY, LEAST_DAMPING)
+        elif taken > 0 and length > 0:
+            curvature = -dot(self.gradient, step) / length / length
+            self.damping = min(max(self.damping, curvature * (1 / taken - 1) / 4), _MOST_DAMPING)
+        return taken > 0
+
+    def settle_on_zeros(self) -> bool:
+        """Put at 0 the variables that have dwindled, if that is clearly lower."""
+        x = self.clip(np.where(abs(self.point.x) < _DWINDLING * self.reach, 0.0, self.point.x))
+        is_lower = (x != self.point.x).any() and -np.inf < self.run.value(x) < self.point.fun - self.noise
+        if is_lower:
+            self.restart(self.run.evaluate(x))
+        return is_lower
+
+    def has_run_off(self) -> bool:
+        return self.poles >= _MOST_POLES or has_run_off(self.run, self.point.x, self.point.fun)
+
+    def sizes(self) -> Variables:
+        return np.where(self.reach > 0, self.reach, 1.0)
+
+    def clip(self, x: Variables) -> Variables:
+        return np.minimum(np.maximum(x, self.lower), self.upper) if self.is_bounded else x
+
+    def active_set(self, gradient: Variables) -> Mask:
+        """The variables that are fixed, or that this gradient presses against a bound."""
+        low, high = self.point.x <= self.lower, self.point.x >= self.upper
+        return (low & high) | (low & (gradient > 0)) | (high & (gradient < 0))
+
+    def weights(self, free: Mask, least: Variables) -> Variables:
+        """Scale factors that leave the Hessian's eigenvalues within [-1, 1]; 0 for a variable that it does not see."""
+        hessian = self.point.hess
+        diagonal = np.maximum(abs(hessian.diagonal()), least)
+        if (free & (diagonal < TINY)).any():
+            sizes = self.sizes()
+            diagonal = np.where(diagonal < TINY, hessian.magnitudes_times(sizes * free) / sizes, diagonal)
+        first = np.where(free & (diagonal >= TINY), 1 / np.sqrt(diagonal), 0.0)
+        return first / np.sqrt(np.maximum(first * hessian.magnitudes_times(first), 1.0))
+
+    def _arrive(self, point: Point) -> None:
+        size = abs(point.x)
+        self.reach, self.recent_reach = np.maximum(self.reach, size), np.maximum(self.recent_reach, size)
+        self.gradient = np.where(np.isfinite(point.jac), point.jac, 0.0)
+        self.gradient_noise = point.hess.magnitudes_times(EPSILON * size)
+        inherited = EPSILON * (abs(point.fun) + dot(abs(self.gradient) + self.gradient_noise, size))
+        self.noise = 2 * (self.run.rounding(point.x) + inherited) + TINY
+        if self.point.fun - point.fun > _CLEAR_FALL * self.noise:
+            self.anchor = self.point.x
+        self.point = point
+
+    def _predicted(self, step: Variables) -> float:
+        """The change in value by Newton's model."""
+        return dot(self.gradient + self.point.hess @ step / 2, step)
+
+    def _step(self, weights: Variables) -> tuple[Variables, bool]:
+        """The step, and whether it is Newton's. Variables that it takes to a bound stop, and the others make up."""
+        step, self.damping, is_convex = self._step_on_face(weights, self.gradient)
+        if not self.is_bounded:
+            return step, is_convex
+        # The slight excess makes sure of landing on the bound.
+        low, high = (1 + EPSILON) * (self.lower - self.point.x), (1 + EPSILON) * (self.upper - self.point.x)
+        best, lowest = np.clip(-self.gradient * weights * weights, low, high), np.inf
+        for _ in range(_MOST_FACES):
+            inside = np.clip(step, low, high)
+            if (inside == step).all() and lowest == np.inf and dot(self.gradient, step) < 0:
+                return step, is_convex
+            # Clipping turns the step, perhaps uphill. Stopping at the first bound in its way does not.
+            short = np.clip(np.where(inside != step, inside / step, 1.0).min() * (1 + EPSILON) * step, low, high)
+            for is_short in False, True:
+                candidate = short if is_short else inside
+                predicted = self._predicted(candidate)
+                if predicted < min(lowest, 0.0) and dot(self.gradient, candidate) < 0:
+                    best, lowest = candidate, predicted
+            is_blocked = (inside != step) & (inside == 0)
+            stops = is_blocked if is_blocked.any() else inside != step
+            if not stops.any():
+                break
+            weights = np.where(stops, 0.0, weights)
+            stopped = np.where(weights == 0, inside, 0.0)
+            step, self.damping, is_convex = self._step_on_face(weights, self.gradient + self.point.hess @ stopped)
+            step = step + stopped
+        return best, is_convex
+
+    def _step_on_face(self, weights: Variables, gradient: Variables) -> tuple[Variables, float, bool]:
+        scaled = weights * gradient
+        if not (scaled != 0).any():
+            return scaled, self.damping, True
+        step, damping, is_convex = reflected_step(self.point.hess.scaled(weights), scaled, self.damping)
+        return weights * step, damping, is_convex
+
+    def _trusted(self, step: Variables, most: Variables, is_convex: bool) -> Variables:
+        """Beside a steep wall a line search is blind to variables of little effect, and would let them fly anywhere.
+
+        So those that would leave the trust region wait, or stop at its edge unless the step is Newton's own.
+        """
+        is_outside = abs(step) > most
+        if not is_outside.any():
+            return step
+        shorter = np.where(is_outside, 0.0, step)
+        if (
+            dot(self.gradient, shorter) < 0
+            and self._predicted(shorter) < _NEARLY_AS_MUCH * dot(self.gradient, step) / 2
+        ):
+            return shorter
+        shorter = np.clip(step, -most, most)
+        is_newtons = is_convex and (~is_outside | (self.point.hess.diagonal() > 0)).all()
+        return step if is_newtons or not dot(self.gradient, shorter) < 0 else shorter
+
+    def _try_zeros(self, step: Variables) -> bool:
+        """Put variables that are dwindling to 0 there at once: rounding would never end their approach."""
+        x = self.point.x
+        is_shrinking = (x * step < 0) & (_LONGEST_CONVEX * abs(step) >= abs(x))
+        left = np.where(is_shrinking, np.minimum(abs(x), abs(x + step)), np.inf)
+        if not (left < _VANISHING * self.recent_reach).any():
+            return False
+        is_dwindling = left < _DWINDLING * self.recent_reach
+        self.recent_reach = np.where(is_dwindling, 0.0, self.recent_reach)
+        # Where the step overshoots 0 by far, 0 is a kink or an edge, and the others should wait.
+        target = x if (is_dwindling & (abs(x + step) > 4 * abs(x))).any() else x + step
+        is_there = (x == 0) & (abs(step) < _VANISHING * self.reach)
+        trial = self.run.evaluate(self.clip(np.where(is_dwindling | is_there, 0.0, target)))
+        self.poles += int(trial.fun == -np.inf)
+        if not -np.inf < trial.fun <= self.point.fun:
+            return False
+        self._arrive(trial)
+        return True
+
+    def _search(self, step: Variables, longest: float, limit: float) -> float:
+        """Move by a step length that Armijo's rule accepts, or give 0. After the first, none is above ``limit``."""
+        length, poles = 1.0 if self.is_convex else min(1.0, longest), self.poles
+        for count in range(_MOST_TRIALS):
+            x = self.clip(self.point.x + length * step)
+            move = x - self.point.x
+            if not (move != 0).any():
+                break
+            slope = dot(self.gradient, move)
+            fun = self.run.value(x) if -np.inf < slope < 0 else np.nan
+            if fun == -np.inf:
+                self.poles = poles + 1
+            elif abs(fun - self.point.fun) <= self.noise:
+                if self._try_by_slopes(self.run.evaluate(x), length):
+                    return length
+            elif fun - self.point.fun <= _ARMIJO * slope:
+                if length == 1 and fun - self.point.fun < _WORTH_DOUBLING * slope:
+                    length, x = self._doubled(step, longest, fun)
+                self._arrive(self.run.evaluate(x))
+                return length
+            length = min(length / (2 if count < _HALVINGS else 8), limit)
+        return 0.0
+
+    def _doubled(self, step: Variables, longest: float, fun: float) -> tuple[float, Variables]:
+        """Double the step while the value falls, as it does on a steep wall."""
+        longest = min(_LONGEST_CONVEX if self.is_convex else _LONGEST_OTHER * self.radius, longest)
+        most = np.maximum(abs(step), self.radius * self.sizes())
+        length, x = 1.0, self.clip(self.point.x + step)
+        while 2 * length <= longest:
+            further = self.clip(self.point.x + np.clip(2 * length * step, -most, most))
+            further_fun = self.run.value(further)
+            if not -np.inf < further_fun < fun:
+                break
+            length, x, fun = 2 * length, further, further_fun
+        return length, x
+
+    def _try_by_slopes(self, trial: Point, length: float) -> bool:
+        """Where rounding hides the change in value, the trapezoidal rule finds it from the slopes at both ends."""
+        move = trial.x - self.point.x
+        before, after = dot(self.gradient, move), dot(np.where(move != 0, trial.jac, 0.0), move)
+        if not (before + after) / 2 <= _ARMIJO * before:
+            return False
+        # The descent is over once the gradient, too, no longer does what the Hessian says.
+        first, last = dot(move, self.point.hess @ move), dot(move, trial.hess @ move)
+        is_noise = abs(after - before - (first + last) / 2) > abs(before) / 4 >= abs(last - first)
+        self.is_spent = is_noise or (length < 1 and bool((abs(move) <= _LEAST_MOVE * self.reach).all()))
+        self._arrive(trial)
+        return True
+
+
+def has_run_off(run: Run, x: Variables, fun: float) -> bool:
+    """Whether the value, or a variable on a side that has no bound, is too large for any problem's units."""
+    is_large = abs(x).max() > _FARTHEST_VARIABLE
+    return fun < _LOWEST_VALUE or (is_large and outermost(run, x) > max(_FARTHEST_VARIABLE, _FARTHEST_GROWTH * start_size(run)))
+
+
+def start_size(run: Run) -> float:
+    largest = abs(run.start).max()
+    return largest if largest > 0 else 1.0
+
+
+def outermost(run: Run, x: Variables) -> float:
+    return np.where(np.isinf(np.where(x > 0, run.host.upper, run.host.lower)), abs(x), 0.0).max()

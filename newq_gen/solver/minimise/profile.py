@@ -1,0 +1,137 @@
+"""The profile of the objective: what is left of it along a direction, once the other variables have settled."""
+
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+from ...linalg.arrays import Mask, Variables
+from .descent import Descent
+
+# The range of a walk along a line, in units of its direction.
+NEAREST, FARTHEST = 2.0**-130, 2.0**130
+# A walk along a profile lengthens its stride by this factor.
+_STRIDE = 16.0
+_SETTLING_STEPS = 40
+# The others have settled once a convex step gains less than this share of the height.
+_SETTLED = 1e-4
+# The shape of a rise is measured from where it is this many times the noise, with so many bisections.
+_MEASURABLE, _BISECTIONS = 100.0, 45
+# A rise that sets in more gently than a power of this order is an asymptote's.
+_HIGHEST_ORDER = 16
+
+
+class Trend(Enum):
+    """What the value does on the way out from a point, beyond the bounds on its rounding."""
+
+    FALLS = 0
+    LEVEL = 1
+    RISES = 2
+    BLOCKED = 3  # by a bound or the domain's edge
+    UNSETTLED = 4  # it is higher, but the other variables are still on their way down
+
+
+class Sample(NamedTuple):
+    """A place on a profile, with its height over the descent's point."""
+
+    trend: Trend
+    x: Variables
+    height: float
+
+
+def settle(descent: Descent, start: Variables, pinned: Mask) -> Sample:
+    """Descend from ``start`` in the variables that are not pinned."""
+    run, x = descent.run, descent.clip(start)
+    lower, upper = np.where(pinned, x, descent.lower), np.where(pinned, x, descent.upper)
+    inner = Descent(run, run.evaluate(x), lower, upper, descent.reach)
+    trend = Trend.UNSETTLED if np.isfinite(inner.point.fun) else Trend.BLOCKED
+    for _ in range(_SETTLING_STEPS):
+        if trend is not Trend.UNSETTLED or inner.has_run_off() or not run.goes_on():
+            break
+        before = inner.point.fun
+        has_moved = inner.advance()
+        gain, height = before - inner.point.fun, abs(inner.point.fun - descent.point.fun)
+        if not has_moved or (inner.is_convex and gain < _SETTLED * height) or max(gain, height) <= inner.noise:
+            trend = Trend.RISES
+    height, noise = inner.point.fun - descent.point.fun, descent.noise + inner.noise
+    if trend is not Trend.BLOCKED and height <= noise:
+        trend = Trend.FALLS if height < -noise else Trend.LEVEL
+    return Sample(trend, inner.point.x, height)
+
+
+def walk_line(descent: Descent, direction: Variables) -> tuple[Trend, float]:
+    """Go straight out until the value clearly changes, and on while it falls. With the trend comes the distance."""
+    run, last, radius = descent.run, descent.point.x, NEAREST
+    while radius < FARTHEST and run.goes_on():
+        x = descent.clip(descent.point.x + radius * direction)
+        if (x != last).any():
+            last, fun = x, run.value(x)
+            change = abs(fun - descent.point.fun)
+            if np.isnan(fun) or fun == -np.inf:
+                return Trend.BLOCKED, radius
+            if change > descent.noise and change > descent.noise + 2 * run.rounding(x):
+                if fun > descent.point.fun:
+                    return Trend.RISES, radius
+                while radius < FARTHEST:
+                    further = run.value(descent.clip(descent.point.x + 2 * radius * direction))
+                    if not -np.inf < further < fun:
+                        break
+                    radius, fun = 2 * radius, further
+                return Trend.FALLS, radius
+        radius *= 4
+    return Trend.LEVEL if (last != descent.point.x).any() else Trend.BLOCKED, radius
+
+
+def walk_profile(descent: Descent, direction: Variables, pinned: Mask, near: float, far: float) -> Sample:
+    """The first clear trend between two distances. Along a family of minima, one look at the far end is enough."""
+    end = settle(descent, descent.point.x + far * direction, pinned)
+    while end.trend not in (Trend.LEVEL, Trend.FALLS) and near < far:
+        sample = settle(descent, descent.point.x + near * direction, pinned)
+        if sample.trend in (Trend.FALLS, Trend.RISES):
+            return sample
+        near *= _STRIDE
+    return end
+
+
+def follow(descent: Descent, first: Variables, pinned: Mask) -> None:
+    """Move the descent to a lower point of a profile, and on down it in ever longer strides."""
+    x = first
+    while True:
+        stride = x - descent.point.x
+        descent.restart(descent.run.evaluate(x))
+        if not pinned.any() or descent.has_run_off():
+            return
+        sample = settle(descent, x + 2 * stride, pinned)
+        if sample.trend is not Trend.FALLS:
+            return
+        x = sample.x
+
+
+def is_asymptote(descent: Descent, direction: Variables, pinned: Mask, rising: float) -> bool:
+    """Whether a profile that is level one way, and has risen at a distance the other, shows no edge as a hinge does.
+
+    Each tenfold rise takes a power of the distance from an edge ever farther, and an exponential equally far.
+    """
+    far = rising
+    while not _is_above(descent, far * direction, pinned, 100 * _MEASURABLE):
+        if far >= max(rising, 1.0):
+            return True
+        far *= 2
+    first = _crossing(descent, direction, pinned, far, _MEASURABLE)
+    second = _crossing(descent, direction, pinned, far, 10 * _MEASURABLE)
+    third = _crossing(descent, direction, pinned, far, 100 * _MEASURABLE)
+    return third - second < (second - first) * 10 ** (1 / _HIGHEST_ORDER)
+
+
+def _crossing(descent: Descent, direction: Variables, pinned: Mask, far: float, level: float) -> float:
+    low, high = 0.0, far
+    for _ in range(_BISECTIONS):
+        if _is_above(descent, (low + high) / 2 * direction, pinned, level):
+            high = (low + high) / 2
+        else:
+            low = (low + high) / 2
+    return high
+
+
+def _is_above(descent: Descent, move: Variables, pinned: Mask, level: float) -> bool:
+    return not settle(descent, descent.point.x + move, pinned).height <= level * descent.noise

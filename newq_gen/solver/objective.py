@@ -1,0 +1,32 @@
+"""What a solver knows of a problem."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..layout import Layout
+from ..result import Hessian
+
+
+@dataclass(kw_only=True)
+class Kernels:
+    """The functions of a problem whose parameters are bound. They return fresh arrays, and NaN outside the domain."""
+
+    value: Callable[[np.ndarray], float]
+    derivatives: Callable[[np.ndarray], tuple[float, np.ndarray, Hessian]]
+    # Bounds on the rounding errors: one for each equation, or else one for the value or a root's function.
+    rounding: Callable[[np.ndarray], np.ndarray]
+    gradient: Callable[[np.ndarray], np.ndarray] | None = None  # where it is much cheaper than ``derivatives``
+    residuals: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]] | None = None  # with their Jacobian
+    holomorphic: Callable[[complex], tuple[complex, complex, complex]] | None = None  # g, g' and g''
+
+
+@dataclass(kw_only=True)
+class Objective(Kernels):
+    layout: Layout
+    bounds: tuple[np.ndarray, np.ndarray] | None = None
+    explain: Callable[[np.ndarray], str] | None = None  # says what is not finite at a point, as "log(x - 3) is nan"
+    has_sigma: bool = False  # a fit's residuals are divided by absolute standard deviations
+    resample: Callable[[np.random.Generator], "Objective"] | None = None  # an expectation on a fresh batch
+    batch: int = 0  # the samples in one

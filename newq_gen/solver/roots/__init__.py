@@ -1,0 +1,1 @@
+"""A complex root of g, as a minimum of |g|^2 over x = (Re z, Im z)."""

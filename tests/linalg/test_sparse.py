@@ -1,0 +1,90 @@
+"""Large sparse problems get the same steps and verdicts as small ones."""
+
+import numpy as np
+import pytest
+import scipy.linalg
+import scipy.sparse
+import sympy as sp
+from support import i
+
+import newq_gen as nq
+from newq_gen.linalg.sparse import Elimination, SparseSymmetric
+
+N = 3000
+v = sp.IndexedBase("v", shape=(N,))
+SPRINGS = sp.Sum((v[i + 1] - v[i]) ** 2, (i, 0, N - 2))
+WELLS = sp.Sum((v[i] ** 2 - 1) ** 2, (i, 0, N - 1)) + SPRINGS
+
+
+def solve(formula, start, backend="c", **options):
+    result = nq.minimize(formula, start + np.zeros(N), variables=[v], backend=backend, **options)
+    assert scipy.sparse.issparse(result.hess)
+    return result
+
+
+def edges(name, size):
+    every, rng = np.arange(size), np.random.default_rng(0)
+    return {
+        "diagonal": (every[:0], every[:0]),
+        "chain": (every[1:], every[:-1]),
+        "shuffled ring": (order := rng.permutation(size), np.roll(order, 1)),
+        "star": (0 * every[1:], every[1:]),
+        "tree": (every[1:], every[:-1] // 2),
+        "random": tuple(rng.integers(0, size, (2, 4 * size))),
+    }[name]
+
+
+@pytest.mark.parametrize("name", ["diagonal", "chain", "shuffled ring", "star", "tree", "random"])
+def test_a_factorisation_exists_just_where_the_matrix_is_positive_definite(name):
+    size, rng = 600, np.random.default_rng(1)
+    heads, tails = edges(name, size)
+    half = scipy.sparse.csr_array((rng.standard_normal(len(heads)), (heads, tails)), (size, size))
+    hessian = scipy.sparse.csr_array(half + half.T + scipy.sparse.diags_array(rng.uniform(0.5, 1, size)))
+    weights, vector = rng.uniform(0.5, 1, size) * (np.arange(size) != 7), rng.standard_normal(size)
+    matrix = weights[:, None] * hessian.toarray() * weights + np.diag(weights == 0)
+    least, curvature = np.linalg.eigvalsh(matrix)[0], SparseSymmetric(Elimination(), hessian).scaled(weights)
+    assert not curvature.factor(-least - 1e-6).exists()
+    np.testing.assert_allclose(
+        (matrix + (0.01 - least) * np.eye(size)) @ curvature.factor(0.01 - least).solve(vector), vector
+    )
+
+
+@pytest.mark.parametrize("backend", ["c", "numpy"])
+def test_an_indefinite_start_leads_to_the_minimum(backend):
+    result = solve(WELLS, np.random.default_rng(4).uniform(0.05, 0.4, N), backend)
+    assert result.status == "minimum" and result.x == pytest.approx(1)
+
+
+def test_the_papers_backtracking_takes_lanczos_steps():
+    result = solve(WELLS, np.random.default_rng(4).uniform(0.05, 0.4, N), method="newq-backtracking")
+    assert result.status == "minimum" and abs(result.jac).max() < 1e-9
+
+
+def test_a_start_on_a_maximum_is_left():
+    result = solve(WELLS, 0)
+    assert result.status == "minimum"
+    assert scipy.linalg.eigvalsh_tridiagonal(result.hess.diagonal(), result.hess.diagonal(1))[0] > 0
+
+
+def test_a_saddle_that_the_gradient_cannot_see_is_left():
+    formula = sp.Sum((v[i] - 1) ** 2, (i, 1, N - 1)) + v[0] ** 4 - v[0] ** 2
+    assert solve(formula, 0).fun == pytest.approx(-0.25)
+    assert solve(formula, 0, method="newq").status == "saddle"
+
+
+def test_a_line_of_minima_is_flat():
+    result = solve(SPRINGS, np.sin(np.arange(N)))
+    assert result.status == "flat" and np.ptp(result.x) < 1e-9
+
+
+def test_a_slope_along_that_line_is_no_minimum():
+    assert solve(SPRINGS + v[0], 0).status == "diverged"
+
+
+def test_a_string_rests_on_an_obstacle():
+    ends = np.isin(np.arange(N), [0, N - 1])
+    formula = SPRINGS + sp.Sum(v[i], (i, 0, N - 1)) * 32 / N**2
+    result = solve(formula, 0, bounds={v: (np.where(ends, 0, -0.5), np.where(ends, 0, np.inf))})
+    t = np.linspace(0, 1, N)
+    assert result.status == "minimum"
+    np.testing.assert_allclose(result.x, 8 * np.maximum(abs(t - 0.5) - 0.25, 0) ** 2 - 0.5, atol=1e-3)
