@@ -208,6 +208,6 @@ def _library(kind: ProblemKind) -> Callable[..., None]:
     files = sorted(path for folder in folders for path in folder.rglob("*.*") if path.suffix != ".pyc")
     stamp = kind.name + cache.digest(b"".join(path.read_bytes() for path in files if path.is_file()))
     # Fused multiply-adds speed up the factorisations, and nothing here depends on their absence.
-    function = ctypes.PYFUNCTYPE(None)(("newq_native", load_library(source, ("-ffp-contract=fast",), stamp)))
+    function = ctypes.PYFUNCTYPE(None)(("newq_native", load_library(source, ("-O2", "-ffp-contract=fast"), stamp)))
     function.argtypes = None  # type: ignore[assignment]
     return function

@@ -27,7 +27,7 @@ def needed_definitions(text: str, source: str, prefix: str = "newq") -> str:
     used, needed = set(ours.findall(source)), list[str]()
     for definition in reversed(text.strip().split("\n\n")):
         defined = re.search(rf"(?:#define |^}} )({ours.pattern})|({ours.pattern})\(", definition, re.MULTILINE)
-        if defined and (defined[1] or defined[2]) in used:
+        if not defined or (defined[1] or defined[2]) in used:
             used.update(ours.findall(definition))
             needed.insert(0, definition)
     return "\n\n".join(needed)

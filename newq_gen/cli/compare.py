@@ -119,7 +119,6 @@ def _traced(model: "Model", results: list["Result"], settings: dict[str, Any]) -
     """Tracing would distort the times, so each method takes its steps again for the picture."""
     import dataclasses
 
-
     traced = {}
     for result in results:
         same_steps: dict[str, Any] = settings | {"max_iterations": result.nit, "time_limit": None}

@@ -1,3 +1,9 @@
+/* GCC vectorises these loops only at -O3, at which the rest of the solver would take three times as long to build. */
+#if defined(__GNUC__) && !defined(__clang__)
+#pragma GCC push_options
+#pragma GCC optimize("O3")
+#endif
+
 /* Loops are shaped so that a compiler can vectorise them without reordering any sum. */
 #define NEWQ_LANES 8
 

@@ -83,3 +83,7 @@ static void newq_decompose(int64_t n, const double *triangle, const double *vect
         singular[k] = unit * length;
     }
 }
+
+#if defined(__GNUC__) && !defined(__clang__)
+#pragma GCC pop_options
+#endif

@@ -182,7 +182,9 @@ class FunctionWriter:
                 first = [f"const {frame.declarations.declaration(chosen.type, text)} = {chosen.text};"]
             case _:
                 raise Refusal("a loop must run over range(stop), or over constants that are written out")
-        frame.block(f"for (int64_t {counter} = 0; {counter} < {stop.at_least(SUM)}; {counter}++)", first + self._suite(body))
+        frame.block(
+            f"for (int64_t {counter} = 0; {counter} < {stop.at_least(SUM)}; {counter}++)", first + self._suite(body)
+        )
         scope.pop(name, None)
 
     def _assign(self, target: ast.expr, value: Value) -> Value:

@@ -70,7 +70,7 @@ class EquationsRun(SystemRun):
         is_plain, idle_rounds = self.weights.max() < _WORST_BALANCE * self.weights.min(), 0
         if is_plain:
             self.weights = np.full(len(lowest), self.weights.max())
-        descent = GaussNewton(self, self.linearise(x), np.full(len(x), False))
+        descent = GaussNewton(self, self.linearise(x))
         while True:
             old_reach, has_plunged = reach, False
             for _ in range(_STEPS_PER_WEIGHING):

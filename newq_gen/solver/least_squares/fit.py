@@ -21,6 +21,8 @@ _LINEAR_PRECISION = 1e-10
 _LEAST_GROWTH, _LEAST_GAIN = 1.5, 0.1
 # Large residuals make Gauss-Newton converge linearly. After so many such steps the exact Hessian takes over.
 _MOST_LINEAR_STEPS = 3
+# The steps of variable projection, which gets a try where Gauss-Newton finds no isolated minimum.
+_PROJECTED_STEPS = 100
 # The scales are out of date once the sum of squares has fallen by this factor.
 _STALE_SCALES = 1e-64
 # Along a jump in the model, the two methods could take turns at slight gains for ever.
@@ -42,9 +44,14 @@ class FitRun(SquaresRun):
         movable = self.host.lower < self.host.upper
         linear = _linear_parameters(self.last, self.point, movable)
         self._set_amplitudes(linear)
-        descent = GaussNewton(self, self.last, linear)
+        descent = GaussNewton(self, self.last)
         failures, is_patient = 0, False
         while self._descend(descent, is_patient):
+            is_settled = descent.has_converged and descent.svd.has_full_rank() or descent.linear_steps > 0
+            if not is_settled and linear.any() and (movable & ~linear).any():
+                has_gained, linear = self._project(descent, linear), np.full(len(linear), False)
+                if has_gained:
+                    continue
             model, svd = descent.model, descent.svd
             if (model.x != self.point.x).any():
                 self.point = self.evaluate(model.x)
@@ -107,6 +114,20 @@ class FitRun(SquaresRun):
             if trial.fun < self.last.fun - reduction / 2 and trial.is_finite():
                 self.last = trial
                 self.step_to_model(trial)
+
+    def _project(self, descent: GaussNewton, linear: Mask) -> bool:
+        """Begin again by variable projection, and move the descent to where that ends if it is lower."""
+        first = self.linearise(self.start)
+        other = GaussNewton(self, self.linearise(self.clip(self.start + balanced_svd(first, linear).step(0.0))))
+        other.linear = linear
+        for _ in range(_PROJECTED_STEPS):
+            if not (self.goes_on() and other.advance()):
+                break
+        is_lower = other.model.is_finite() and other.model.fun < descent.model.fun - descent.noise() - other.noise()
+        if is_lower:
+            descent.restart(other.model)
+            self.step_to_model(other.model)
+        return is_lower
 
     def _descend(self, descent: GaussNewton, is_patient: bool) -> bool:
         """Gauss-Newton steps until they end or turn slow. False if a limit ends them."""

@@ -28,10 +28,10 @@ _LINEAR_RATE = 0.02
 
 
 class GaussNewton:
-    """Goes downhill one ``advance`` at a time. The parameters that are ``linear`` are solved for in poor steps."""
+    """Goes downhill one ``advance`` at a time."""
 
     run: SquaresRun
-    linear: Mask
+    linear: Mask  # parameters that poor steps are to solve for
     model: Linearisation
     svd: Svd
     scale: Variables  # the greatest effect that each variable has had
@@ -42,8 +42,8 @@ class GaussNewton:
     slow_steps: int
     linear_steps: int  # how many in a row have converged only linearly
 
-    def __init__(self, run: SquaresRun, model: Linearisation, linear: Mask) -> None:
-        self.run, self.linear = run, linear
+    def __init__(self, run: SquaresRun, model: Linearisation) -> None:
+        self.run, self.linear = run, np.full(len(model.x), False)
         self.restart(model)
 
     def restart(self, model: Linearisation) -> None:

@@ -11,8 +11,7 @@ _ARMIJO = 0.1
 # A full step that gains this share of its slope has beaten Newton's model, which predicts 0.5, and is doubled.
 _WORTH_DOUBLING = 0.55
 _LONGEST_CONVEX, _LONGEST_OTHER = 64.0, 4.0
-# Backtracking halves the step this often, and then divides it by 8.
-_HALVINGS, _MOST_TRIALS = 8, 100
+_MOST_HALVINGS = 300
 _DAMPING_DECAY, _MOST_DAMPING = 16.0, 1e3
 # The trust region doubles with each step that reaches its edge, after this many in a row.
 _PATIENCE = 3
@@ -25,7 +24,7 @@ _VANISHING, _DWINDLING = 1e-9, 1e-5
 # A move of fewer units in the last place than this counts as none.
 _LEAST_MOVE = 64 * EPSILON
 # A fall by this many times the noise leaves a point behind that the verdict can look back to.
-_CLEAR_FALL = 1e8
+_CLEAR_FALL = 1e5
 # Beyond these, no problem has its units.
 _FARTHEST_VARIABLE, _FARTHEST_GROWTH, _LOWEST_VALUE = 1e100, 1e10, -1e300
 _MOST_POLES = 3
@@ -110,6 +109,9 @@ class Descent:
 
     def has_run_off(self) -> bool:
         return self.poles >= _MOST_POLES or has_run_off(self.run, self.point.x, self.point.fun)
+
+    def is_far_off(self) -> bool:
+        return outermost(self.run, self.point.x) > _FARTHEST_GROWTH * start_size(self.run)
 
     def sizes(self) -> Variables:
         return np.where(self.reach > 0, self.reach, 1.0)
@@ -223,7 +225,7 @@ class Descent:
     def _search(self, step: Variables, longest: float, limit: float) -> float:
         """Move by a step length that Armijo's rule accepts, or give 0. After the first, none is above ``limit``."""
         length, poles = 1.0 if self.is_convex else min(1.0, longest), self.poles
-        for count in range(_MOST_TRIALS):
+        for _ in range(_MOST_HALVINGS):
             x = self.clip(self.point.x + length * step)
             move = x - self.point.x
             if not (move != 0).any():
@@ -240,7 +242,7 @@ class Descent:
                     length, x = self._doubled(step, longest, fun)
                 self._arrive(self.run.evaluate(x))
                 return length
-            length = min(length / (2 if count < _HALVINGS else 8), limit)
+            length = min(length / 2, limit)
         return 0.0
 
     def _doubled(self, step: Variables, longest: float, fun: float) -> tuple[float, Variables]:
@@ -273,7 +275,9 @@ class Descent:
 def has_run_off(run: Run, x: Variables, fun: float) -> bool:
     """Whether the value, or a variable on a side that has no bound, is too large for any problem's units."""
     is_large = abs(x).max() > _FARTHEST_VARIABLE
-    return fun < _LOWEST_VALUE or (is_large and outermost(run, x) > max(_FARTHEST_VARIABLE, _FARTHEST_GROWTH * start_size(run)))
+    return fun < _LOWEST_VALUE or (
+        is_large and outermost(run, x) > max(_FARTHEST_VARIABLE, _FARTHEST_GROWTH * start_size(run))
+    )
 
 
 def start_size(run: Run) -> float:

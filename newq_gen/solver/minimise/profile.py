@@ -17,6 +17,8 @@ _SETTLING_STEPS = 40
 _SETTLED = 1e-4
 # The shape of a rise is measured from where it is this many times the noise, with so many bisections.
 _MEASURABLE, _BISECTIONS = 100.0, 45
+# A rise within the last sliver of the way back is the start of a long asymptote, too sharp to be measured from here.
+_SHORT_OF = 1 - 1e-6
 # A rise that sets in more gently than a power of this order is an asymptote's.
 _HIGHEST_ORDER = 16
 
@@ -107,31 +109,45 @@ def follow(descent: Descent, first: Variables, pinned: Mask) -> None:
         x = sample.x
 
 
-def is_asymptote(descent: Descent, direction: Variables, pinned: Mask, rising: float) -> bool:
-    """Whether a profile that is level one way, and has risen at a distance the other, shows no edge as a hinge does.
+class Onset:
+    """How a rise sets in, on a profile that is level the other way. The search for it may come on a fall."""
 
-    Each tenfold rise takes a power of the distance from an edge ever farther, and an exponential equally far.
-    """
-    far = rising
-    while not _is_above(descent, far * direction, pinned, 100 * _MEASURABLE):
-        if far >= max(rising, 1.0):
+    descent: Descent
+    direction: Variables
+    pinned: Mask
+    has_fallen: bool
+    lowest: Variables
+
+    def __init__(self, descent: Descent, direction: Variables, pinned: Mask) -> None:
+        self.descent, self.direction, self.pinned, self.has_fallen = descent, direction, pinned, False
+
+    def is_gradual(self, rising: float) -> bool:
+        """Whether it shows no edge, as a hinge does, short of a distance at which it has risen.
+
+        Each tenfold rise takes a power of the distance from an edge ever farther, and an exponential equally far.
+        """
+        far = rising
+        while not self._is_above(_SHORT_OF * far, 100 * _MEASURABLE):
+            if far >= max(rising, 1.0):
+                return True
+            far *= 2
+        first, second = self._crossing(far, _MEASURABLE), self._crossing(far, 10 * _MEASURABLE)
+        gap = second - first - 2 * far / 2.0**_BISECTIONS
+        return self._crossing(far, 100 * _MEASURABLE) - second < gap * 10 ** (1 / _HIGHEST_ORDER)
+
+    def _crossing(self, far: float, level: float) -> float:
+        low, high = 0.0, far
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            if self._is_above(middle, level):
+                high = middle
+            else:
+                low = middle
+        return high
+
+    def _is_above(self, distance: float, level: float) -> bool:
+        if self.has_fallen:
             return True
-        far *= 2
-    first = _crossing(descent, direction, pinned, far, _MEASURABLE)
-    second = _crossing(descent, direction, pinned, far, 10 * _MEASURABLE)
-    third = _crossing(descent, direction, pinned, far, 100 * _MEASURABLE)
-    return third - second < (second - first) * 10 ** (1 / _HIGHEST_ORDER)
-
-
-def _crossing(descent: Descent, direction: Variables, pinned: Mask, far: float, level: float) -> float:
-    low, high = 0.0, far
-    for _ in range(_BISECTIONS):
-        if _is_above(descent, (low + high) / 2 * direction, pinned, level):
-            high = (low + high) / 2
-        else:
-            low = (low + high) / 2
-    return high
-
-
-def _is_above(descent: Descent, move: Variables, pinned: Mask, level: float) -> bool:
-    return not settle(descent, descent.point.x + move, pinned).height <= level * descent.noise
+        sample = settle(self.descent, self.descent.point.x + distance * self.direction, self.pinned)
+        self.has_fallen, self.lowest = sample.trend is Trend.FALLS, sample.x
+        return sample.trend is not Trend.LEVEL and not sample.height <= level * self.descent.noise

@@ -11,6 +11,8 @@ from .verdict import Examination
 
 # At this step and at each doubling of it, the descent asks whether it is crawling along a valley.
 _FIRST_MILESTONE = 64
+# A slope is clear of its noise if it is this many times as large.
+_CLEAR_SLOPE = 1e3
 # Each escape from a saddle may free one variable only; along a crease they would go on for ever.
 _ESCAPES, _ESCAPES_PER_VARIABLE, _MOST_ESCAPES = 30, 4, 300
 # A point where a method stopped is judged by a descent of at most so many steps, which is to stay this near.
@@ -34,6 +36,10 @@ def newq_safe(run: Run) -> Outcome:
                 break
         count, outcome, has_leapt = count + 1, RUNNING, False
         if count == milestone:
+            # A crawl far out, where rounding is most of the slope, has followed its valley as far as doubles go.
+            farthest = abs(descent.point.x).argmax()
+            if descent.is_far_off() and abs(descent.gradient[farthest]) < _CLEAR_SLOPE * descent.gradient_noise[farthest]:
+                break
             has_leapt = count > _FIRST_MILESTONE and _leap(descent, earlier)
             milestone, earlier = count + (_FIRST_MILESTONE if has_leapt else count), descent.point.x
         if not has_leapt and not descent.advance():
@@ -41,7 +47,7 @@ def newq_safe(run: Run) -> Outcome:
         if outcome is not RUNNING or not run.step_to(descent.point.x, descent.point.fun, descent.point.jac):
             break
         if escapes < 0:
-            outcome = NO_DESCENT
+            outcome = RAN_OFF if descent.is_far_off() else NO_DESCENT
             break
     run.point = descent.point
     return run.outcome if run.outcome is not RUNNING else RAN_OFF if outcome is RUNNING else outcome
@@ -86,22 +92,12 @@ def _examine(descent: Descent) -> Outcome:
 
 
 def _leap(descent: Descent, earlier: Variables) -> bool:
-    """Move far along a valley that the descent has crawled in since ``earlier``, if it is lower there."""
+    """Follow the valley that the descent has crawled along since ``earlier``, if its floor falls."""
     if descent.settle_on_zeros():
         return True
     x = descent.point.x
-    travel = np.where(x != earlier, abs(x - earlier) / (abs(x) + abs(earlier)), 0.0)
-    pin = travel.argmax()
-    pinned, is_growing = np.arange(len(x)) == pin, abs(x[pin]) > abs(earlier[pin])
-    # A valley that leads to infinity may be lower where it began, or where it comes back from the other side.
-    for is_mirrored in False, True:
-        sample = settle(descent, np.where(pinned, -x * is_growing, x) if is_mirrored else descent.run.start, pinned)
-        if sample.trend is Trend.FALLS:
-            descent.restart(descent.run.evaluate(sample.x))
-            return True
-    for is_far in True, False:
-        sample = settle(descent, np.where(pinned, x * (2.0 if is_growing else 0.5), x) if is_far else 2 * x - earlier, pinned)
-        if sample.trend is Trend.FALLS:
-            follow(descent, sample.x, pinned)
-            return True
-    return False
+    pinned = np.arange(len(x)) == np.where(x != earlier, abs(x - earlier) / (abs(x) + abs(earlier)), 0.0).argmax()
+    sample = settle(descent, 2 * x - earlier, pinned)
+    if sample.trend is Trend.FALLS:
+        follow(descent, sample.x, pinned)
+    return sample.trend is Trend.FALLS

@@ -21,7 +21,7 @@ from ..outcomes import (
 )
 from .curvature import SEMIDEFINITE, generic, least_shift, softest_direction
 from .descent import Descent, outermost, start_size
-from .profile import FARTHEST, Trend, is_asymptote, settle, walk_line, walk_profile
+from .profile import FARTHEST, Onset, Trend, settle, walk_line, walk_profile
 
 # In units of each variable's size: a move that only a kink would notice, and how far a profile is followed.
 _NUDGE, NEARBY = 2.0**-36, 0.06
@@ -38,10 +38,9 @@ _MOST_CORNER_FACES = 1024
 # Small problems get this many looks at the soft directions, and large ones one.
 _DRAWS, _SMALL = 3, 16
 _MOST_AXES, _MOST_KINKS = 32, 256
-# A point this many times as far out as the start gets a look back. If it has a slope, the second counts as run off.
-_RUNAWAY, _FAR_OFF = 1e3, 1e10
-# So does one whose whole fall is less than this many times its noise.
-_SWAMPED = 1e4
+# A point this many times as far out as the start gets a look back. It has run off if its whole fall is less than
+# the second number times its noise.
+_RUNAWAY, _SWAMPED = 1e3, 1e4
 
 
 class Examination:
@@ -123,7 +122,7 @@ class Examination:
                 return minimum
             if self.is_settled:
                 return AT_FLAT_MINIMUM
-        if descent.poles > 0 or outermost(descent.run, self.x) > _FAR_OFF * start_size(descent.run):
+        if descent.poles > 0 or descent.is_far_off():
             return RAN_OFF
         if defined_sides < 2:
             return AT_DOMAIN_EDGE
@@ -160,7 +159,10 @@ class Examination:
         if outermost(descent.run, self.x) > _RUNAWAY * start_size(descent.run):
             outcome = self._look(self.x - descent.run.start, 1.0, outcome)
             # Far enough down a valley, the noise is as large as the whole fall, and everything looks level.
-            if outcome is not RUNNING and descent.run.value(descent.run.start) - descent.point.fun < _SWAMPED * descent.noise:
+            if (
+                outcome is not RUNNING
+                and descent.run.value(descent.run.start) - descent.point.fun < _SWAMPED * descent.noise
+            ):
                 outcome = RAN_OFF
         if self.unseen.any():
             outcome = self._look(np.where(self.unseen, self.x, 0.0), NEARBY, outcome)
@@ -193,7 +195,12 @@ class Examination:
             is_open = (pinned & (np.isinf(descent.lower) | np.isinf(descent.upper))).any()
             so_far = ON_PLATEAU if is_open or so_far is ON_PLATEAU else ON_BOUNDED_PLATEAU
         so_far = self._compare(
-            direction, np.full(len(direction), True), ahead, behind, ahead_radius if ahead is Trend.RISES else behind_radius, so_far
+            direction,
+            np.full(len(direction), True),
+            ahead,
+            behind,
+            2 * (ahead_radius if ahead is Trend.RISES else behind_radius),
+            so_far,
         )
         if so_far is RUNNING or len(direction) == 1:
             return so_far
@@ -225,7 +232,11 @@ class Examination:
         if Trend.LEVEL not in (ahead, behind) or Trend.RISES not in (ahead, behind) or so_far is ON_PLATEAU:
             return so_far
         level = direction if ahead is Trend.LEVEL else -direction
-        if not is_asymptote(descent, -level, pinned, radius):
+        onset = Onset(descent, -level, pinned)
+        is_asymptote = onset.is_gradual(radius)
+        if onset.has_fallen:
+            return self._go_on(onset.lowest)
+        if not is_asymptote:
             return so_far
         if (pinned & (level != 0) & np.isinf(np.where(level > 0, descent.upper, descent.lower))).any():
             return ON_PLATEAU

@@ -7,6 +7,7 @@ import numpy as np
 from ...linalg.arrays import EPSILON, Variables
 from ..run import Run
 
+# Below this, ratios lose their digits.
 _SMALLEST_NORMAL = 2.0**-1022
 # g counts as zero within this many times the bound on its rounding error.
 _ROOT_MARGIN = 4
@@ -21,16 +22,15 @@ class Jet(NamedTuple):
 
 class ComplexRun(Run):
     def jet(self, z: complex) -> Jet:
-        """Where g and g' have both sunk below the normal numbers, their ratio means nothing, and g counts as zero."""
         self.nfev += 1
         g, slope, bend = self.host.holomorphic(z)
-        return Jet(z, 0 * g if abs(g) + abs(slope) < _SMALLEST_NORMAL else g, slope, bend)
+        return Jet(z, g, slope, bend)
 
     def error(self, jet: Jet) -> float:
         """What rounding, in the formula and in z, may leave of g at a root."""
         inherited = EPSILON * abs(jet.z) * abs(jet.slope)
         bound = super().rounding(self.place(jet.z)) + (inherited if np.isfinite(inherited) else 0.0)
-        return _ROOT_MARGIN * (bound + EPSILON * _SMALLEST_NORMAL)
+        return _ROOT_MARGIN * (bound + _SMALLEST_NORMAL)
 
     def rounding(self, x: Variables) -> float:
         bound = super().rounding(x)
