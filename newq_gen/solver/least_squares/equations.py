@@ -16,8 +16,8 @@ _WORST_BALANCE = 1e6
 # Weights that are out of date leave a narrow, curved valley to crawl along. They are renewed after so many steps,
 # or once the sum of squares has fallen by this factor.
 _STEPS_PER_WEIGHING, _PLUNGE = 100, 1e-4
-# A round has paid if it leaves this share of the sum, or if a variable has grown by this factor.
-_PAID, _GROWN = 1e-2, 10
+# A round has paid if it leaves this share of the sum.
+_PAID = 1e-2
 # New weights can undo what the old ones gained, for ever. This many rounds may pass with no residual halved.
 _MOST_IDLE_ROUNDS = 8
 # A variable is tried at 0 or on its bound once it is this near, in units of its size; sooner if the descent has ended.
@@ -72,7 +72,7 @@ class EquationsRun(SystemRun):
             self.weights = np.full(len(lowest), self.weights.max())
         descent = GaussNewton(self, self.linearise(x))
         while True:
-            old_reach, has_plunged = reach, False
+            has_plunged = False
             for _ in range(_STEPS_PER_WEIGHING):
                 if has_plunged or not descent.advance():
                     break
@@ -90,7 +90,7 @@ class EquationsRun(SystemRun):
             residuals = abs(self.residuals(end)[0])
             idle_rounds += int(not (residuals < lowest / 2).any())
             has_paid = descent.model.fun < _PAID * descent.first_fun and idle_rounds <= _MOST_IDLE_ROUNDS
-            if not (is_plain or has_paid or (abs(end) > _GROWN * old_reach).any()):
+            if not (is_plain or has_paid):
                 return RUNNING
             x, lowest, is_plain = end, np.minimum(lowest, residuals), False
             self.balance(x)

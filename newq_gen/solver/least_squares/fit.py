@@ -76,7 +76,7 @@ class FitRun(SquaresRun):
                 return outcome
             if not (outcome.is_success() or is_linear or self._has_idle_parameters(descent)):
                 return outcome
-            # Nothing is lower. The Hessian has half the digits of the Jacobian's factors, so their point and rank stand.
+            # Nothing is lower. The Hessian has half the digits of the Jacobian's factors, so theirs is the verdict.
             if (self.point.x != model.x).any() and not self.step_to_model(model):
                 break
             return minimum if is_isolated and is_semidefinite else AT_FLAT_MINIMUM

@@ -5,14 +5,12 @@ import numpy as np
 from ...linalg.arrays import EPSILON, Mask, Variables, dot, norm
 from .linearisation import Linearisation, SquaresRun, Svd, balanced_svd, svd_of
 
-# Of the actual reduction to the predicted one: the least that is accepted, and below and above which the radius changes.
+# Ratios of the actual reduction to the predicted one: the least that is accepted, and those that change the radius.
 _ACCEPTABLE, _POOR, _GOOD = 1e-4, 0.25, 0.75
 # The radius grows tenfold, and not twofold, if the ratio is this near to 1.
 _EXACT = 1e-3
 # A variable with little effect must not be flung far: a move by its own size counts as this share of the residuals.
 _LEAST_EFFECT, _LARGEST_SCALE = 0.1, 1e150
-# A variable whose effect has faded by this factor is measured afresh before it is taken for dependent.
-_FADED = 1e3
 # A reduction shows clearly in the values if it is this many times their noise.
 _VISIBLE = 100
 # A step that is lost in the noise is taken if it leaves at most this share of the reduction.
@@ -59,7 +57,7 @@ class GaussNewton:
         if not self.model.is_finite() or self.slow_steps >= _MOST_SLOW_STEPS:
             return False
         fun, predicted, is_full = self.model.fun, self.svd.reduction(), self.svd.length() <= self.radius
-        if not (self._search() or (self._rescale() and self._search())):
+        if not self._search():
             reach = norm(self.scale * self.model.x) + np.sqrt(fun)
             is_level = self.svd.reduction() <= self.noise() or fun < _SMALLEST_SQUARES
             self.has_converged = is_level and self.svd.length() <= _SHORT * reach
@@ -148,13 +146,6 @@ class GaussNewton:
                 return trial
         corrected = self.run.linearise(self.run.step_end(trial.x, correction))
         return corrected if corrected.fun < trial.fun else trial
-
-    def _rescale(self) -> bool:
-        if self.svd.has_full_rank() or not (self.scale > _FADED * self.model.lengths).any():
-            return False
-        self.scale = self.model.lengths
-        self.svd = self._factorise(self.model)
-        return True
 
     def _factorise(self, model: Linearisation) -> Svd:
         return self._on_active_set(model, svd_of(model, self.scale, self._free(model), self.svd.right))

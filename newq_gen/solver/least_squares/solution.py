@@ -4,9 +4,9 @@ import numpy as np
 
 from ...linalg.arrays import EPSILON, TINY, Variables
 from ...result import Status
-from ..minimise.curvature import generic
+from ..minimise.curvature import Curvature, generic
 from ..minimise.descent import Descent
-from ..minimise.verdict import NEARBY, Examination
+from ..minimise.survey import NEARBY, Survey
 from ..outcomes import (
     AT_FLAT_MINIMUM,
     AT_SINGULAR_SOLUTION,
@@ -38,20 +38,21 @@ def judge_solution(run: SystemRun, x: Variables, reach: Variables) -> Outcome:
     run.is_weighted = True
     descent = Descent(run, run.evaluate(x), run.host.lower, run.host.upper, reach)
     descent.anchor = run.start
-    examination = Examination(descent)
-    outcome = AT_FLAT_MINIMUM if descent.point.undefined.any() else examination.explore(~examination.held)
+    curvature = Curvature(descent)
+    survey = Survey(curvature)
+    if not descent.point.undefined.any():
+        survey.explore(~curvature.held)
     run.is_weighted = False
-    if outcome.status is Status.DIVERGED:
+    if survey.outcome.status is Status.DIVERGED:
         return FADES_AWAY
-    if outcome is not AT_FLAT_MINIMUM or not _is_resolved(run, x, NEARBY * examination.sizes):
-        return LOST_IN_ROUNDING
-    return AT_SINGULAR_SOLUTION
+    is_resolved = survey.outcome is AT_FLAT_MINIMUM and _is_resolved(run, x, NEARBY * curvature.sizes)
+    return AT_SINGULAR_SOLUTION if is_resolved else LOST_IN_ROUNDING
 
 
 def _regular_solution(run: SystemRun, x: Variables, reach: Variables) -> Outcome:
     """Kantorovich's condition: the Jacobian holds over the distance within which the errors leave x. Else RUNNING."""
     residuals, jacobian = run.residuals(x)
-    errors, free = run.errors(x, jacobian), run.host.lower < run.host.upper
+    errors, free = run.errors(x, jacobian) + TINY, run.host.lower < run.host.upper
     # The rank shows best with rows of one size. Where variables are at or near 0, their errors do not tell that.
     for is_by_errors in True, False:
         sizes = np.maximum(errors if is_by_errors else abs(jacobian) @ np.maximum(reach, 1.0), TINY)
@@ -70,7 +71,8 @@ def _regular_solution(run: SystemRun, x: Variables, reach: Variables) -> Outcome
 def _is_resolved(run: SystemRun, x: Variables, nearby: Variables) -> bool:
     """Whether each residual is exactly 0, or is clearly not so close by, on every side where it is defined."""
     errors = run.errors(x, run.residuals(x)[1])
-    is_resolved = errors == 0
+    # One that reads only fixed variables is the same everywhere.
+    is_resolved = (errors == 0) | np.isfinite(run.residuals(np.where(run.host.lower < run.host.upper, np.nan, x))[0])
     for draw in range(2):
         is_clear, is_seen = np.full(len(errors), True), np.full(len(errors), False)
         for sign in 1.0, -1.0:
@@ -80,4 +82,4 @@ def _is_resolved(run: SystemRun, x: Variables, nearby: Variables) -> bool:
             is_clear = is_clear & (~counts | (abs(residuals) > _CLEAR * run.errors(end, jacobian)))
             is_seen = is_seen | counts
         is_resolved = is_resolved | (is_clear & is_seen)
-    return bool(is_resolved.all() or (run.host.lower == run.host.upper).all())
+    return bool(is_resolved.all())

@@ -11,7 +11,7 @@ from .linearisation import Linearisation, SquaresRun, linearisation_of
 # A residual counts as zero within this many times the bound on its rounding error.
 ROUNDING_MARGIN = 4
 # A step takes a variable at most this share of the way to its bound.
-_TO_BOUNDARY = 0.99
+_TO_BOUNDARY = 0.9999
 
 
 class SystemRun(SquaresRun):

@@ -1,15 +1,143 @@
-"""The direction in which a scaled Hessian is softest."""
+"""What the Hessian says of the point where a descent has ended, and whether it can be believed."""
 
 import numpy as np
 
-from ...linalg.arrays import Variables, Vector, dot, norm
+from ...linalg.arrays import Mask, Variables, Vector, dot, norm
 from ...linalg.symmetric import Symmetric
+from ..run import Point
+from .descent import Descent
 
-# A scaled Hessian that needs no greater shift than 2 to this power is semi-definite, as far as rounding can tell.
-_LEAST_POWER = -44
-SEMIDEFINITE = 2.0**_LEAST_POWER
-_MOST_INVERSE_ITERATIONS = 60
+# In units of each variable's size: a move that only a kink would notice.
+NUDGE = 2.0**-36
+# A variable's size is at least this many times the move that changes the value by its noise.
+_RESOLVED = 1e6
+# A slope counts as none if it is this share of its change over the variables' sizes.
+_NEGLIGIBLE = 1e-10
+# A scaled Hessian is definite if its least eigenvalue is above the first, and semi-definite within 2 to the second.
+_SINGULAR, _LEAST_POWER = 1e-14, -44
+# Inverse iteration for a negative eigenvalue ends when that changes by less than this share.
+_MOST_INVERSE_ITERATIONS, _CONVERGED = 60, 1e-3
+# The faces of a corner that are tried. That is all of them, for up to 10 bounds that hold nothing back.
+_MOST_CORNER_FACES = 1024
 _GOLDEN_RATIO = 1.618033988749895
+
+
+class Curvature:
+    descent: Descent
+    x: Variables
+    sizes: Variables
+    negligible: Variables
+    held: Mask  # by a bound whose multiplier is not negligible
+    weights: Variables
+    unseen: Mask  # the Hessian says nothing of these
+    matrix: Symmetric  # scaled by the weights
+    shift: float  # that makes it positive definite
+    softest: Variables  # a direction of least curvature, which is ``least``
+    least: float
+    draws: int
+
+    def __init__(self, descent: Descent) -> None:
+        point, diagonal = descent.point, abs(descent.point.hess.diagonal())
+        self.descent, self.x, self.draws = descent, point.x, 0
+        # A variable that has come in from far away need not be as large as it was. One that only rounding has moved
+        # off 0 is not as small as it looks.
+        resolved = np.where(diagonal > 0, np.minimum(_RESOLVED * np.sqrt(descent.noise / diagonal), 1.0), 0.0)
+        self.sizes = np.maximum(np.minimum(descent.sizes(), np.maximum(abs(point.x), 1.0)), resolved)
+        self.negligible = _NEGLIGIBLE * point.hess.magnitudes_times(self.sizes)
+        self.held = descent.active_set(np.where(abs(point.jac) > self.negligible, point.jac, 0.0))
+        self.weights = descent.weights(~(self.held | point.undefined), 0 * self.sizes)
+        self.unseen, self.matrix = ~self.held & (self.weights == 0), point.hess.scaled(self.weights)
+        self.shift = _least_shift(self.matrix)
+        self.draw_softest()
+
+    def is_definite(self) -> bool:
+        return self.shift == 0 and self.least > _SINGULAR and not self.unseen.any()
+
+    def is_regular(self) -> bool:
+        """Kantorovich's condition: Newton's step is negligible, and the Hessian holds on both sides beyond its end."""
+        descent = self.descent
+        step = self.weights * self.matrix.factor(0.0).solve(self.weights * descent.gradient)
+        nudge = NUDGE * abs(self.x) + 4 * abs(step)
+        nudge = self.generic(np.where(nudge > 0, nudge, NUDGE * NUDGE * self.sizes))
+        for sign in 1.0, -1.0:
+            point = self.beside(sign * nudge)
+            holds = (abs(self.surprise(point)) <= self.negligible) & ~self.differs(point)
+            is_higher = descent.point.fun - point.fun <= 2 * descent.noise
+            if not (
+                np.where(self.held, descent.active_set(point.jac), holds).all() and is_higher and self._bends(point)
+            ):
+                return False
+        return dot(descent.gradient, step) <= descent.noise
+
+    def is_steady(self) -> bool:
+        """Whether the curvature along ``softest`` is much the same close by. If not, it is rounding or is fading."""
+        nudge = self.generic(NUDGE * self.sizes)
+        return self._bends(self.beside(nudge)) and self._bends(self.beside(-nudge))
+
+    def is_indefinite(self) -> bool:
+        """Whether the curvature is clearly negative along a direction that the bounds allow, which is then ``softest``.
+
+        At bounds that hold nothing back, that asks for copositivity: the direction is the softest one of some face.
+        """
+        descent, place = self.descent, np.arange(len(self.x))
+        inwards = np.where(self.x <= descent.lower, 1.0, np.where(self.x >= descent.upper, -1.0, 0.0))
+        corner, closed = (self.weights > 0) & (inwards != 0), np.full(len(self.x), False)
+        for _ in range(_MOST_CORNER_FACES if self.shift > 2.0**_LEAST_POWER else 0):
+            if self._is_face_indefinite(np.where(closed, 0.0, self.weights), inwards):
+                return True
+            if (closed == corner).all():
+                self.draw_softest()
+                break
+            first = (corner & ~closed).argmax()
+            closed = (closed & (place > first)) | (place == first)
+        return False
+
+    def draw_softest(self) -> None:
+        """Where several directions are equally soft, each call finds another."""
+        self._soften(self.matrix, self.shift, self.weights)
+
+    def generic(self, sizes: Variables) -> Variables:
+        self.draws += 1
+        return generic(sizes, self.draws)
+
+    def beside(self, move: Variables) -> Point:
+        return self.descent.run.evaluate(self.descent.clip(self.x + move))
+
+    def surprise(self, point: Point) -> Variables:
+        """The part of the gradient at a point close by that the Hessian here does not account for."""
+        return point.jac - self.descent.point.hess @ (point.x - self.x)
+
+    def differs(self, point: Point) -> Mask:
+        diagonal = self.descent.point.hess.diagonal()
+        return ~(abs(point.hess.diagonal() - diagonal) <= abs(diagonal) / 4)
+
+    def _bends(self, point: Point) -> bool:
+        curvature = dot(self.softest, point.hess @ self.softest)
+        return not (self.softest != 0).any() or abs(curvature - self.least) <= abs(self.least) / 2
+
+    def _is_face_indefinite(self, weights: Variables, inwards: Variables) -> bool:
+        """Bounds that the softest direction would cross are closed in turn, as a large corner has too many faces."""
+        while True:
+            face = self.descent.point.hess.scaled(weights)
+            shift = _least_shift(face)
+            if shift <= 2.0**_LEAST_POWER:
+                return False
+            self._soften(face, shift, weights)
+            self.softest = self.softest if dot(self.softest, inwards) >= 0 else -self.softest
+            if not (self.softest * inwards < 0).any():
+                return self.least < 0 and self.is_steady()
+            weights = np.where(self.softest * inwards < 0, 0.0, weights)
+
+    def _soften(self, matrix: Symmetric, shift: float, weights: Variables) -> None:
+        """By inverse iteration."""
+        cholesky, vector, self.least = matrix.factor(shift), self.generic(1.0 * (weights > 0)), 1.0
+        for count in range(_MOST_INVERSE_ITERATIONS if (weights > 0).any() else 0):
+            vector = cholesky.solve(vector)
+            vector = vector / norm(vector)
+            before, self.least = self.least, dot(vector, matrix @ vector)
+            if count > 0 and (shift <= 2.0**_LEAST_POWER or before - self.least < -_CONVERGED * self.least):
+                break
+        self.softest = weights * vector
 
 
 def generic(sizes: Vector, draw: int) -> Vector:
@@ -20,31 +148,13 @@ def generic(sizes: Vector, draw: int) -> Vector:
     return sizes * np.where(share < 0.5, share - 1, share)
 
 
-def least_shift(matrix: Symmetric) -> float:
+def _least_shift(matrix: Symmetric) -> float:
     """0 for a positive definite matrix, and else the least power of 2 that makes it so."""
     if matrix.factor(0.0).exists():
         return 0.0
-    failing, working = _LEAST_POWER, 2  # the scaling leaves no eigenvalue below -1
-    if matrix.factor(SEMIDEFINITE).exists():
-        return SEMIDEFINITE
+    failing, working, middle = _LEAST_POWER - 1, 2, _LEAST_POWER  # the scaling leaves no eigenvalue below -1
     while working - failing > 1:
-        middle = failing + (working - failing) // 2
-        if matrix.factor(2.0**middle).exists():
-            working = middle
-        else:
-            failing = middle
+        is_enough = matrix.factor(2.0**middle).exists()
+        failing, working = failing if is_enough else middle, middle if is_enough else working
+        middle = (failing + working) // 2
     return 2.0**working
-
-
-def softest_direction(matrix: Symmetric, shift: float, start: Variables) -> tuple[Variables, float]:
-    """A unit vector of least curvature, by inverse iteration, and that curvature."""
-    if not (start != 0).any():
-        return start, 1.0
-    cholesky, vector, curvature = matrix.factor(shift), start, np.inf
-    for count in range(_MOST_INVERSE_ITERATIONS):
-        vector = cholesky.solve(vector)
-        vector = vector / norm(vector)
-        before, curvature = curvature, dot(vector, matrix @ vector)
-        if count > 0 and (shift <= SEMIDEFINITE or before - curvature < SEMIDEFINITE**0.25 * -curvature):
-            break
-    return vector, curvature

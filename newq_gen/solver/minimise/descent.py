@@ -26,7 +26,9 @@ _LEAST_MOVE = 64 * EPSILON
 # A fall by this many times the noise leaves a point behind that the verdict can look back to.
 _CLEAR_FALL = 1e5
 # Beyond these, no problem has its units.
-_FARTHEST_VARIABLE, _FARTHEST_GROWTH, _LOWEST_VALUE = 1e100, 1e10, -1e300
+_FARTHEST_VARIABLE, _LOWEST_VALUE = 1e100, -1e300
+# A point that is no minimum has run off if it is this many times as far out as the start.
+FAR_OFF = 1e10
 _MOST_POLES = 3
 
 
@@ -49,6 +51,7 @@ class Descent:
     recent_reach: Variables  # the same, since it was last tried at 0
     anchor: Variables  # the last place that was clearly higher
     poles: int  # how many steps have met a value of minus infinity
+    has_crawled: bool  # along a valley whose floor fell
     damping: float
     radius: float  # of the trust region, in units of each variable's size
     long_steps: int  # how many in a row have reached its edge
@@ -57,7 +60,7 @@ class Descent:
     is_spent: bool
 
     def __init__(self, run: Run, point: Point, lower: Variables, upper: Variables, reach: Variables) -> None:
-        self.run, self.lower, self.upper, self.poles = run, lower, upper, 0
+        self.run, self.lower, self.upper, self.poles, self.has_crawled = run, lower, upper, 0, False
         self.is_bounded = bool((np.isfinite(lower) | np.isfinite(upper)).any())
         self.reach = self.recent_reach = reach
         self.point, self.anchor = point, point.x
@@ -80,10 +83,10 @@ class Descent:
         step = self._trusted(step, self.radius * sizes, is_convex)
         scales = np.where(weights > 0, 1 / weights, 0.0)
         length = norm(scales * step)
-        if (~free | (abs(self.gradient) <= 2 * self.gradient_noise)).all():
-            # Only an ill-conditioned minimum still gains from a step here, and then the steps shrink.
-            if not (is_convex and _LEAST_MOVE * norm(scales * x) < length < self.last_length / 2):
-                return False
+        # Once the gradient is within its noise, only an ill-conditioned minimum still gains, and the steps shrink.
+        is_noise = (~free | (abs(self.gradient) <= 2 * self.gradient_noise)).all()
+        if is_noise and not (is_convex and _LEAST_MOVE * norm(scales * x) < length < self.last_length / 2):
+            return False
         self.is_convex, self.last_length = is_convex, length
         longest = self.radius * norm(scales * np.where(x != 0, x, sizes)) / length
         longest = longest if longest > 0 else np.inf
@@ -109,9 +112,6 @@ class Descent:
 
     def has_run_off(self) -> bool:
         return self.poles >= _MOST_POLES or has_run_off(self.run, self.point.x, self.point.fun)
-
-    def is_far_off(self) -> bool:
-        return outermost(self.run, self.point.x) > _FARTHEST_GROWTH * start_size(self.run)
 
     def sizes(self) -> Variables:
         return np.where(self.reach > 0, self.reach, 1.0)
@@ -273,17 +273,11 @@ class Descent:
 
 
 def has_run_off(run: Run, x: Variables, fun: float) -> bool:
-    """Whether the value, or a variable on a side that has no bound, is too large for any problem's units."""
-    is_large = abs(x).max() > _FARTHEST_VARIABLE
-    return fun < _LOWEST_VALUE or (
-        is_large and outermost(run, x) > max(_FARTHEST_VARIABLE, _FARTHEST_GROWTH * start_size(run))
-    )
+    """Whether the value, or a variable, is too large for any problem's units."""
+    return fun < _LOWEST_VALUE or (abs(x).max() > _FARTHEST_VARIABLE and has_outgrown_start(run, x, FAR_OFF))
 
 
-def start_size(run: Run) -> float:
-    largest = abs(run.start).max()
-    return largest if largest > 0 else 1.0
-
-
-def outermost(run: Run, x: Variables) -> float:
-    return np.where(np.isinf(np.where(x > 0, run.host.upper, run.host.lower)), abs(x), 0.0).max()
+def has_outgrown_start(run: Run, x: Variables, factor: float) -> bool:
+    """Only a variable with no bound on its side counts: nothing runs off in a box."""
+    size, is_open = abs(run.start).max(), np.isinf(np.where(x > 0, run.host.upper, run.host.lower))
+    return bool((is_open & (abs(x) > factor * (size if size > 0 else 1.0))).any())

@@ -17,6 +17,8 @@ _SETTLING_STEPS = 40
 _SETTLED = 1e-4
 # The shape of a rise is measured from where it is this many times the noise, with so many bisections.
 _MEASURABLE, _BISECTIONS = 100.0, 45
+# Crossings that are nearer than this share of the way are those of a jump.
+_LEAST_GAP = 1e-10
 # A rise within the last sliver of the way back is the start of a long asymptote, too sharp to be measured from here.
 _SHORT_OF = 1 - 1e-6
 # A rise that sets in more gently than a power of this order is an asymptote's.
@@ -95,18 +97,20 @@ def walk_profile(descent: Descent, direction: Variables, pinned: Mask, near: flo
     return end
 
 
-def follow(descent: Descent, first: Variables, pinned: Mask) -> None:
-    """Move the descent to a lower point of a profile, and on down it in ever longer strides."""
-    x = first
-    while True:
-        stride = x - descent.point.x
-        descent.restart(descent.run.evaluate(x))
-        if not pinned.any() or descent.has_run_off():
-            return
-        sample = settle(descent, x + 2 * stride, pinned)
-        if sample.trend is not Trend.FALLS:
-            return
-        x = sample.x
+def follow(descent: Descent, stride: Variables, pinned: Mask) -> bool:
+    """Move the descent down a profile in ever longer strides, and tell whether it took any.
+
+    A stride must gain twice what settling on the spot does. Else a slow descent would drift along every symmetry.
+    """
+    has_moved = False
+    while pinned.any() and not descent.has_run_off():
+        x = descent.point.x
+        sample = settle(descent, x + stride, pinned)
+        if sample.trend is not Trend.FALLS or not sample.height < 2 * settle(descent, x, pinned).height:
+            break
+        descent.restart(descent.run.evaluate(sample.x))
+        stride, has_moved = 2 * (sample.x - x), True
+    return has_moved
 
 
 class Onset:
@@ -132,7 +136,7 @@ class Onset:
                 return True
             far *= 2
         first, second = self._crossing(far, _MEASURABLE), self._crossing(far, 10 * _MEASURABLE)
-        gap = second - first - 2 * far / 2.0**_BISECTIONS
+        gap = second - first - _LEAST_GAP * far
         return self._crossing(far, 100 * _MEASURABLE) - second < gap * 10 ** (1 / _HIGHEST_ORDER)
 
     def _crossing(self, far: float, level: float) -> float:

@@ -47,7 +47,9 @@ def enclosed_root(run: ComplexRun, here: Jet, first_radius: float, reach: float)
 def lower_point(run: ComplexRun, here: Jet, first_radius: float, reach: float) -> Jet:
     """A lower point out to ``reach``, or further for as long as g is constant; else ``here``."""
     height, lowest, radius = abs(here.g), here, max(first_radius, TINY)
-    while abs(here.z) == 0 and radius > TINY and abs(run.jet(number(radius, 0.0)).g - here.g) > (1 - _MUCH_LOWER) * height:
+    while (
+        abs(here.z) == 0 and radius > TINY and abs(run.jet(number(radius, 0.0)).g - here.g) > (1 - _MUCH_LOWER) * height
+    ):
         radius *= EPSILON
     widening, turns, was_level = _WIDENING, 0.0, False
     while radius < 1 / TINY and abs(lowest.g) >= _MUCH_LOWER * height:
