@@ -7,8 +7,12 @@ import newq_gen as nq
 from benchmarks import paper
 
 FILES = sorted(PROJECT.glob("problems/**/*.py"))
-# The first two have no minimum, and the minima of the third lie on a crease.
-FAILURES = {"f12_saddle": "diverged", "f15_degenerate_saddle": "diverged", "f20_bukin_6": "stalled"}
+FAILURES = {
+    "f11_cosine_integral": "stalled",  # it falls all the way to its singular point
+    "f12_saddle": "diverged",
+    "f15_degenerate_saddle": "diverged",
+    "f20_bukin_6": "stalled",  # its minima lie on a crease
+}
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)

@@ -104,7 +104,7 @@ def _prefixed(text: str, prefix: str) -> str:
     renamed = {name: (prefix if name[0] == "n" else prefix.upper()) + name[len("newq") :] for name in names}
     public = set(re.findall(r"\w+", template_text("c/types.h")))
     renamed |= {name: name + "_" for name in set(renamed.values()) - public - names}
-    return re.sub(r"\w+", lambda word: renamed.get(word[0], word[0]), text).strip()
+    return re.sub(r"#pragma.*|\w+", lambda word: renamed.get(word[0], word[0]), text).strip()
 
 
 def _member(field: Field, values: np.ndarray, problem: Problem, prefix: str) -> _Member:

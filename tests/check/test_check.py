@@ -10,6 +10,7 @@ from support import ROSENBROCK, ab_numpy, ab_with_sums, i, j, x, y
 import newq_gen as nq
 from newq_gen.check.backends import check_backends, relative_errors
 from newq_gen.check.differences import take_differences
+from newq_gen.engine import build_engine
 
 v = sp.IndexedBase("v", shape=(5,))
 A, X = sp.MatrixSymbol("A", 3, 3), sp.MatrixSymbol("X", 3, 1)
@@ -80,7 +81,7 @@ def test_right_derivatives_pass(name):
 @pytest.mark.parametrize("order", [0, 1, 2])
 def test_one_wrong_entry_is_caught_in_its_own_column(size, order):
     problem, random = chain(size), np.random.default_rng(0)
-    objective, point = nq.compile(problem, "numpy")._bind().objective, random.normal(size=size)
+    objective, point = build_engine(problem, "numpy").bind().objective, random.normal(size=size)
 
     def wrong(at):
         parts = [np.array(part) for part in objective.derivatives(at)]

@@ -10,7 +10,7 @@ import pytest
 import sympy as sp
 
 import newq_gen as nq
-from newq_gen.many import progress
+from newq_gen.search import progress
 
 HIMMELBLAU = "(x^2 + y - 11)^2 + (x + y^2 - 7)^2"
 STARTS = np.random.default_rng(0).uniform(-5, 5, (40, 2))

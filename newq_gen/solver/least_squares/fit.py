@@ -45,12 +45,12 @@ class FitRun(SquaresRun):
         linear = _linear_parameters(self.last, self.point, movable)
         self._set_amplitudes(linear)
         descent = GaussNewton(self, self.last)
-        failures, is_patient = 0, False
+        failures, is_patient, may_project = 0, False, linear.any() and (movable & ~linear).any()
         while self._descend(descent, is_patient):
             is_settled = descent.has_converged and descent.svd.has_full_rank() or descent.linear_steps > 0
-            if not is_settled and linear.any() and (movable & ~linear).any():
-                has_gained, linear = self._project(descent, linear), np.full(len(linear), False)
-                if has_gained:
+            if may_project and not is_settled:
+                may_project = False
+                if self._project(descent, linear):
                     continue
             model, svd = descent.model, descent.svd
             if (model.x != self.point.x).any():
@@ -58,13 +58,13 @@ class FitRun(SquaresRun):
             is_isolated = descent.has_converged and svd.has_full_rank()
             minimum = AT_MINIMUM if svd.free.all() else AT_BOUNDED_MINIMUM
             # If the model is linear, the Hessian is as definite as J'J, even where it has too few digits to show it.
-            is_linear = (~svd.free | _linear_parameters(model, self.point, movable)).all()
+            is_linear = (~svd.free | (linear & _linear_parameters(model, self.point, movable))).all()
             if is_isolated and (is_linear or _is_convex(descent, self.point, _CLEAR_CURVATURE)):
                 return minimum
             is_semidefinite = _is_convex(descent, self.point, -_CLEAR_CURVATURE)
+            clearly_lower = self.point.fun - descent.noise() - 2 * self.rounding(model.x)
             outcome = newq_safe(self)
-            has_diverged = outcome.status is Status.DIVERGED
-            has_fallen = self.point.fun < model.fun - descent.noise()
+            has_diverged, has_fallen = outcome.status is Status.DIVERGED, self.point.fun < clearly_lower
             failures += int(not outcome.is_success())
             if self.outcome is not RUNNING or (has_fallen and (has_diverged or failures > _MOST_FAILURES)):
                 return outcome

@@ -74,7 +74,8 @@ class SystemRun(SquaresRun):
         self.weights = 1 / np.where(sizes > 0, np.maximum(sizes, TINY), 1.0)
 
     def _rounding_of_squares(self, x: Variables, is_weighted: bool) -> float:
-        residuals, bounds = abs(self.host.residuals(x)[0]), self.host.residual_rounding(x)
+        """With underflow, which a weight can magnify."""
+        residuals, bounds = abs(self.host.residuals(x)[0]), self.host.residual_rounding(x) + TINY
         if is_weighted:
             residuals, bounds = self.weights * residuals, self.weights * bounds
         total = dot(bounds, 2 * residuals + bounds) + len(bounds) * EPSILON * dot(residuals, residuals)

@@ -33,9 +33,9 @@ def newq_safe(run: Run) -> Outcome:
     outcome = _descend(descent)
     if outcome.status is Status.DIVERGED:
         # A valley that leads to infinity often comes back from the other side.
-        x, size = descent.point.x, max(abs(run.start).max(), 1.0)
+        x, far = descent.point.x, _OTHER_SIDE * max(abs(run.start).max(), 1.0)
         pinned = np.arange(len(x)) == abs(x).argmax()
-        sample = settle(descent, np.where(pinned, -_OTHER_SIDE * size * x / abs(x), x), pinned)
+        sample = settle(descent, np.where(pinned | (abs(x) > far), -far * x / abs(x).max(), x), pinned)
         if sample.trend is Trend.FALLS:
             descent = Descent(run, run.evaluate(sample.x), run.host.lower, run.host.upper, abs(sample.x))
             outcome = _descend(descent) if _count_step(descent) else outcome

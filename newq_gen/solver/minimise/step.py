@@ -11,7 +11,7 @@ LEAST_DAMPING = 2.0**-50
 _EIGENVALUE_FLOOR = 0.1
 # Lanczos's step is taken if it has met an eigenvalue below minus this, or leaves less than this share of b.
 _KRYLOV_TOLERANCE = 0.01
-_FIRST_SHIFT, _SHIFT_GROWTH = 1e-12, 8.0
+_SHIFT_GROWTH = 8.0
 
 
 def reflected_step(matrix: Symmetric, gradient: Variables, damping: float) -> tuple[Variables, float, bool]:
@@ -27,7 +27,7 @@ def reflected_step(matrix: Symmetric, gradient: Variables, damping: float) -> tu
     if (least < -_KRYLOV_TOLERANCE or abs(dot(residuals, amounts)) < _KRYLOV_TOLERANCE) and dot(gradient, step) < 0:
         return step, damping, False
     # Lanczos is slow on a large, ill-conditioned and barely indefinite matrix; there a small shift does as well.
-    damping = max(_SHIFT_GROWTH / 2 * damping, -2 * least, _FIRST_SHIFT)
+    damping = max(_SHIFT_GROWTH / 2 * damping, -2 * least)
     cholesky = matrix.factor(damping)
     while not cholesky.exists() and damping < _SHIFT_GROWTH:
         damping *= _SHIFT_GROWTH

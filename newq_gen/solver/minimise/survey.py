@@ -5,7 +5,7 @@ import numpy as np
 from ...linalg.arrays import Mask, Variables
 from ..outcomes import AT_FLAT_MINIMUM, ON_BOUNDED_PLATEAU, ON_PLATEAU, RAN_OFF, RUNNING, Outcome
 from .curvature import Curvature, generic
-from .descent import Descent, has_outgrown_start
+from .descent import FAR_OFF, Descent, has_outgrown_start
 from .profile import FARTHEST, Onset, Trend, settle, walk_line, walk_profile
 
 # How far a profile is followed, in units of the variables' sizes.
@@ -61,10 +61,9 @@ class Survey:
         if has_outgrown_start(descent.run, x, _RUNAWAY):
             self._look(x - descent.run.start, 1.0)
             # Far down a valley that fell all the way, it is only rounding that makes the floor look level.
-            fall = descent.run.value(descent.run.start) - descent.point.fun
-            if self.outcome is not RUNNING and (
-                descent.has_crawled and self.has_level or fall < _SWAMPED * descent.noise
-            ):
+            is_swamped = descent.run.value(descent.run.start) - descent.point.fun < _SWAMPED * descent.noise
+            is_floor = self.has_level or has_outgrown_start(descent.run, x, FAR_OFF)
+            if self.outcome is not RUNNING and (is_swamped or descent.has_crawled and is_floor):
                 self.outcome = RAN_OFF
 
     def glance(self, start: Variables, pinned: Mask) -> None:

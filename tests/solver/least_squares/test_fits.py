@@ -168,10 +168,15 @@ def test_the_exact_hessian_takes_over_where_gauss_newton_converges_linearly(back
     assert result.nit < 15
 
 
-@pytest.mark.parametrize(
-    ("relation", "y"),
-    [("y = a*t/(b + t)", 2 * T + T**2 / 10), ("y = a*t/(b + t)", 2 * T), ("y = a*exp(-b*t)", (T == 0) - T / 100)],
-)
+def test_a_best_fit_beyond_infinity_is_found(backend):
+    """Data that bend upwards draw b to infinity, and their best fit has a negative b."""
+    y = 2 * T + T**2 / 10
+    result = refit("y = a*t/(b + t)", T, y, {"a": 1, "b": 1}, backend)
+    assert result.status == "minimum"
+    assert result.x == pytest.approx(curve_fit(lambda t, a, b: a * t / (b + t), T, y, [-60, -30])[0], rel=1e-6)
+
+
+@pytest.mark.parametrize(("relation", "y"), [("y = a*t/(b + t)", 2 * T), ("y = a*exp(-b*t)", (T == 0) - T / 100)])
 def test_a_best_fit_at_infinity_is_no_success(relation, y, backend):
     result = refit(relation, T, y, {"a": 1, "b": 1}, backend)
     assert result.status == "diverged"

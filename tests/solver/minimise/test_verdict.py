@@ -110,7 +110,7 @@ def is_copositive(matrix):
     return True
 
 
-@pytest.mark.parametrize(("backend", "count"), [("c", 300), ("numpy", 10)])
+@pytest.mark.parametrize(("backend", "count"), [("c", 300), ("numpy", 40)])
 @pytest.mark.parametrize("size", [3, 7])
 def test_a_degenerate_corner_is_a_minimum_just_where_it_is_copositive(size, backend, count):
     v, a = sp.IndexedBase("v", shape=(size,)), sp.IndexedBase("a", shape=(size, size))
