@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import newq_gen as nq
-from newq_gen.result import duration_text
 from newq_gen.baselines.methods import ALL_METHODS
+from newq_gen.result import duration_text
 from newq_gen.runtime.solving import METHODS
 
 PROBLEMS = Path(__file__).parents[1] / "problems"

@@ -1,11 +1,22 @@
-"""A top-level definition as it is embedded: without annotations, and in parts that can be left out."""
+"""A top-level definition as it is embedded: in parts that can be left out, and without what only maintainers read.
+
+That is the annotations, the comments and the methods' docstrings.
+"""
 
 import ast
+import io
 import re
+import tokenize
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..backends.numpy.printer import bracketed
+
+_WIDTH = 116
+_PLAIN_TYPES = "bool", "int", "float", "str"
+
+# By number, counted from 1. Those that are left out are missing.
+Lines = dict[int, str]
 
 
 class Part(NamedTuple):
@@ -30,65 +41,70 @@ class Definition:
         return re.sub(r"\A(class .*:\n)\n", r"\1", text) + "\n    pass" * text.endswith(":")
 
 
-def definition_of(statement: ast.stmt, lines: list[str]) -> Definition:
+def without_comments(source: str) -> Lines:
+    lines = dict(enumerate(source.split("\n"), 1))
+    for token in tokenize.generate_tokens(io.StringIO(source).readline):
+        if token.type == tokenize.COMMENT:
+            number, column = token.start
+            if code := lines.pop(number)[:column].rstrip():
+                lines[number] = code
+    return lines
+
+
+def definition_of(statement: ast.stmt, lines: Lines) -> Definition:
     if not isinstance(statement, ast.ClassDef):
         return Definition([_part(statement, lines)], isinstance(statement, ast.FunctionDef))
-    head = [*statement.decorator_list, *statement.bases]
-    parts = [Part("", "\n".join(lines[_first_line(statement, lines) : statement.lineno]), *_words(head))]
+    head = _joined(lines, _first_line(statement), statement.lineno)
+    parts = [Part("", head, *_words([*statement.decorator_list, *statement.bases]))]
     # Such a class is made of its fields. Any other only declares them.
     is_record = bool(statement.decorator_list) or any("NamedTuple" in ast.unparse(base) for base in statement.bases)
     for member in statement.body:
-        if isinstance(member, ast.AnnAssign) and is_record:
-            line = lines[member.lineno - 1]
-            if not isinstance(member.annotation, ast.Name) or member.annotation.id not in (
-                "bool",
-                "int",
-                "float",
-                "str",
-            ):
-                line = line[: member.annotation.col_offset] + "object" + line[member.annotation.end_col_offset :]
-            parts.append(Part("", line, *_words([member.value] if member.value else [])))
-        elif isinstance(member, ast.FunctionDef):
-            part = _part(member, lines)
-            parts.append(
-                part._replace(member="" if member.name.startswith("__") else member.name, text="\n" + part.text)
-            )
-        elif isinstance(member, ast.Assign) and not statement.bases:
-            parts.append(_part(member, lines)._replace(member=ast.unparse(member.targets[0])))
-        elif not isinstance(member, ast.AnnAssign):
-            parts.append(_part(member, lines))
+        match member:
+            case ast.AnnAssign(annotation=annotation, value=default):
+                line, name = lines[member.lineno], ast.unparse(annotation)
+                line = line.replace(f": {name}", f": {name if name in _PLAIN_TYPES else 'object'}", 1)
+                parts += [Part("", line, *_words([default] if default else []))] * is_record
+            case ast.FunctionDef(name):
+                part = _part(member, lines)
+                parts.append(part._replace(member="" if name.startswith("__") else name, text="\n" + part.text))
+            case ast.Assign([ast.Name(name)]) if not statement.bases:
+                parts.append(_part(member, lines)._replace(member=name))
+            case _:
+                parts.append(_part(member, lines))
     return Definition(parts, True)
 
 
-def _part(statement: ast.stmt, lines: list[str]) -> Part:
-    """With its decorators, and the comment above it."""
-    first, own = (
-        _first_line(statement, lines),
-        dict(enumerate(lines[statement.lineno - 1 : statement.end_lineno], statement.lineno)),
-    )
-    for node in ast.walk(statement) if not isinstance(statement, ast.Expr) else ():
+def _part(statement: ast.stmt, source: Lines) -> Part:
+    lines = dict(source)
+    for node in ast.walk(statement):
         if isinstance(node, ast.FunctionDef):
-            for argument in (each for each in ast.walk(node.args) if isinstance(each, ast.arg)):
-                argument.annotation = None
-            node.returns, margin = None, " " * node.col_offset
-            header = bracketed(
-                f"def {node.name}(", ast.unparse(node.args).replace("'", '"').split(", "), "):", 116 - len(margin)
-            )
-            own |= dict.fromkeys(range(node.lineno, _first_line(node.body[0], lines) + 1), "\0")
-            own[node.lineno] = "\n".join(margin + line for line in header)
+            body = node.body[1:] if node.col_offset and ast.get_docstring(node) else node.body
+            for number in range(node.lineno, _first_line(body[0])):
+                lines.pop(number, None)
+            lines[node.lineno] = _plain_header(node)
         elif isinstance(node, ast.AnnAssign) and node.value:
-            line, node.annotation = own[node.lineno], ast.Constant(None)
-            own[node.lineno] = f"{line[: node.target.end_col_offset]} = {line[node.value.col_offset :]}"
-    text = "\n".join([*lines[first : statement.lineno - 1], *(line for line in own.values() if line != "\0")])
-    return Part("", re.sub(r"  # type: ignore.*", "", text), *_words([statement]))
+            line, node.annotation = lines[node.lineno], ast.Constant(None)
+            lines[node.lineno] = f"{line[: node.target.end_col_offset]} = {line[node.value.col_offset :]}"
+    return Part("", _joined(lines, _first_line(statement), statement.end_lineno or 0), *_words([statement]))
 
 
-def _first_line(statement: ast.stmt, lines: list[str]) -> int:
-    """Counted from 0."""
-    first = min(node.lineno for node in [statement, *getattr(statement, "decorator_list", ())]) - 1
-    while first and lines[first - 1].lstrip().startswith("#"):
-        first -= 1
-    return first
+def _plain_header(function: ast.FunctionDef) -> str:
+    """This also takes the annotations out of the tree, so that their names are not asked for."""
+    function.returns, margin = None, " " * function.col_offset
+    for node in ast.walk(function.args):
+        if isinstance(node, ast.arg):
+            node.annotation = None
+    arguments = ast.unparse(function.args).replace("'", '"').split(", ")
+    header = bracketed(f"def {function.name}(", arguments, "):", _WIDTH - len(margin))
+    return "\n".join(margin + line for line in header)
+
+
+def _first_line(statement: ast.stmt) -> int:
+    return min(node.lineno for node in [statement, *getattr(statement, "decorator_list", ())])
+
+
+def _joined(lines: Lines, first: int, last: int) -> str:
+    return "\n".join(lines[number] for number in range(first, last + 1) if number in lines)
 
 
 def _words(trees: list[ast.expr] | list[ast.stmt]) -> tuple[frozenset[str], frozenset[str]]:

@@ -1,7 +1,4 @@
-"""Copies into a generated module the definitions that it uses: the very source that the library runs.
-
-Methods that nothing calls are left out, and so are the annotations, which serve the type checker and the translator.
-"""
+"""Copies into a generated module the definitions and methods that it uses: the very source that the library runs."""
 
 import ast
 import functools
@@ -11,7 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from .definitions import Definition, definition_of
+from .definitions import Definition, Lines, definition_of, without_comments
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _TOP_LEVEL = re.compile(r"^(?:def |class )(\w+)|^(\w+)(?:: .*)? = ", re.MULTILINE)
@@ -26,7 +23,7 @@ class Name(NamedTuple):
 
 class _Module(NamedTuple):
     statements: dict[str, ast.stmt]
-    lines: list[str]
+    lines: Lines
     siblings: dict[str, Name]
     imports: dict[str, Name]
 
@@ -101,7 +98,7 @@ def _in_import_order(paths: set[str]) -> list[str]:
 @functools.cache
 def _read(path: str) -> _Module:
     source = _PACKAGE.joinpath(*path.split(".")).with_suffix(".py").read_text(encoding="utf-8")
-    module = _Module({}, source.split("\n"), {}, {})
+    module = _Module({}, without_comments(source), {}, {})
     for statement in ast.parse(source).body:
         match statement:
             case ast.Import(aliases):

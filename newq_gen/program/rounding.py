@@ -65,11 +65,14 @@ def _propagated(node: Node, error: Errors) -> _Error:
         absolute = graph.add(*(_size(partial(node, k)) * error(arg).absolute for k, arg in inexact))
         return _Error(absolute, sum(error(arg).relative for arg in args) + rounding * (len(args) - 1))
     if op == "power":
-        # The slope is taken at the far end of the base's error, which covers the square of a base that rounds to 0.
         (base,), exponent = args, node.data
         absolute, relative = error(base)
-        far = _size(base) + absolute * UNIT_ROUNDOFF if exponent > 0 else _size(base)
-        absolute = _through(far ** (exponent - 1) * abs(exponent), absolute, is_finite=exponent > 1)
+        if exponent < 0:
+            absolute = _size(node) * (absolute / _size(base)) * -exponent
+        else:
+            # The slope is taken at the far end of the base's error, which covers the square of one that rounds to 0.
+            far = _size(base) + absolute * UNIT_ROUNDOFF
+            absolute = _through(far ** (exponent - 1) * exponent, absolute, is_finite=exponent > 1)
         return _Error(absolute, abs(exponent) * (relative + rounding) + rounding)
     # Near its zeros, a special function is only as good as its value at a slightly different argument.
     is_special = "special." in FUNCTIONS[node.data].numpy

@@ -10,8 +10,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from newq_gen.errors import ProblemError
-from newq_gen.problem.formula.parser import parse_formula
 from newq_gen.problem.formula.functions import FUNCTIONS
+from newq_gen.problem.formula.parser import parse_formula
 
 x, y = sp.symbols("x y")
 X, Y = 0.7, -1.3

@@ -25,7 +25,9 @@ PROBLEMS = {
     "a product": nq.Problem(sp.Product(v[i] ** 2 - 0.75, (i, 0, 8)), [v]),
     "running sums": nq.Problem(ENERGY, ANGLES, parameters=COUPLINGS),
     "nested sums": nq.Problem(*lennard_jones_with_sums(7)),
-    "a fit": nq.Problem.fit("y = 1e6 + a*exp(-b*t)", {"t": np.arange(9.0), "y": 1e6 + np.ones(9)}, start={"a": 1, "b": 1}),
+    "a fit": nq.Problem.fit(
+        "y = 1e6 + a*exp(-b*t)", {"t": np.arange(9.0), "y": 1e6 + np.ones(9)}, start={"a": 1, "b": 1}
+    ),
 }
 
 
@@ -41,7 +43,9 @@ def errors_and_bounds(problem, backend, points):
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_the_bound_covers_the_error_and_is_near_it(name, backend):
     problem = PROBLEMS[name]
-    errors, bounds = errors_and_bounds(problem, backend, np.random.default_rng(0).uniform(0.3, 2, (20, problem.layout.size)))
+    errors, bounds = errors_and_bounds(
+        problem, backend, np.random.default_rng(0).uniform(0.3, 2, (20, problem.layout.size))
+    )
     assert (errors <= bounds).all()
     assert (errors / bounds).max() > 1e-3
 
@@ -52,7 +56,9 @@ formulas = st.recursive(
         st.builds(sp.Add, parts, parts),
         st.builds(lambda a, b: a * b - b, parts, parts),
         st.builds(lambda a, b: a / (1 + b**2), parts, parts),
-        st.builds(lambda f, a: f(a), st.sampled_from([sp.sin, sp.atan, lambda a: sp.sqrt(1 + a**2), lambda a: a**3]), parts),
+        st.builds(
+            lambda f, a: f(a), st.sampled_from([sp.sin, sp.atan, lambda a: sp.sqrt(1 + a**2), lambda a: a**3]), parts
+        ),
     ),
     max_leaves=6,
 )
@@ -60,7 +66,9 @@ formulas = st.recursive(
 
 @given(formulas)
 def test_the_bound_covers_random_formulas(formula):
-    errors, bounds = errors_and_bounds(nq.Problem(formula, [x, y]), "numpy", np.random.default_rng(0).normal(size=(5, 2)))
+    errors, bounds = errors_and_bounds(
+        nq.Problem(formula, [x, y]), "numpy", np.random.default_rng(0).normal(size=(5, 2))
+    )
     assert (errors <= bounds).all()
 
 

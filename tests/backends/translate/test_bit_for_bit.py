@@ -26,7 +26,9 @@ PROBLEMS = {
     "a bounded fit": lambda: nq.Problem.fit("y = a*t^b + c", DECAY, start=ABC, bounds={"a": (0, 4), "c": (0.5, 0.5)}),
     "a dependent fit": lambda: nq.Problem.fit("y = a + b*c*t", DECAY, start=ABC),
     "equations": lambda: nq.Problem.equations(["1e12*(x*y - 1)", "exp(x) = 5*y"]),
-    "bounded equations": lambda: nq.Problem.equations(["1e-9 = x*y/z", "x = y", "x + z = 1"], bounds=dict.fromkeys("xyz", (0, None))),
+    "bounded equations": lambda: nq.Problem.equations(
+        ["1e-9 = x*y/z", "x = y", "x + z = 1"], bounds=dict.fromkeys("xyz", (0, None))
+    ),
     "no solution": lambda: nq.Problem.equations(["x^2 + y^2 + 1", "x - y"]),
     "a fading solution": lambda: nq.Problem.equations(["y = tanh(x)", "y = 1"]),
     "a multiple solution": lambda: nq.Problem.equations(["x^2 + y^2 = 2", "x + y = 2"]),

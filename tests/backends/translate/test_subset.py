@@ -98,7 +98,9 @@ def both(request, tmp_path_factory):
     code = f"""{translation.definitions()}
     int64_t size(int64_t m, int64_t n) {{ return {size_text(signature.work)}; }}
     void run(int64_t m, int64_t n, double *x, double *r, double *out, double *work) {{ newq_f({arguments}); }}"""
-    library = load_library("\n".join([template_text("c/prelude.h"), needed_definitions(by_hand(), code), code]), ["-O0"])
+    library = load_library(
+        "\n".join([template_text("c/prelude.h"), needed_definitions(by_hand(), code), code]), ["-O0"]
+    )
 
     def in_c(x, r):
         lengths = ctypes.c_int64(len(r)), ctypes.c_int64(len(x))

@@ -12,7 +12,9 @@ many_starts = pytest.mark.parametrize(("backend", "count"), [("c", 60), ("numpy"
 def ends(equations, backend, count, spread=5):
     model = nq.compile(nq.Problem.equations(equations.split(";")), backend)
     size = sum(name in equations.replace("exp", "") for name in "xyz")
-    return [model.solve(start) for start in (np.ones(size), *np.random.default_rng(0).uniform(0, spread, (count, size)))]
+    return [
+        model.solve(start) for start in (np.ones(size), *np.random.default_rng(0).uniform(0, spread, (count, size)))
+    ]
 
 
 @many_starts
@@ -66,7 +68,9 @@ def test_a_chemical_equilibrium_from_all_ones(laws, backend, count):
     balances = ["1e-14 = H*OH", "M + H = OH + B + 2*C", "acid = A + B + C", "base = N + M"]
     names, constants = ["H", "A", "B", "C", "N", "M", "OH"], ["k1", "k2", "k3", "acid", "base"]
     options = {"bounds": dict.fromkeys(names, (0, None)), "parameters": dict.fromkeys(constants, 1)}
-    model = nq.compile(nq.Problem.equations(laws.split(";") + balances, start=dict.fromkeys(names, 1), **options), backend)
+    model = nq.compile(
+        nq.Problem.equations(laws.split(";") + balances, start=dict.fromkeys(names, 1), **options), backend
+    )
 
     def charge(log_h, k1, k2, k3, acid, base):
         h = np.exp(log_h)
@@ -76,7 +80,9 @@ def test_a_chemical_equilibrium_from_all_ones(laws, backend, count):
     for values in 10 ** np.random.default_rng(1).uniform([-11, -13, -8, -5, -5], [-1, -5, 0, 0, 0], (count, 5)):
         result = model.solve(parameters=dict(zip(constants, values, strict=True)))
         assert result.status == "minimum"
-        assert result.x[0] == pytest.approx(np.exp(optimize.brentq(charge, -40, 2, tuple(values), 1e-13)), rel=1e-8, abs=0)
+        assert result.x[0] == pytest.approx(
+            np.exp(optimize.brentq(charge, -40, 2, tuple(values), 1e-13)), rel=1e-8, abs=0
+        )
 
 
 @pytest.mark.parametrize("backend", ["c", "numpy"])

@@ -144,7 +144,9 @@ def test_nothing_diverges_in_a_box(formula, lowest, backend, count):
 
 @both_backends
 def test_a_plateau_in_a_box_is_admitted(backend):
-    result = nq.minimize("-exp(-(x - 900)^2 - (y + 700)^2)", [1, 1], bounds=dict.fromkeys("xy", (-1e3, 1e3)), backend=backend)
+    result = nq.minimize(
+        "-exp(-(x - 900)^2 - (y + 700)^2)", [1, 1], bounds=dict.fromkeys("xy", (-1e3, 1e3)), backend=backend
+    )
     assert result.status == "stalled" and "too small" in result.message
 
 
