@@ -2,8 +2,7 @@
 
 import functools
 import warnings
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from .backends.compiler import CompilerError
 from .backends.numpy.load import NumpyBackend
 from .errors import ProblemError
 from .kinds import KINDS
-from .layout import Layout
+from .layout import ByName, Layout
 from .problem.problem import Problem
 from .program.build import build_program
 from .program.program import Program
@@ -74,7 +73,7 @@ class Engine:
     def __reduce__(self) -> tuple[type["Engine"], tuple[Blueprint, str]]:
         return Engine, (self._blueprint, self.backend_elsewhere)
 
-    def bind(self, parameters: Mapping[Any, Any] | None = None) -> "Bound":
+    def bind(self, parameters: ByName | None = None) -> "Bound":
         return self.default if parameters is None else self._bind_values(self._blueprint.parameters.merged(parameters))
 
     def _bind_values(self, values: Values) -> "Bound":

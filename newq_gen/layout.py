@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .errors import ProblemError
 
 Number = float | complex | np.ndarray  # a variable's value, in its own shape
+# The keys are symbols, or their names.
+ByName = Mapping[Any, ArrayLike]
+PointLike = ArrayLike | ByName
 _FLOAT = np.dtype(float)
 
 
@@ -23,7 +27,7 @@ def listing(names: Iterable[str], most: int = 12) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
-def as_numbers(given: Any, what: str, dtype: type = float) -> np.ndarray:
+def as_numbers(given: object, what: str, dtype: type = float) -> np.ndarray:
     """``given`` as an array, with an error that names ``what`` where NumPy would guess or drop a part."""
     try:
         array = np.asarray(given.toarray() if hasattr(given, "toarray") else given)
@@ -42,7 +46,7 @@ def as_numbers(given: Any, what: str, dtype: type = float) -> np.ndarray:
     return np.asarray(array, dtype, order="C")
 
 
-def _is_labelled(point: Any) -> bool:
+def _is_labelled(point: object) -> TypeGuard[ByName]:
     """A pandas Series with names, whose order need not be ours."""
     return hasattr(point, "items") and any(name_of(key).isidentifier() for key, _ in point.items())
 
@@ -77,7 +81,7 @@ class Layout:
         index = np.unravel_index(position - place.start, self.shapes[name] or (1,))
         return f"{name}[{', '.join(map(str, index))}]" if self.shapes[name] else name
 
-    def flatten(self, point: Any, what: str = "x") -> np.ndarray:
+    def flatten(self, point: PointLike, what: str = "x") -> np.ndarray:
         """The flat vector for a mapping, a sequence or a number. It may share memory with ``point``."""
         if type(point) is np.ndarray and point.dtype is _FLOAT and point.ndim == 1 and point.size == self.size:
             return point
@@ -92,7 +96,7 @@ class Layout:
             )
         return array.ravel()
 
-    def start(self, point: Any, defaults: Sequence[np.ndarray] = ()) -> np.ndarray:
+    def start(self, point: PointLike | None, defaults: Sequence[np.ndarray] = ()) -> np.ndarray:
         """As ``flatten``, for a point that must be finite. None stands for the first of ``defaults``."""
         if point is None and not defaults:
             raise ProblemError(f"there is no start: give a number for {listing(self.shapes)}")
@@ -104,7 +108,7 @@ class Layout:
             raise ProblemError(f"the start must be finite, but {self.label(position)} is {x[position]}")
         return x
 
-    def _from_mapping(self, point: Mapping[Any, Any], what: str) -> np.ndarray:
+    def _from_mapping(self, point: ByName, what: str) -> np.ndarray:
         given = {name_of(key): number for key, number in point.items()}
         if unknown := [name for name in given if name not in self.shapes]:
             raise ProblemError(f"{what} names {listing(unknown)}, but the variables are {listing(self.shapes)}")

@@ -1,58 +1,52 @@
 """``Model``: exact derivatives of a problem, and its solvers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from typing import Any, NoReturn
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .engine import Engine, build_engine
 from .errors import ProblemError
-from .layout import listing
+from .layout import ByName, PointLike, listing
 from .problem.problem import Problem
 from .result import Hessian, Result, Step
 from .solver.options import Options
-
-# From symbols, or their names, to numbers or arrays.
-Given = Mapping[Any, Any] | None
 
 
 class Model:
     """Exact derivatives of a problem, and its solvers. ``compile`` makes one; it is thread-safe and picklable."""
 
     def __init__(self, problem: Problem, engine: Engine) -> None:
-        self._problem, self._engine, self._layout, self._default = (
-            problem,
-            engine,
-            engine.layout,
-            engine.default.objective,
-        )
+        self._problem, self._engine = problem, engine
+        self._layout, self._default = engine.layout, engine.default.objective
 
-    def value(self, x: Any, parameters: Given = None) -> float:
+    def value(self, x: PointLike, parameters: ByName | None = None) -> float:
         """The objective at ``x``, which is a flat sequence or a mapping by name."""
         objective = self._default if parameters is None else self._engine.bind(parameters).objective
         return objective.value(self._layout.flatten(x))
 
-    def gradient(self, x: Any, parameters: Given = None) -> np.ndarray:
+    def gradient(self, x: PointLike, parameters: ByName | None = None) -> np.ndarray:
         """The exact gradient at ``x``."""
         objective, point = self._engine.bind(parameters).objective, self._layout.flatten(x)
         return objective.gradient(point) if objective.gradient else objective.derivatives(point)[1]
 
-    def hessian(self, x: Any, parameters: Given = None) -> Hessian:
+    def hessian(self, x: PointLike, parameters: ByName | None = None) -> Hessian:
         """The exact Hessian at ``x``: an array, or a ``scipy.sparse`` array when it is large and sparse."""
         return self.derivatives(x, parameters)[2]
 
-    def derivatives(self, x: Any, parameters: Given = None) -> tuple[float, np.ndarray, Hessian]:
+    def derivatives(self, x: PointLike, parameters: ByName | None = None) -> tuple[float, np.ndarray, Hessian]:
         """The value, the gradient and the Hessian, in one pass."""
         objective = self._default if parameters is None else self._engine.bind(parameters).objective
         return objective.derivatives(self._layout.flatten(x))
 
     def solve(
         self,
-        start: Any = None,
+        start: PointLike | None = None,
         *,
         method: str = "newq-safe",
-        parameters: Given = None,
+        parameters: ByName | None = None,
         gtol: float | None = None,
         max_iterations: int | None = None,
         time_limit: float | None = None,
@@ -73,9 +67,9 @@ class Model:
 
     def solve_many(
         self,
-        starts: Any,
+        starts: ArrayLike | Sequence[PointLike],
         *,
-        parameters: Any = None,
+        parameters: ByName | Sequence[ByName] | None = None,
         jobs: int | None = None,
         executor: Executor | None = None,
         **solve_options: Any,
@@ -108,7 +102,7 @@ class Model:
 
 
 def rebuild(problem: Problem, backend: str) -> Model:
-    """Pickled models call this by name. They hold the problem and no generated code, so any later version opens them."""
+    """Pickled models call this by name. They hold no generated code, so that any later version opens them."""
     return Model(problem, build_engine(problem, backend))
 
 

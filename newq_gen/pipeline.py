@@ -6,6 +6,7 @@ from .engine import build_engine
 from .errors import ProblemError
 from .graph.nodes import walk
 from .model import Model
+from .problem.arguments import Formula, Starts
 from .problem.problem import Problem
 from .program.build import build_program
 from .program.program import Program
@@ -24,7 +25,7 @@ def compile(problem: Problem, backend: str = "auto") -> Model:
     return Model(problem, build_engine(require_problem(problem), backend))
 
 
-def minimize(objective_or_problem: Any, start: Any = None, **options: Any) -> Result:
+def minimize(objective_or_problem: Formula | Problem, start: Starts | None = None, **options: Any) -> Result:
     """Build and solve in one call. ``options`` are those of ``Problem``, ``compile`` and ``Model.solve``."""
     backend = options.pop("backend", "auto")
     given = {name: options.pop(name) for name in ("variables", "parameters", "bounds", "name") if name in options}
@@ -39,7 +40,7 @@ def minimize(objective_or_problem: Any, start: Any = None, **options: Any) -> Re
     return Model(problem, build_engine(problem, backend, program)).solve(**options)
 
 
-def require_problem(problem: Any) -> Problem:
+def require_problem(problem: object) -> Problem:
     if not isinstance(problem, Problem):
         raise ProblemError(f"expected a Problem, not {type(problem).__name__}; make one with Problem(objective, ...)")
     return problem

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import optimize, sparse
 
 from .baselines.methods import ALL_METHODS
@@ -19,13 +20,13 @@ from .solver.options import DEFAULT_METHOD, Options
 
 def scipy_method(
     fun: Callable[..., Any],
-    x0: Any,
+    x0: ArrayLike,
     args: tuple[Any, ...] = (),
     jac: Any = None,
     hess: Any = None,
     hessp: Any = None,
     bounds: Any = None,
-    constraints: Any = (),
+    constraints: object = (),
     callback: Callable[..., Any] | None = None,
     *,
     variant: str = DEFAULT_METHOD,
@@ -105,7 +106,7 @@ class _Functions:
         sizes = np.maximum(abs(x), self._least_sizes)
         return np.array([EPSILON * sizes @ (abs(self._latest) @ sizes)])
 
-    def _hessian(self, x: np.ndarray) -> Any:
+    def _hessian(self, x: np.ndarray) -> Hessian:
         if not callable(self._hess):
             return [self._hessp(x.copy(), axis, *self._args) for axis in np.eye(x.size)]
         hessian = self._hess(x.copy(), *self._args)

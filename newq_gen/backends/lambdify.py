@@ -81,10 +81,10 @@ class LambdifyBackend:
             parts = np.split(flat, [count, count * (1 + size)])[: 1 + 2 * order]
             return [part.reshape(count, -1, rows).transpose(0, 2, 1).reshape(count * rows, -1) for part in parts]
 
-        def value(x: np.ndarray) -> Any:
+        def value(x: np.ndarray) -> float:
             return np.sum(evaluated(0, x)[0] ** (1 + is_squared)) * weight
 
-        def derivatives(x: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
+        def derivatives(x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
             terms, first, second = evaluated(1, x)
             adjoints = 2 * terms[:, 0] if is_squared else np.full(len(terms), weight, float)
             upper = np.zeros((size, size), terms.dtype)
@@ -121,10 +121,10 @@ class _Writer:
             for place in np.ndindex(shape)
         }
         self.unknowns = list(self.variables.values())
-        self.parameters: dict[tuple[str, tuple[int, ...]], Any] = {}
+        self.parameters: dict[tuple[str, tuple[int, ...]], sp.Symbol] = {}
         self._budget = WORK_LIMIT // len(self.unknowns)
 
-    def written_out(self, expr: Any) -> Any:
+    def written_out(self, expr: sp.Basic) -> sp.Expr:
         # Every visit has a key of its own: sympy will treat the result as a tree, so its size as one is what counts.
         visits = iter(range(2**62))
         result = memoised(self._steps, key=lambda task: next(visits))((expr, {})).doit()
@@ -133,7 +133,7 @@ class _Writer:
                 raise _refusal(f"{type(part).__name__} is not smooth")
         return result
 
-    def entry(self, name: str, place: tuple[int, ...]) -> Any:
+    def entry(self, name: str, place: tuple[int, ...]) -> sp.Expr:
         if name in self.problem.sizes:
             return sp.Integer(self.problem.sizes[name])
         if (name, place) in self.variables:
@@ -141,7 +141,7 @@ class _Writer:
         is_real = None if np.iscomplexobj(self.problem.parameters[name]) else True
         return self.parameters.setdefault((name, place), sp.Dummy(real=is_real))
 
-    def _steps(self, task: tuple[Any, dict[Any, Any]]) -> Steps:
+    def _steps(self, task: tuple[sp.Basic, dict[sp.Basic, sp.Integer]]) -> Steps:
         expr, indices = task
         expr = unwrapped(expr)
         self._budget -= 1

@@ -5,8 +5,8 @@ Several points are evaluated in one walk: whatever depends on the variables is a
 
 import functools
 import operator
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import mpmath
 import numpy as np
@@ -22,7 +22,11 @@ from ..graph.recursion import Steps, each, memoised
 from ..problem.problem import Problem
 from ..problem.symbols import unwrapped
 
-Bindings = Mapping[Any, Any]
+# A number of mpmath's, an exact integer or a truth value, or an array of them.
+Precise: TypeAlias = mpmath.mpf | mpmath.mpc | int | np.ndarray
+Bindings = Mapping[sp.Basic, Precise]
+# An equal expression of plainer parts, or else a function of numbers with its arguments.
+Meaning: TypeAlias = sp.Basic | tuple[Callable[..., Precise], Sequence[sp.Basic]]
 precise = np.frompyfunc(mpmath.mpmathify, 1, 1)
 
 
@@ -48,7 +52,7 @@ def precise_objective(problem: Problem, parameters: Mapping[str, np.ndarray], po
 class _Reader:
     def __init__(self, arrays: dict[str, np.ndarray]) -> None:
         self._arrays = arrays
-        self._loops: dict[Any, Any] = {}
+        self._loops: dict[tuple[object, ...], Precise] = {}
         # By the address of a part, which is kept beside its entry. sympy's hashes would walk shared parts as a tree.
         self._notes: dict[int, tuple[Any, Any]] = {}
 
@@ -56,19 +60,19 @@ class _Reader:
         self._arrays.update(arrays)
         self._loops.clear()
 
-    def entry(self, name: str, place: tuple[int, ...]) -> Any:
+    def entry(self, name: str, place: tuple[int, ...]) -> Precise:
         found = self._arrays[name][place]
         return found if isinstance(found, np.ndarray) else mpmath.mpmathify(found.item())
 
-    def value(self, expr: Any, bindings: Bindings) -> Any:
+    def value(self, expr: sp.Basic, bindings: Bindings) -> Precise:
         return memoised(lambda part: self._steps(part, bindings), key=id)(expr)
 
-    def _noted(self, expr: Any, make: Callable[[Any], Any]) -> Any:
+    def _noted(self, expr: sp.Basic, make: Callable[[Any], Any]) -> Any:
         if id(expr) not in self._notes:
             self._notes[id(expr)] = expr, make(expr)
         return self._notes[id(expr)][1]
 
-    def _steps(self, expr: Any, bindings: Bindings) -> Steps:
+    def _steps(self, expr: sp.Basic, bindings: Bindings) -> Steps:
         expr = unwrapped(expr)
         if isinstance(expr, sp.Symbol):
             return bindings[expr] if expr in bindings else self.entry(expr.name, ())
@@ -96,7 +100,7 @@ class _Reader:
         function, arguments = meaning
         return function(*(yield from each(arguments)))
 
-    def _element(self, expr: Any) -> Steps:
+    def _element(self, expr: sp.Basic) -> Steps:
         base, *indices = expr.args
         if isinstance(base, sp.IndexedBase) and not isinstance(base.label, sp.Symbol):
             base = base.label
@@ -105,7 +109,7 @@ class _Reader:
         place = tuple(map(int, (yield from each(indices))))
         return (yield base[place]) if isinstance(base, sp.MatrixBase | sp.NDimArray) else self.entry(base.name, place)
 
-    def _loop(self, expr: Any, bindings: Bindings) -> Any:
+    def _loop(self, expr: sp.Basic, bindings: Bindings) -> Precise:
         """An inner loop is run once for each value of the outer indices that it uses."""
         used = self._noted(expr, _symbols_in)
         outer = [value for symbol, value in bindings.items() if symbol in used]
@@ -115,7 +119,7 @@ class _Reader:
             self._loops[key] = self._reduced(expr, expr.limits, bindings)
         return self._loops[key]
 
-    def _reduced(self, expr: Any, limits: tuple[Any, ...], bindings: Bindings) -> Any:
+    def _reduced(self, expr: sp.Basic, limits: tuple[sp.Tuple, ...], bindings: Bindings) -> Precise:
         if not limits:
             return self.value(expr.function, bindings)
         index, low, high = limits[-1]
@@ -123,7 +127,7 @@ class _Reader:
         terms = (self._reduced(expr, limits[:-1], {**bindings, unwrapped(index): k}) for k in steps)
         return _combined(terms, is_sum=isinstance(expr, sp.Sum))
 
-    def _piecewise(self, expr: Any) -> Steps:
+    def _piecewise(self, expr: sp.Basic) -> Steps:
         """A branch that no point takes is not read, since its indices may be out of range."""
         value, undecided = mpmath.nan, np.True_
         for branch, condition in (pair.args for pair in expr.args):
@@ -136,7 +140,7 @@ class _Reader:
                 break
         return value
 
-    def _logic(self, expr: Any) -> Steps:
+    def _logic(self, expr: sp.Basic) -> Steps:
         """A condition that reads no array may guard the indices of those that do, so it goes first."""
         is_and = isinstance(expr, sp.And)
         truth = np.bool_(is_and)
@@ -147,7 +151,7 @@ class _Reader:
         return truth.astype(object) if truth.ndim else bool(truth)
 
 
-def _symbols_in(expr: Any) -> set[Any]:
+def _symbols_in(expr: sp.Basic) -> set[sp.Basic]:
     """As ``atoms``, but visiting a shared part once."""
     seen, stack = {}, [expr]
     while stack:
@@ -157,13 +161,13 @@ def _symbols_in(expr: Any) -> set[Any]:
     return {part for part in seen.values() if isinstance(part, sp.Symbol)}
 
 
-def _constant(atom: Any) -> Any:
+def _constant(atom: sp.Basic) -> Precise:
     if isinstance(atom, BooleanAtom) or atom.is_Integer:
         return int(bool(atom)) if isinstance(atom, BooleanAtom) else int(atom)
     return mpmath.nan if atom in (sp.nan, sp.zoo) else atom._to_mpmath(mpmath.mp.prec)
 
 
-def _combined(parts: Iterable[Any], is_sum: bool) -> Any:
+def _combined(parts: Iterable[Precise], is_sum: bool) -> Precise:
     """The sum or the product. An array goes on the left: mpmath takes long to find that it is not a number."""
     combine, parts = operator.add if is_sum else operator.mul, iter(parts)
     total = next(parts, 0 if is_sum else 1)
@@ -172,15 +176,15 @@ def _combined(parts: Iterable[Any], is_sum: bool) -> Any:
     return total
 
 
-def _snapped(value: Any) -> Any:
+def _snapped(value: Precise) -> Precise:
     """A constant that misses a whole number by rounding alone is that number, as 3 * (1/3) must be under a floor."""
     if isinstance(value, mpmath.mpf) and abs(value - (whole := mpmath.nint(value))) < 16 * mpmath.eps * abs(value):
         return whole
     return value
 
 
-def _elementwise(function: Callable[..., Any], count: int) -> Any:
-    def total(*args: Any) -> Any:
+def _elementwise(function: Callable[..., Precise], count: int) -> Callable[..., Precise]:
+    def total(*args: Precise) -> Precise:
         try:
             return function(*args)
         except (ArithmeticError, ValueError, TypeError):  # a pole, or a complex number where a real one must be
@@ -193,8 +197,7 @@ _power = _elementwise(lambda base, exponent: mpmath.mpmathify(base) ** exponent,
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq}
 
 
-def _meaning(expr: Any) -> Any:
-    """An equal expression of plainer parts, or else a function of numbers with its arguments."""
+def _meaning(expr: sp.Basic) -> Meaning:
     if isinstance(expr, Relational):
         return _elementwise(_COMPARISONS.get(expr.rel_op, operator.ne), 2), expr.args
     if isinstance(expr, sp.Not):
@@ -216,7 +219,7 @@ def _meaning(expr: Any) -> Any:
     return _function(expr)
 
 
-def _function(call: Any) -> Any:
+def _function(call: sp.Basic) -> Meaning:
     kind = type(call)
     if kind is sp.hyper:
         upper, arguments = len(call.ap), [*call.ap, *call.bq, call.argument]
@@ -234,14 +237,14 @@ def _function(call: Any) -> Any:
 
 
 @functools.cache
-def _from_mpmath(kind: Any, count: int) -> Any:
+def _from_mpmath(kind: type, count: int) -> Callable[..., Precise] | None:
     """One of sympy's own functions, by mpmath's of that name, or else by sympy's evalf."""
     if not (kind.__module__ or "").startswith("sympy."):
         return None
     stand_ins = sp.symbols(f"a:{count}")
     translated = sp.lambdify(stand_ins, kind(*stand_ins), "mpmath")
 
-    def evaluate(*args: Any) -> Any:
+    def evaluate(*args: Precise) -> Precise:
         try:
             return translated(*map(mpmath.mpmathify, args))
         except NameError:

@@ -9,6 +9,7 @@ import click
 from ..errors import ProblemError
 from . import options
 from .output import print_json, print_table, remark
+from .values import Assignments, Ranges
 
 if TYPE_CHECKING:
     from ..engine import Engine
@@ -33,9 +34,9 @@ _DEFAULT_SECONDS = 10.0
 def command(
     file: str | None,
     formulas: tuple[str, ...],
-    start: dict[str, Any],
-    parameters: dict[str, Any],
-    bounds: dict[str, Any],
+    start: Assignments,
+    parameters: Assignments,
+    bounds: Ranges,
     methods: tuple[str, ...],
     backend: str,
     plot: Path | None,

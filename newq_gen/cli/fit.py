@@ -8,6 +8,7 @@ import click
 from ..errors import ProblemError
 from . import options
 from .output import print_result, remark
+from .values import Assignments, Ranges
 
 
 def _read_headings(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
@@ -61,13 +62,13 @@ def _read_sigma(context: click.Context, parameter: click.Parameter, text: str | 
 def command(
     table: str,
     relation: str,
-    start: dict[str, Any],
+    start: Assignments,
     sigma: float | str | None,
     headings: dict[str, str],
     decimal: str | None,
     sheet: str | None,
-    parameters: dict[str, Any],
-    bounds: dict[str, Any],
+    parameters: Assignments,
+    bounds: Ranges,
     plot: Path | None,
     force: bool,
     as_json: bool,

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from .values import parse_assignments, parse_range
+from .values import parse_assignments, parse_numbers, parse_range
 
 Decorator = Callable[[Any], Any]
 
@@ -20,9 +20,11 @@ def together(*decorators: Decorator) -> Decorator:
     return decorate
 
 
-def _mapping(flag: str, name: str, metavar: str, help: str, **parsing: Any) -> Decorator:
-    def convert(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, Any]:
-        return parse_assignments(flag, texts, **parsing)
+def _mapping(
+    flag: str, name: str, metavar: str, help: str, parse: Callable[[str], object] = parse_numbers
+) -> Decorator:
+    def convert(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, object]:
+        return parse_assignments(flag, texts, parse)
 
     return click.option(flag, name, multiple=True, metavar=metavar, callback=convert, help=help)
 

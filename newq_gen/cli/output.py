@@ -2,22 +2,22 @@
 
 import sys
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import click
 import numpy as np
 
 from ..layout import Layout
 from ..report.document import result_document, to_json
+from ..result import Result
 
 _SHOWN_VARIABLES = 4
 
 
-def print_json(document: Any) -> None:
+def print_json(document: object) -> None:
     print(to_json(document))
 
 
-def print_result(result: Any, as_json: bool) -> int:
+def print_result(result: Result, as_json: bool) -> int:
     """Print the result of one solve, and return its exit code."""
     print(to_json(result_document(result)) if as_json else result)
     return 0 if result.success else 1

@@ -10,7 +10,7 @@ from ..errors import ProblemError
 from . import options
 from .output import print_json, print_table, remark
 from .solve import solve_and_report, solve_options
-from .values import parse_box, parse_number
+from .values import Assignments, parse_box, parse_number
 
 if TYPE_CHECKING:
     from ..problem.problem import Problem
@@ -23,9 +23,7 @@ if TYPE_CHECKING:
 @click.option("--box", metavar="LEFT,RIGHT,BOTTOM,TOP", help="Find every root in this rectangle.")
 @options.set_option
 @solve_options
-def command(
-    words: tuple[str, ...], near: str | None, box: str | None, parameters: dict[str, Any], **settings: Any
-) -> int:
+def command(words: tuple[str, ...], near: str | None, box: str | None, parameters: Assignments, **settings: Any) -> int:
     """Find complex roots of a function of one variable: one near a point, or all in a box.
 
     The options from --method to --force are for --near.
@@ -44,7 +42,7 @@ def command(
     return solve_and_report(problem.replaced(start=parse_number(str(near))), None, **settings)
 
 
-def _read_function(words: tuple[str, ...], parameters: dict[str, Any]) -> "Problem":
+def _read_function(words: tuple[str, ...], parameters: Assignments) -> "Problem":
     from ..problem.problem import Problem
     from .source import read_problem
 

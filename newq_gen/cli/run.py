@@ -7,6 +7,7 @@ import click
 from .generate import default_path
 from .options import bound_option, set_option, start_option
 from .solve import solve_and_report, solve_options
+from .values import Assignments, Ranges
 
 
 @click.command()
@@ -15,9 +16,7 @@ from .solve import solve_and_report, solve_options
 @set_option
 @bound_option
 @solve_options
-def command(
-    file: str, start: dict[str, Any], parameters: dict[str, Any], bounds: dict[str, Any], **options: Any
-) -> int:
+def command(file: str, start: Assignments, parameters: Assignments, bounds: Ranges, **options: Any) -> int:
     """Write the solver of a problem file to generated/<FILE's stem>.py, solve, and print the result.
 
     \b

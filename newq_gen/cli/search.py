@@ -10,6 +10,7 @@ import click
 
 from . import INTERRUPTED, options
 from .output import point_cells, point_headings, print_json, print_table, remark
+from .values import Assignments, Ranges
 
 if TYPE_CHECKING:
     from ..layout import Layout
@@ -33,9 +34,9 @@ _SHOWN = 20
 def command(
     file: str | None,
     formulas: tuple[str, ...],
-    start: dict[str, Any],
-    parameters: dict[str, Any],
-    bounds: dict[str, Any],
+    start: Assignments,
+    parameters: Assignments,
+    bounds: Ranges,
     seed: int | None,
     scheduler: str | None,
     output: Path | None,

@@ -8,6 +8,7 @@ import click
 
 from . import options
 from .output import point_cells, point_headings, print_json, print_result, print_table, remark
+from .values import Assignments, Ranges
 
 if TYPE_CHECKING:
     from ..engine import Engine
@@ -33,9 +34,9 @@ solve_options = options.together(
 def command(
     file: str | None,
     formulas: tuple[str, ...],
-    start: dict[str, Any],
-    parameters: dict[str, Any],
-    bounds: dict[str, Any],
+    start: Assignments,
+    parameters: Assignments,
+    bounds: Ranges,
     **settings: Any,
 ) -> int:
     """Find a minimum of a problem FILE or a formula, or solve equations.

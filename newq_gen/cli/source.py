@@ -11,14 +11,15 @@ from ..errors import ProblemError
 from ..layout import listing
 from ..problem.loading import load
 from ..problem.problem import Problem
+from .values import Assignments, Ranges
 
 
 def read_problem(
     file: str | None,
     formulas: tuple[str, ...],
-    start: dict[str, Any],
-    parameters: dict[str, Any],
-    bounds: dict[str, Any],
+    start: Assignments,
+    parameters: Assignments,
+    bounds: Ranges,
     needs_start: bool = False,
     lone_variable_is_complex: bool = False,
 ) -> Problem:
@@ -43,17 +44,14 @@ def require_start(problem: Problem) -> None:
         raise ProblemError(f"there is no start for {listing(names)}; give one, as in --start {names[0]}=1")
 
 
-def _from_file(file: str, start: dict[str, Any], parameters: dict[str, Any], bounds: dict[str, Any]) -> Problem:
+def _from_file(file: str, start: Assignments, parameters: Assignments, bounds: Ranges) -> Problem:
     with contextlib.redirect_stdout(sys.stderr):  # what the file prints is no part of the answer
         problem = load(file)
-    if start and problem.starts:
-        start = problem.layout.values(problem.starts[0]) | start
-    return problem.replaced(start=start or None, parameters=parameters or None, bounds=bounds or None)
+    own = problem.layout.values(problem.starts[0]) if start and problem.starts else {}
+    return problem.replaced(start={**own, **start} or None, parameters=parameters or None, bounds=bounds or None)
 
 
-def _from_formulas(
-    formulas: tuple[str, ...], start: dict[str, Any], parameters: dict[str, Any], bounds: dict[str, Any]
-) -> Problem:
+def _from_formulas(formulas: tuple[str, ...], start: Assignments, parameters: Assignments, bounds: Ranges) -> Problem:
     from ..problem.formula.parser import parse_formula
 
     parsed = [parse_formula(formula) for formula in formulas]

@@ -3,12 +3,18 @@
 import cmath
 import re
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import TypeVar, cast
 
 from ..errors import ProblemError
 
 _NEXT_NAME = re.compile(r"[,\s]+(?=[^\W\d]\w*=)")
 _OUTER_COMMA = re.compile(r",(?![^()]*\))")
+
+Numbers = complex | list[complex]
+Range = tuple[Numbers | None, Numbers | None]
+Assignments = dict[str, Numbers]
+Ranges = dict[str, Range]
+Parsed = TypeVar("Parsed")
 
 
 def parse_number(text: str) -> float | complex:
@@ -25,13 +31,13 @@ def parse_number(text: str) -> float | complex:
     return number if number.imag else number.real
 
 
-def parse_numbers(text: str) -> Any:
+def parse_numbers(text: str) -> Numbers:
     """One number, or the list that ``1,2,3`` or ``[1, 2, 3]`` spells. Inner brackets are for the eye alone."""
     numbers = [parse_number(part) for part in _OUTER_COMMA.split(re.sub(r"[][]", "", text))]
     return numbers if len(numbers) > 1 else numbers[0]
 
 
-def parse_range(text: str) -> tuple[Any, Any]:
+def parse_range(text: str) -> Range:
     """``LOW:HIGH``, where a side that is left out is open."""
     if text.count(":") != 1:
         raise ProblemError(f"{text!r} is not a range such as 0:5, 0: or :5")
@@ -42,7 +48,7 @@ def parse_range(text: str) -> tuple[Any, Any]:
 def parse_box(text: str) -> tuple[float, float, float, float]:
     """The value of ``--box``: left, right, bottom, top."""
     try:
-        left, right, bottom, top = parse_numbers(text)
+        left, right, bottom, top = cast(list[float], parse_numbers(text))
         if left < right and bottom < top and cmath.isfinite(right - left + top - bottom):
             return left, right, bottom, top
     except (TypeError, ValueError):
@@ -52,7 +58,7 @@ def parse_box(text: str) -> tuple[float, float, float, float]:
     )
 
 
-def parse_assignments(option: str, texts: Iterable[str], parse: Callable[[str], Any] = parse_numbers) -> dict[str, Any]:
+def parse_assignments(option: str, texts: Iterable[str], parse: Callable[[str], Parsed]) -> dict[str, Parsed]:
     """The mapping that a repeated ``--option NAME=VALUE`` spells; ``x=1,y=2`` counts as two."""
     mapping = {}
     for text in texts:

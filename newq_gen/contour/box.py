@@ -1,6 +1,7 @@
 """A rectangle in the complex plane."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ class Box(NamedTuple):
     top: float
 
     @classmethod
-    def checked(cls, given: Any) -> "Box":
+    def checked(cls, given: Sequence[float]) -> "Box":
         """The user's (re_min, re_max, im_min, im_max)."""
         sides = as_numbers(given, "the box")
         if sides.shape != (4,) or not np.isfinite(sides).all():

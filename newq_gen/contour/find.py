@@ -2,13 +2,17 @@
 
 import contextlib
 import warnings
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 
 from ..engine import build_engine
 from ..errors import ProblemError
 from ..graph.formula import lower_problem
+from ..layout import ByName
+from ..problem.arguments import Formula
 from ..problem.problem import Problem
 from ..problem.symbols import find_usage
 from ..program.build import build_program
@@ -26,7 +30,7 @@ class Root(NamedTuple):
     multiplicity: int
 
 
-def find_roots(function: Any, box: Any) -> list[Root]:
+def find_roots(function: Formula | Problem, box: Sequence[float]) -> list[Root]:
     """Every root of a meromorphic function in ``box`` = (re_min, re_max, im_min, im_max), from left to right.
 
     ``function`` is a sympy expression, a formula string, or a ``Problem.roots``, which may have parameters.
@@ -38,7 +42,7 @@ def find_roots(function: Any, box: Any) -> list[Root]:
     return roots
 
 
-def roots_in_box(problem: Problem, sides: Any) -> tuple[list[Root], str]:
+def roots_in_box(problem: Problem, sides: Sequence[float]) -> tuple[list[Root], str]:
     """The roots, and why there may be others: "" if the argument principle vouches for the list."""
     if not problem.traits.is_complex:
         raise ProblemError(f"find_roots needs a formula or a Problem.roots, not a problem of the kind {problem.kind!r}")
@@ -83,10 +87,10 @@ def _singular_places(problem: Problem, box: Box) -> tuple[np.ndarray, list[compl
     return np.array(suspects, complex), essential
 
 
-def _holomorphic(problem: Problem, formula: Any) -> Holomorphic:
+def _holomorphic(problem: Problem, formula: sp.Expr) -> Holomorphic:
     """The kernels of a formula in the problem's variable and parameters."""
     usage, (name,) = find_usage([formula]), problem.layout.shapes
-    values = {**problem.parameters, **problem.sizes}
+    values: ByName = {**problem.parameters, **problem.sizes}
     parameters = {key: values[key] for key in values if key in usage.symbols or key in usage.sizes}
     part = Problem.roots(formula, problem.symbols[name], parameters=parameters)
     # NumPy is vectorised over the points unless the kernels have loops, and then C repays its compiler.

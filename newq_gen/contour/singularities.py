@@ -3,7 +3,8 @@
 A pole hides a root close to it, and exp(1/z^20) - 2 looks constant from afar although it has roots without end.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -11,7 +12,7 @@ from ..graph.recursion import Steps, each, memoised
 from ..problem.symbols import unwrapped
 
 # For each function with poles, one that vanishes at them all.
-_DENOMINATORS: dict[type, Any] = {
+_DENOMINATORS: dict[type, Callable[..., sp.Expr]] = {
     **dict.fromkeys([sp.tan, sp.sec], sp.cos),
     **dict.fromkeys([sp.cot, sp.csc], sp.sin),
     **dict.fromkeys([sp.tanh, sp.sech], sp.cosh),
@@ -24,16 +25,16 @@ class Singularities(NamedTuple):
     """Parts of a formula, inner ones first. One that is inside loops stands as its product over them."""
 
     # The formula's poles are among their roots.
-    denominators: list[Any]
+    denominators: list[sp.Expr]
     # Of functions. A pole of one is an essential singularity or a branch point of the formula.
-    arguments: list[Any]
+    arguments: list[sp.Expr]
 
 
-def find_singularities(formula: Any, variable: Any) -> Singularities:
-    denominators: dict[Any, None] = {}
-    arguments: dict[Any, None] = {}
+def find_singularities(formula: sp.Expr, variable: sp.Symbol) -> Singularities:
+    denominators: dict[sp.Expr, None] = {}
+    arguments: dict[sp.Expr, None] = {}
 
-    def visit(task: tuple[Any, tuple[Any, ...]]) -> Steps:
+    def visit(task: tuple[sp.Expr, tuple[sp.Tuple, ...]]) -> Steps:
         """Whether the part varies, and whether it may have poles."""
         part, limits = task
         if isinstance(part, sp.Sum | sp.Product):
@@ -53,7 +54,7 @@ def find_singularities(formula: Any, variable: Any) -> Singularities:
     return Singularities(list(denominators), list(arguments))
 
 
-def without_rootless_factors(formula: Any) -> Any:
+def without_rootless_factors(formula: sp.Expr) -> sp.Expr:
     """The formula less its constant and exponential factors, which change no root but may overflow."""
     factors, kept = [formula], []
     while factors:
@@ -65,18 +66,18 @@ def without_rootless_factors(formula: Any) -> Any:
     return sp.Mul(*reversed(kept), evaluate=False)
 
 
-def _is_nonzero_constant(factor: Any) -> bool:
+def _is_nonzero_constant(factor: sp.Expr) -> bool:
     parts = factor.args if factor.is_Pow else [factor]
     return all(part.is_Number and part.is_finite and not part.is_zero for part in parts)
 
 
-def _denominator(part: Any) -> Any:
+def _denominator(part: sp.Expr) -> sp.Expr | None:
     if part.is_Pow:
         return None if part.exp.is_Number and part.exp.is_nonnegative else part.base
     return _DENOMINATORS[type(part)](part.args[0]) if type(part) in _DENOMINATORS else None
 
 
-def _over_loops(part: Any, limits: tuple[Any, ...]) -> Any:
+def _over_loops(part: sp.Expr, limits: tuple[sp.Tuple, ...]) -> sp.Expr:
     for limit in limits:
         if part.has(unwrapped(limit[0])):
             part = sp.Product(part, limit)

@@ -62,7 +62,8 @@ def definition_of(statement: ast.stmt, lines: Lines) -> Definition:
         match member:
             case ast.AnnAssign(annotation=annotation, value=default):
                 line, name = lines[member.lineno], ast.unparse(annotation)
-                line = line.replace(f": {name}", f": {name if name in _PLAIN_TYPES else 'object'}", 1)
+                if name not in _PLAIN_TYPES:
+                    line = line[: annotation.col_offset] + "object" + line[annotation.end_col_offset :]
                 parts += [Part("", line, *_words([default] if default else []))] * is_record
             case ast.FunctionDef(name):
                 part = _part(member, lines)

@@ -1,8 +1,7 @@
 """sympy functions that have no row in the table, in terms of those that do."""
 
 import functools
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -11,7 +10,7 @@ from ..errors import ProblemError
 from .functions import FUNCTIONS
 
 
-def row_name(call: Any) -> str | None:
+def row_name(call: sp.Function) -> str | None:
     """The table's name for a call of one of sympy's functions. A user's class is not one, whatever it is called."""
     return type(call).__name__ if _has_row(type(call)) else None
 
@@ -20,7 +19,7 @@ def _has_row(function: type) -> bool:
     return function.__name__ in FUNCTIONS and str(function.__module__).startswith(("sympy.functions.", "sympy.core."))
 
 
-def expand_function(call: Any) -> Any:
+def expand_function(call: sp.Function) -> sp.Expr | None:
     """An equal expression that does not use the class of ``call``, by whichever of sympy's routes has one."""
     name = type(call).__name__
     if isinstance(call, AppliedUndef):
@@ -39,9 +38,13 @@ def expand_function(call: Any) -> Any:
     return fallback
 
 
-def _candidates(call: Any) -> Iterator[Any]:
+def _candidates(call: sp.Function) -> Iterator[sp.Expr]:
     prefix = "_eval_rewrite_as_"
-    routes: list[Any] = [lambda: call.func(*call.args), lambda: call.doit(deep=False), lambda: call.expand(func=True)]
+    routes: list[Callable[[], sp.Expr]] = [
+        lambda: call.func(*call.args),
+        lambda: call.doit(deep=False),
+        lambda: call.expand(func=True),
+    ]
     routes += [functools.partial(getattr(call, name), *call.args) for name in dir(call) if name.startswith(prefix)]
     routes += [functools.partial(base, *call.args) for base in type(call).__mro__[1:] if _has_row(base)]
     targets = [sp.Piecewise, sp.Pow, sp.Add, sp.Mul, *(getattr(sp, name) for name in FUNCTIONS if hasattr(sp, name))]

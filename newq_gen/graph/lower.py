@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -33,11 +32,11 @@ _EXPANSION_DEPTH = 200
 class Scope:
     """The bound symbols at one place in a formula."""
 
-    def __init__(self, nodes: Mapping[Any, Node], expansions: int = 0) -> None:
+    def __init__(self, nodes: Mapping[sp.Basic, Node], expansions: int = 0) -> None:
         self.nodes, self.expansions = nodes, expansions
-        self._inner: dict[tuple[Any, Node], Scope] = {}
+        self._inner: dict[tuple[sp.Basic, Node], Scope] = {}
 
-    def binding(self, symbol: Any, node: Node) -> Scope:
+    def binding(self, symbol: sp.Basic, node: Node) -> Scope:
         if (symbol, node) not in self._inner:
             self._inner[symbol, node] = Scope({**self.nodes, symbol: node}, self.expansions)
         return self._inner[symbol, node]
@@ -58,13 +57,13 @@ class Lowering:
         self.graph, self._read, self._derive = graph, read, derive
         self._lower = memoised(self._steps, key=lambda task: (id(task[0]), task[1]))
         self._outermost = Scope({})
-        self._tables: dict[Any, Array] = {}
+        self._tables: dict[sp.Basic, Array] = {}
 
-    def __call__(self, expr: Any, bindings: Mapping[Any, Node] | None = None) -> Node:
+    def __call__(self, expr: sp.Basic, bindings: Mapping[sp.Basic, Node] | None = None) -> Node:
         node: Node = self._lower((expr, Scope(bindings) if bindings else self._outermost))
         return node
 
-    def _steps(self, task: tuple[Any, Scope]) -> Steps:
+    def _steps(self, task: tuple[sp.Basic, Scope]) -> Steps:
         expr, scope = task
         graph = self.graph
         if isinstance(expr, sp.Idx):
@@ -86,13 +85,13 @@ class Lowering:
                 self.graph.written.setdefault(part, part)
         return node
 
-    def _args(self, exprs: Any, scope: Scope) -> Steps:
+    def _args(self, exprs: Iterable[sp.Basic], scope: Scope) -> Steps:
         return each((expr, scope) for expr in exprs)
 
-    def _add(self, expr: Any, scope: Scope) -> Steps:
+    def _add(self, expr: sp.Basic, scope: Scope) -> Steps:
         return self.graph.add(*map(self._numeric, (yield from self._args(expr.args, scope))))
 
-    def _mul(self, expr: Any, scope: Scope) -> Steps:
+    def _mul(self, expr: sp.Basic, scope: Scope) -> Steps:
         graph, parts, logarithm = self.graph, list(expr.args), None
         exponential = next((part for part in parts if isinstance(part, sp.exp)), None)
         if (
@@ -117,13 +116,13 @@ class Lowering:
             top.append(graph.call("exp", (yield exponential.args[0], scope) + logarithm))
         return graph.div(graph.mul(*top), graph.mul(*bottom))
 
-    def _pow(self, expr: Any, scope: Scope) -> Steps:
+    def _pow(self, expr: sp.Basic, scope: Scope) -> Steps:
         base, exponent = map(self._numeric, (yield from self._args(expr.args, scope)))
         if expr.exp.is_Integer and abs(expr.exp) > 2**53 and expr.exp % 2:  # as a float it would be even
             return base * self.graph.call("pow", base, exponent)
         return self.graph.call("exp", exponent) if expr.base is sp.E else self.graph.call("pow", base, exponent)
 
-    def _function(self, expr: Any, scope: Scope) -> Steps:
+    def _function(self, expr: sp.Basic, scope: Scope) -> Steps:
         graph = self.graph
         if (name := row_name(expr)) is not None:
             node = graph.call_as_written(name, *map(self._numeric, (yield from self._args(expr.args, scope))))
@@ -150,13 +149,13 @@ class Lowering:
         expanded = expand_function(sp.Basic.__new__(type(expr), *stand_ins))
         return (yield expanded, Scope({**scope.nodes, **bindings}, scope.expansions + 1))
 
-    def _piecewise(self, expr: Any, scope: Scope) -> Steps:
+    def _piecewise(self, expr: sp.Basic, scope: Scope) -> Steps:
         node = self.graph.nan
         for branch, condition in reversed([pair.args for pair in expr.args]):
             node = self.graph.select(self._truth((yield condition, scope)), self._numeric((yield branch, scope)), node)
         return node
 
-    def _relation(self, expr: Any, scope: Scope) -> Steps:
+    def _relation(self, expr: sp.Basic, scope: Scope) -> Steps:
         left, right = map(self._numeric, (yield from self._args(expr.args, scope)))
         if expr.rel_op == "!=":
             return ~self._comparison("==", left, right)
@@ -164,7 +163,7 @@ class Lowering:
             expr.rel_op.replace(">", "<"), *((right, left) if ">" in expr.rel_op else (left, right))
         )
 
-    def _boolean(self, expr: Any, scope: Scope) -> Steps:
+    def _boolean(self, expr: sp.Basic, scope: Scope) -> Steps:
         graph = self.graph
         if isinstance(expr, BooleanAtom):
             return graph.true if expr else graph.false
@@ -179,7 +178,7 @@ class Lowering:
             return ~parts[0]
         return functools.reduce(functools.partial(graph.logic, "and" if isinstance(expr, sp.And) else "or"), parts)
 
-    def _reduction(self, expr: Any, scope: Scope) -> Steps:
+    def _reduction(self, expr: sp.Basic, scope: Scope) -> Steps:
         graph, loops = self.graph, []
         for symbol, *limits in reversed(expr.limits):
             symbol = symbol.label if isinstance(symbol, sp.Idx) else symbol
@@ -193,7 +192,7 @@ class Lowering:
             node = graph.reduce("sum" if isinstance(expr, sp.Sum) else "product", index, start, last + 1, node)
         return node
 
-    def _indexed(self, expr: Any, scope: Scope) -> Steps:
+    def _indexed(self, expr: sp.Basic, scope: Scope) -> Steps:
         base, *indices = expr.args
         if isinstance(base, sp.IndexedBase) and not isinstance(base.label, sp.Symbol):
             base = base.label
@@ -208,7 +207,7 @@ class Lowering:
             return (yield base[tuple(node.data for node in nodes)], scope)
         return (yield from self._literal(base, nodes, scope))
 
-    def _literal(self, array: Any, indices: list[Node], scope: Scope) -> Steps:
+    def _literal(self, array: sp.NDimArray, indices: list[Node], scope: Scope) -> Steps:
         """An entry of a written-out matrix: a table if it holds numbers, else a choice among its formulas."""
         graph, shape = self.graph, tuple(map(int, array.shape))
         entries = yield from self._args(sp.flatten(array.tolist()), scope)
@@ -224,7 +223,7 @@ class Lowering:
             node = graph.select(functools.reduce(Node.__and__, matches), entry, node)
         return node
 
-    def _derivative(self, expr: Any, scope: Scope) -> Steps:
+    def _derivative(self, expr: sp.Basic, scope: Scope) -> Steps:
         node = yield expr.expr, scope
         for symbol, count in expr.variable_count:
             leaf = yield symbol, scope
@@ -234,13 +233,13 @@ class Lowering:
                 node = self._derive(node, leaf)
         return node
 
-    def _subs(self, expr: Any, scope: Scope) -> Steps:
+    def _subs(self, expr: sp.Basic, scope: Scope) -> Steps:
         points = yield from self._args(expr.point, scope)
         leaves = [self.graph.item(Array(str(symbol), (), "variable", active=True)) for symbol in expr.variables]
         inner = Scope({**scope.nodes, **dict(zip(expr.variables, leaves, strict=True))}, scope.expansions)
         return substitute((yield expr.expr, inner), dict(zip(leaves, points, strict=True)))
 
-    def _rewritten(self, expr: Any, scope: Scope) -> Steps:
+    def _rewritten(self, expr: sp.Basic, scope: Scope) -> Steps:
         if isinstance(expr, sp.Trace | sp.Determinant):
             return (yield (matrices.trace if isinstance(expr, sp.Trace) else matrices.determinant)(expr.arg), scope)
         return (yield expr.args[0], scope)
@@ -267,7 +266,7 @@ class Lowering:
         return node if node.kind is Kind.BOOL else ~node.equals(0)
 
 
-_HANDLERS: list[tuple[Any, Callable[[Lowering, Any, Scope], Steps]]] = [
+_HANDLERS: list[tuple[type | tuple[type, ...], Callable[[Lowering, sp.Basic, Scope], Steps]]] = [
     (sp.Add, Lowering._add),
     (sp.Mul, Lowering._mul),
     (sp.Pow, Lowering._pow),
@@ -283,7 +282,7 @@ _HANDLERS: list[tuple[Any, Callable[[Lowering, Any, Scope], Steps]]] = [
 ]
 
 
-def _is_small_number(expr: Any) -> bool:
+def _is_small_number(expr: sp.Basic) -> bool:
     """Whether it is a constant that sympy evaluates quickly. Its time is exponential in the nesting of functions."""
     stack = [(expr, 0)]
     for _ in range(_NUMBER_SIZE):
@@ -299,7 +298,7 @@ def _is_small_number(expr: Any) -> bool:
     return False
 
 
-def _evaluated(expr: Any) -> Any:
+def _evaluated(expr: sp.Basic) -> sp.Basic:
     """A constant expression as a number of Python's, or None if sympy cannot evaluate it."""
     if expr.is_Pow and expr.exp is sp.S.NegativeOne and expr.base.is_Rational:
         expr = 1 / expr.base

@@ -1,7 +1,6 @@
 """An entry of a matrix expression as a scalar formula, in which matrix products are ``Sum``s."""
 
 from collections.abc import Callable
-from typing import Any
 
 import sympy as sp
 from sympy.matrices.expressions.applyfunc import ElementwiseApplyFunction
@@ -12,20 +11,20 @@ from ..errors import ProblemError
 _EXPLICIT_LIMIT = 4
 
 
-def element(matrix: Any, row: Any, column: Any) -> Any:
+def element(matrix: sp.MatrixExpr, row: sp.Expr, column: sp.Expr) -> sp.Expr:
     """``matrix[row, column]``, which sympy would write out term by term."""
     return sp.Expr.__new__(MatrixElement, matrix, sp.sympify(row), sp.sympify(column))
 
 
-def trace(matrix: Any) -> Any:
+def trace(matrix: sp.MatrixExpr) -> sp.Expr:
     return _sum(matrix.shape[0], lambda k: element(matrix, k, k))
 
 
-def determinant(matrix: Any) -> Any:
+def determinant(matrix: sp.MatrixExpr) -> sp.Expr:
     return _explicit(matrix, "Determinant").det(method="berkowitz")
 
 
-def expand_element(matrix: Any, row: Any, column: Any) -> Any:
+def expand_element(matrix: sp.MatrixExpr, row: sp.Expr, column: sp.Expr) -> sp.Expr:
     """The entry in terms of entries of the operands of ``matrix``."""
     if isinstance(matrix, sp.MatAdd | sp.HadamardProduct):
         combine = sp.Add if isinstance(matrix, sp.MatAdd) else sp.Mul
@@ -58,19 +57,19 @@ def expand_element(matrix: Any, row: Any, column: Any) -> Any:
     return entry
 
 
-def _chain(factors: list[Any], row: Any, column: Any) -> Any:
+def _chain(factors: list[sp.MatrixExpr], row: sp.Expr, column: sp.Expr) -> sp.Expr:
     first, *rest = factors
     if not rest:
         return element(first, row, column)
     return _sum(first.shape[1], lambda k: sp.Mul(element(first, row, k), _chain(rest, k, column), evaluate=False))
 
 
-def _sum(length: Any, term: Callable[[Any], Any]) -> Any:
+def _sum(length: sp.Expr, term: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
     index = sp.Dummy("k", integer=True)
     return sp.Sum(term(index), (index, 0, length - 1))
 
 
-def _explicit(matrix: Any, operation: str) -> Any:
+def _explicit(matrix: sp.MatrixExpr, operation: str) -> sp.MatrixBase:
     size = sp.sympify(matrix.shape[0])
     if not (size.is_Integer and size <= _EXPLICIT_LIMIT):
         raise ProblemError(

@@ -31,6 +31,9 @@ COMPARISONS = {"<": operator.lt, "<=": operator.le, "==": operator.eq}
 _UNROLLED_TRIPS = 4
 _UNROLLED_NODES = 400
 
+# An int, a float or a complex number. Which one follows from a node's kind, and no static type can say that.
+Number = Any
+
 
 class Kind(IntEnum):
     BOOL = 0
@@ -139,7 +142,7 @@ class Node:
     def equals(self, other: Operand) -> Node:
         return self.graph.compare("==", self, self._like(other))
 
-    def is_const(self, value: Any) -> bool:
+    def is_const(self, value: complex) -> bool:
         return self.op == "const" and self.data == value
 
     def is_call(self, *names: str) -> bool:
@@ -161,7 +164,7 @@ class Graph:
 
     def __init__(self, functions: Mapping[str, Function]) -> None:
         self.functions = functions
-        self._nodes: dict[tuple[Any, ...], Node] = {}
+        self._nodes: dict[tuple[Hashable, ...], Node] = {}
         # For each node that is worth naming in a message, the part of the user's formula that it computes.
         self.written: dict[Node, Node] = {}
         self.zero, self.one, self.nan = self.number(0), self.number(1), self._make("const", (), math.nan, Kind.REAL)
@@ -219,7 +222,7 @@ class Graph:
         kind = max((term.kind for term in terms), default=Kind.REAL)
         if kind is Kind.INT:
             terms = tuple(part for term in terms for part in (term.args if term.op == "add" else (term,)))
-        constant: Any = 0
+        constant: Number = 0
         alike: dict[tuple[Node, ...], Node] = {}
         for term in terms:
             if term.op == "const":
@@ -237,7 +240,7 @@ class Graph:
 
     def mul(self, *factors: Node) -> Node:
         kind = max((factor.kind for factor in factors), default=Kind.REAL)
-        coefficient: Any = 1
+        coefficient: Number = 1
         kept, is_constant = [], all(factor.op == "const" for factor in factors)
         for factor in factors:
             if factor.op == "neg":
@@ -389,17 +392,17 @@ class Graph:
             return self.reduce(op, *args)
         return self.negation(*args) if op == "not" else self.logic(op, *args)
 
-    def _constant(self, value: Any, kind: Kind) -> Node:
+    def _constant(self, value: Number, kind: Kind) -> Node:
         if kind is Kind.BOOL:
             return self.true if value else self.false
         return self.integer(value) if kind is Kind.INT else self.number(value)
 
-    def _folded(self, operation: Callable[..., Any], *constants: Node) -> Node:
+    def _folded(self, operation: Callable[..., Number], *constants: Node) -> Node:
         dtype = complex if any(node.kind is Kind.COMPLEX for node in constants) else float
         with np.errstate(all="ignore"):
             return self.number(operation(*np.array([node.data for node in constants], dtype)).item())
 
-    def _make(self, op: str, args: tuple[Node, ...], data: Any, kind: Kind) -> Node:
+    def _make(self, op: str, args: tuple[Node, ...], data: Hashable, kind: Kind) -> Node:
         key = (op, args, data, kind)
         node = self._nodes.get(key)
         if node is not None:
@@ -423,7 +426,7 @@ class Graph:
         return node
 
 
-def split_coefficient(node: Node) -> tuple[Any, tuple[Node, ...]]:
+def split_coefficient(node: Node) -> tuple[Number, tuple[Node, ...]]:
     """The constant factor of ``node``, with its sign, and the other factors."""
     sign = 1
     if node.op == "neg":
@@ -435,7 +438,7 @@ def split_coefficient(node: Node) -> tuple[Any, tuple[Node, ...]]:
     return (sign * node.args[0].data, node.args[1:]) if node.args[0].op == "const" else (sign, node.args)
 
 
-def walk(roots: Iterable[Node], enter: Callable[[Node], Any] | None = None) -> list[Node]:
+def walk(roots: Iterable[Node], enter: Callable[[Node], object] | None = None) -> list[Node]:
     """The nodes below ``roots``, arguments first. The walk passes through a node only if ``enter`` accepts it."""
     stack = list(roots)
     seen = set(stack)
@@ -450,7 +453,7 @@ def walk(roots: Iterable[Node], enter: Callable[[Node], Any] | None = None) -> l
 
 
 def transform(
-    roots: Iterable[Node], rule: Callable[[Node], Node], enter: Callable[[Node], Any] | None = None
+    roots: Iterable[Node], rule: Callable[[Node], Node], enter: Callable[[Node], object] | None = None
 ) -> list[Node]:
     """Apply ``rule`` to every node, from the leaves up."""
     roots = list(roots)
@@ -493,6 +496,6 @@ def _is_exact_division(fraction: Fraction) -> bool:
     return fraction.denominator.bit_count() > 1 and max(abs(fraction.numerator), fraction.denominator) < 2**53
 
 
-def _is_moderate(coefficient: Any) -> bool:
+def _is_moderate(coefficient: Number) -> bool:
     """Constants are merged only where that cannot overflow what the formula keeps in range."""
     return bool(1e-250 < abs(coefficient) < 1e250)

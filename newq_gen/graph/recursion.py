@@ -1,6 +1,6 @@
 """Recursion without Python's stack, whose depth a long recurrence would exceed."""
 
-from collections.abc import Callable, Generator, Hashable
+from collections.abc import Callable, Generator, Hashable, Iterable
 from typing import Any, TypeVar
 
 Task = TypeVar("Task")
@@ -33,7 +33,7 @@ def memoised(
     return run
 
 
-def each(tasks: Any) -> Steps:
+def each(tasks: Iterable[object]) -> Steps:
     """For ``results = yield from each(tasks)``."""
     results = []
     for task in tasks:

@@ -4,7 +4,6 @@ import functools
 from collections.abc import Sequence
 from fractions import Fraction
 from itertools import accumulate
-from typing import Any
 
 import sympy as sp
 from sympy.core.function import ArgumentIndexError
@@ -110,7 +109,7 @@ def _by_sympy(node: Node, position: int) -> Node | None:
 
 
 @functools.cache
-def _sympy_rule(name: str, count: int, position: int) -> tuple[list[Any], Any]:
+def _sympy_rule(name: str, count: int, position: int) -> tuple[list[sp.Symbol], sp.Expr | None]:
     stand_ins = [sp.Dummy(real=True) for _ in range(count)]
     try:
         return stand_ins, getattr(sp, name)(*stand_ins).fdiff(position + 1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +15,12 @@ from ..solver.run import Run
 Solve = Callable[[Objective, np.ndarray, Options, Methods], Result]
 
 
+if TYPE_CHECKING:
+    import sympy as sp
+
+    Terms = Callable[[Sequence[sp.Expr], sp.Expr | None], Sequence[sp.Expr]]
+
+
 @dataclass(frozen=True, kw_only=True)
 class ProblemKind:
     name: str
@@ -25,7 +31,7 @@ class ProblemKind:
     run: type[Run] | None = None  # the class that is translated to C
     largest_in_c: int = 0  # up to this many variables that is quicker than Python, which has LAPACK
     # From the expressions and sigma to the terms, in any arithmetic.
-    terms: Callable[[Sequence[Any], Any], Sequence[Any]] = lambda expressions, sigma: expressions
+    terms: "Terms" = lambda expressions, sigma: expressions
     is_least_squares: bool = False  # the objective is the sum of the terms' squares
     has_data: bool = False  # it has a term for each row of a table, whose length may change
     is_mean: bool = False  # it is the mean of a term over a batch of samples

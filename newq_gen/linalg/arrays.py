@@ -24,7 +24,7 @@ _SAFE_TO_SQUARE = 1e-140
 
 
 def dot(a: Vector, b: Vector) -> float:
-    return a @ b if a.size < _LONGEST_FOR_BLAS else np.einsum("i,i", a, b)  # type: ignore[return-value]
+    return a @ b if a.size < _LONGEST_FOR_BLAS else np.einsum("i,i", a, b)
 
 
 def norm(vector: Vector) -> float:

@@ -1,20 +1,27 @@
 """The arguments of a ``Problem``, from the forms that users give to the one that the pipeline reads."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from ..errors import ProblemError
-from ..layout import Layout, as_numbers, listing, name_of
+from ..layout import ByName, Layout, PointLike, as_numbers, listing, name_of
 from .symbols import Usage, find_usage, is_named, natural_order, shape_of
 
 VARIABLE_LIMIT = 100_000_000
 
+Formula: TypeAlias = sp.Basic | str
+Variables = Formula | Iterable[Formula]
+Starts = PointLike | Sequence[PointLike]
+# From a variable, or an entry of one, to its lower and upper sides. None leaves a side open.
+Bounds = Mapping[Any, Sequence[ArrayLike | None]]
 
-def as_sides(formula: Any, what: str) -> tuple[Any, Any]:
+
+def as_sides(formula: object, what: str) -> tuple[sp.Expr, sp.Expr]:
     """The two sides of an equation; the second is None for a plain expression."""
     if isinstance(formula, str):
         from .formula.parser import parse_formula
@@ -25,7 +32,7 @@ def as_sides(formula: Any, what: str) -> tuple[Any, Any]:
     return as_scalar(formula, what), None
 
 
-def as_scalar(formula: Any, what: str) -> Any:
+def as_scalar(formula: object, what: str) -> sp.Expr:
     if isinstance(formula, bool | sp.logic.boolalg.BooleanAtom):
         raise ProblemError(f"{what} is just {formula}; for an equation, write Eq(left, right), not left == right")
     if isinstance(formula, int | float | complex | np.number):
@@ -43,7 +50,7 @@ def as_scalar(formula: Any, what: str) -> Any:
     return formula
 
 
-def by_name(mapping: Any, what: str) -> dict[str, Any]:
+def by_name(mapping: object, what: str) -> dict[str, Any]:
     if mapping is None:
         return {}
     if not isinstance(mapping, Mapping):
@@ -55,12 +62,12 @@ def by_name(mapping: Any, what: str) -> dict[str, Any]:
     return named
 
 
-def first_mapping(start: Any) -> Mapping[Any, Any] | None:
+def first_mapping(start: object) -> ByName | None:
     first = start[0] if isinstance(start, list | tuple) and start else start
     return first if isinstance(first, Mapping) else None
 
 
-def resolve(key: Any, usage: Usage, what: str) -> Any:
+def resolve(key: Any, usage: Usage, what: str) -> sp.Basic:
     """The formula's own symbol for a symbol or a name."""
     if is_named(key):
         found = usage.symbols.get(key.name, key)
@@ -77,7 +84,7 @@ def resolve(key: Any, usage: Usage, what: str) -> Any:
     return usage.symbols.get(key, sp.Symbol(key))
 
 
-def choose_variables(variables: Any, start: Any, usage: Usage, taken: set[str]) -> list[Any]:
+def choose_variables(variables: object, start: object, usage: Usage, taken: set[str]) -> list[sp.Basic]:
     if variables is None:
         variables = first_mapping(start) or sorted(usage.symbols.keys() - taken, key=natural_order)
     elif isinstance(variables, str) or is_named(variables):
@@ -88,7 +95,7 @@ def choose_variables(variables: Any, start: Any, usage: Usage, taken: set[str]) 
         variables = variables.ravel()
     elif not hasattr(variables, "__iter__") and not isinstance(variables, sp.MatrixBase):
         raise ProblemError(f"variables must be a sequence of symbols, not {variables!s:.60}")
-    chosen: dict[str, Any] = {}
+    chosen: dict[str, sp.Basic] = {}
     for key in variables:
         symbol = resolve(key, usage, "the variable")
         if symbol.name in taken:
@@ -116,7 +123,7 @@ def _loop_hint(name: str, usage: Usage) -> str:
 
 
 def find_sizes(
-    usage: Usage, values: Mapping[str, np.ndarray], symbols: Mapping[str, Any], start: Any
+    usage: Usage, values: Mapping[str, np.ndarray], symbols: Mapping[str, sp.Basic], start: object
 ) -> dict[str, int]:
     """The symbols in shapes: given as parameters, or read off the parameters and the start."""
     sizes: dict[str, int] = {}
@@ -133,7 +140,7 @@ def find_sizes(
     return sizes
 
 
-def concrete_shape(symbol: Any, sizes: Mapping[str, int], example: Any) -> tuple[int, ...]:
+def concrete_shape(symbol: sp.Basic, sizes: Mapping[str, int], example: object) -> tuple[int, ...]:
     """The declared shape in numbers or, if none is declared, that of ``example``."""
     declared = shape_of(symbol)
     if declared is None:
@@ -156,7 +163,7 @@ def _shape(given: Any, name: str) -> tuple[int, ...]:
         raise ProblemError(f"the rows of {name} must all have one length") from None
 
 
-def make_layout(variables: Sequence[Any], sizes: Mapping[str, int], start: Any, is_complex: bool) -> Layout:
+def make_layout(variables: Sequence[sp.Basic], sizes: Mapping[str, int], start: object, is_complex: bool) -> Layout:
     examples = by_name(first_mapping(start), "the start")
     if not examples and len(variables) == 1:
         examples = {variables[0].name: start}
@@ -184,7 +191,7 @@ def _is_several(start: Any, layout: Layout) -> bool:
     return not is_column and [(len(start), *shape)] != list(layout.shapes.values())
 
 
-def read_bounds(bounds: Any, layout: Layout) -> tuple[np.ndarray, np.ndarray] | None:
+def read_bounds(bounds: object, layout: Layout) -> tuple[np.ndarray, np.ndarray] | None:
     if bounds is None:
         return None
     if not isinstance(bounds, Mapping):
@@ -209,14 +216,14 @@ def read_bounds(bounds: Any, layout: Layout) -> tuple[np.ndarray, np.ndarray] | 
     return limits if np.isfinite(limits).any() else None
 
 
-def _closed(side: Any, infinity: float) -> Any:
+def _closed(side: object, infinity: float) -> object:
     """``side`` with an infinity for each None."""
     if isinstance(side, list | tuple):
         return [_closed(entry, infinity) for entry in side]
     return infinity if side is None else side
 
 
-def _assign(target: np.ndarray, entry: Sequence[Any], numbers: np.ndarray) -> None:
+def _assign(target: np.ndarray, entry: Sequence[sp.Basic], numbers: np.ndarray) -> None:
     """Broadcast ``numbers`` into one entry of ``target``, or into all of it. They may also list it flat."""
     place: Any = (*map(int, entry), ...)
     target[place] = numbers.reshape(target.shape) if numbers.shape == (target.size,) and not entry else numbers

@@ -15,7 +15,9 @@ from .table.names import describe_headings, match_headings, single_places
 from .table.numbers import parse_columns
 
 
-def load_columns(data: Any, names: Sequence[str], sigma: Any = None) -> tuple[dict[str, np.ndarray], np.ndarray | None]:
+def load_columns(
+    data: Any, names: Sequence[str], sigma: object = None
+) -> tuple[dict[str, np.ndarray], np.ndarray | None]:
     """The complete rows of the named columns, and of ``sigma``: a number, an array, or a column's name or symbol.
 
     The arrays are copies, so the user may go on changing the data.
@@ -48,7 +50,7 @@ def _from_memory(data: Any, names: Sequence[str]) -> dict[str, np.ndarray]:
     return {name: _as_column(sources[place][1](sources[place][0]), name) for name, place in places.items()}
 
 
-def _sources(data: Any) -> list[tuple[Any, Any]]:
+def _sources(data: Any) -> list[tuple[object, Any]]:
     """Each column's key, with the function that fetches it. A data frame's named index counts as a column."""
     if isinstance(data, np.ndarray):
         keys = data.dtype.names
@@ -65,7 +67,7 @@ def _sources(data: Any) -> list[tuple[Any, Any]]:
     return sources + [(key, data.index.get_level_values) for key in levels if key is not None and key not in keys]
 
 
-def _as_column(given: Any, name: str) -> np.ndarray:
+def _as_column(given: object, name: str) -> np.ndarray:
     try:
         array = np.asarray(given)
     except ValueError:

@@ -5,12 +5,13 @@ undoes what was left unevaluated on purpose.
 """
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 # A part that is pickled whole, or a class with the places of its arguments in the list.
-Entry = sp.Basic | tuple[type[sp.Basic], list[int]]
+Entry: TypeAlias = sp.Basic | tuple[type[sp.Basic], list[int]]
 _COMPOUND = sp.Add, sp.Mul, sp.Pow, sp.Function, sp.Max, sp.Min, sp.Rel, sp.Tuple, sp.Sum, sp.Product
 
 

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import copy
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from ..errors import ProblemError
 from ..kinds import KINDS, ProblemKind
-from ..layout import Layout, as_numbers, listing, name_of
+from ..layout import ByName, Layout, as_numbers, listing, name_of
 from ..runtime.parameters import Parameters, TableParameters, shaped
 from ..runtime.rows import require_rows
 from ..runtime.sampling import Sampler
 from . import arguments
+from .arguments import Bounds, Formula, Starts, Variables
 from .flat import flattened, unflattened
 from .symbols import Usage, find_usage, is_named, natural_order, shape_of
 from .unfold import unfolded
@@ -34,8 +36,8 @@ class Problem:
     kind: str
     name: str | None
     # The objective, the function, each equation's left minus right side, or a fit's response and model.
-    expressions: tuple[Any, ...]
-    symbols: dict[str, Any]
+    expressions: tuple[sp.Expr, ...]
+    symbols: dict[str, sp.Basic]
     layout: Layout
     starts: list[np.ndarray]
     bounds: tuple[np.ndarray, np.ndarray] | None
@@ -47,12 +49,12 @@ class Problem:
 
     def __init__(
         self,
-        objective: Any,
-        variables: Any = None,
+        objective: Formula,
+        variables: Variables | None = None,
         *,
-        start: Any = None,
-        parameters: Mapping[Any, Any] | None = None,
-        bounds: Mapping[Any, Any] | None = None,
+        start: Starts | None = None,
+        parameters: ByName | None = None,
+        bounds: Bounds | None = None,
         name: str | None = None,
     ) -> None:
         usage = self._begin("minimize", [_objective(objective)], name)
@@ -61,12 +63,12 @@ class Problem:
     @classmethod
     def equations(
         cls,
-        equations: Any,
-        variables: Any = None,
+        equations: Formula | Iterable[Formula],
+        variables: Variables | None = None,
         *,
-        start: Any = None,
-        parameters: Mapping[Any, Any] | None = None,
-        bounds: Mapping[Any, Any] | None = None,
+        start: Starts | None = None,
+        parameters: ByName | None = None,
+        bounds: Bounds | None = None,
         name: str | None = None,
     ) -> Problem:
         """A system to solve. Each equation is an ``Eq``, a formula string, or an expression that is to be zero."""
@@ -80,11 +82,11 @@ class Problem:
     @classmethod
     def roots(
         cls,
-        function: Any,
-        variable: Any = None,
+        function: Formula,
+        variable: Formula | None = None,
         *,
-        start: Any = None,
-        parameters: Mapping[Any, Any] | None = None,
+        start: Starts | None = None,
+        parameters: ByName | None = None,
         name: str | None = None,
     ) -> Problem:
         """A complex root of a holomorphic function of one variable."""
@@ -96,13 +98,13 @@ class Problem:
     @classmethod
     def fit(
         cls,
-        relation: Any,
-        data: Any,
+        relation: Formula,
+        data: object,
         *,
-        start: Any,
-        sigma: Any = None,
-        parameters: Mapping[Any, Any] | None = None,
-        bounds: Mapping[Any, Any] | None = None,
+        start: Starts,
+        sigma: str | ArrayLike | None = None,
+        parameters: ByName | None = None,
+        bounds: Bounds | None = None,
         name: str | None = None,
     ) -> Problem:
         """A least-squares fit of ``relation``, such as ``"y = a*exp(-b*t)"``, to a table's columns.
@@ -138,13 +140,13 @@ class Problem:
     @classmethod
     def expectation(
         cls,
-        objective: Any,
+        objective: Formula,
         distributions: Mapping[Any, Any],
-        variables: Any = None,
+        variables: Variables | None = None,
         *,
         batch: int,
-        start: Any = None,
-        parameters: Mapping[Any, Any] | None = None,
+        start: Starts | None = None,
+        parameters: ByName | None = None,
         name: str | None = None,
     ) -> Problem:
         """The mean of ``objective`` over random symbols, each with a frozen ``scipy.stats`` distribution.
@@ -190,7 +192,7 @@ class Problem:
         title = f" {self.name!r}" if self.name else ""
         return f"<Problem{title}: {self.kind}, in {listing(self.layout.shapes)}>"
 
-    def _begin(self, kind: str, expressions: Sequence[Any], name: str | None) -> Usage:
+    def _begin(self, kind: str, expressions: Sequence[sp.Expr], name: str | None) -> Usage:
         if name is not None and not isinstance(name, str):
             raise ProblemError(f"a problem's name must be text, not {name!r:.60}")
         usage = find_usage(expressions)
@@ -198,7 +200,14 @@ class Problem:
         is_unchanged = all(new is old for new, old in zip(self.expressions, expressions, strict=True))
         return usage if is_unchanged else find_usage(self.expressions)
 
-    def _settle(self, usage: Usage, variables: Any, start: Any, parameters: Any, bounds: Any) -> None:
+    def _settle(
+        self,
+        usage: Usage,
+        variables: Variables | None,
+        start: Starts | None,
+        parameters: ByName | None,
+        bounds: Bounds | None,
+    ) -> None:
         given = arguments.by_name(parameters, "parameters")
         declared = {name_of(key): arguments.resolve(key, usage, "the parameter") for key in parameters or ()}
         values = {name: _parameter_value(name, value) for name, value in given.items()}
@@ -243,7 +252,13 @@ class Problem:
         free = self.layout.size if self.bounds is None else int(np.sum(self.bounds[0] < self.bounds[1]))
         return TableParameters(self.parameters, integers, self.sizes, self.columns, self.sigma_name, free)
 
-    def replaced(self, start: Any = None, parameters: Any = None, bounds: Any = None, name: Any = None) -> Problem:
+    def replaced(
+        self,
+        start: Starts | None = None,
+        parameters: ByName | None = None,
+        bounds: Bounds | None = None,
+        name: str | None = None,
+    ) -> Problem:
         """A copy with other starts, and with some defaults and bounds overridden."""
         other = copy.copy(self)
         other.name = name or self.name
@@ -264,19 +279,19 @@ class Problem:
         return other
 
 
-def _objective(formula: Any) -> Any:
+def _objective(formula: Formula) -> sp.Expr:
     left, right = arguments.as_sides(formula, "the objective")
     if right is not None:
         raise ProblemError("the objective is an equation; to solve it, use Problem.equations or Problem.roots")
     return left
 
 
-def _difference(formula: Any, what: str) -> Any:
+def _difference(formula: Formula, what: str) -> sp.Expr:
     left, right = arguments.as_sides(formula, what)
     return left if right is None else sp.Add(left, sp.Mul(-1, right, evaluate=False), evaluate=False)
 
 
-def _listed(equations: Any) -> list[Any]:
+def _listed(equations: Formula | Iterable[Formula]) -> list[Formula]:
     """The scalar equations in a sequence, a matrix, or an equation between matrices."""
     if isinstance(equations, sp.Eq) and equations.lhs.is_Matrix:
         equations = equations.lhs - equations.rhs
@@ -291,7 +306,7 @@ def _listed(equations: Any) -> list[Any]:
     return [scalar for equation in equations for scalar in _listed(equation)]
 
 
-def _parameter_value(name: str, value: Any) -> np.ndarray:
+def _parameter_value(name: str, value: ArrayLike) -> np.ndarray:
     array = as_numbers(value, f"the parameter {name}", complex)
     is_complex = array.imag.any() or np.iscomplexobj(value)
     return array if is_complex else array.real

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
 
 import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
@@ -16,12 +15,12 @@ from ..errors import ProblemError
 class Usage:
     """The free symbols by name, and what else the walk learned."""
 
-    symbols: dict[str, Any] = field(default_factory=dict)
+    symbols: dict[str, sp.Basic] = field(default_factory=dict)
     sizes: set[str] = field(default_factory=set)  # in the shape of an array
     ordered: set[str] = field(default_factory=set)  # in an index, a limit or a comparison, so never complex
-    loops: list[Any] = field(default_factory=list)  # every Sum and Product
+    loops: list[sp.Expr] = field(default_factory=list)  # every Sum and Product
 
-    def record(self, symbol: Any) -> None:
+    def record(self, symbol: sp.Basic) -> None:
         known = self.symbols.setdefault(symbol.name, symbol)
         if known is not symbol and (known != symbol or shape_of(known) != shape_of(symbol)):
             raise ProblemError(
@@ -30,33 +29,33 @@ class Usage:
             )
 
 
-def is_named(expr: Any) -> bool:
+def is_named(expr: sp.Basic) -> bool:
     """Whether ``expr`` can be a variable or a parameter."""
     if isinstance(expr, sp.IndexedBase):
         return isinstance(expr.label, sp.Symbol)
     return isinstance(expr, sp.Symbol | sp.MatrixSymbol)
 
 
-def shape_of(symbol: Any) -> tuple[Any, ...] | None:
+def shape_of(symbol: sp.Basic) -> tuple[sp.Expr, ...] | None:
     """None for an ``IndexedBase`` that declares none."""
     if isinstance(symbol, sp.Symbol):
         return ()
     return None if symbol.shape is None else tuple(symbol.shape)
 
 
-def unwrapped(index: Any) -> Any:
+def unwrapped(index: sp.Basic) -> sp.Basic:
     return index.label if isinstance(index, sp.Idx) else index
 
 
-def natural_order(name: str) -> list[Any]:
+def natural_order(name: str) -> tuple[list[str | int], str]:
     """A sort key that puts x2 before x10."""
-    return [[int(part) if k % 2 else part for k, part in enumerate(re.split(r"([0-9]{1,18})", name))], name]
+    return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"([0-9]{1,18})", name))], name
 
 
-def find_usage(expressions: Iterable[Any]) -> Usage:
+def find_usage(expressions: Iterable[sp.Basic]) -> Usage:
     usage = Usage()
-    stack: list[tuple[Any, frozenset[Any], bool]] = [(expr, frozenset(), False) for expr in expressions]
-    seen: dict[tuple[int, frozenset[Any], bool], Any] = {}
+    stack: list[tuple[sp.Basic, frozenset[sp.Basic], bool]] = [(expr, frozenset(), False) for expr in expressions]
+    seen: dict[tuple[int, frozenset[sp.Basic], bool], sp.Basic] = {}
     while stack:
         expr, bound, ordered = stack.pop()
         if (id(expr), bound, ordered) in seen:

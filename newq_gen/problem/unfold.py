@@ -5,8 +5,7 @@ Sum(sqrt(Sum(Piecewise((r, Ne(i, j)), (0, True)), j)), i) becomes Sum(Piecewise(
 where j is loose. The branches differ only where the ``Piecewise`` stood, which shows where it belongs.
 """
 
-from collections.abc import Collection, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Hashable, Sequence
 
 import sympy as sp
 
@@ -14,7 +13,7 @@ from ..errors import ProblemError
 from .symbols import Usage, unwrapped
 
 
-def unfolded(expressions: Sequence[Any], usage: Usage) -> tuple[Any, ...]:
+def unfolded(expressions: Sequence[sp.Expr], usage: Usage) -> tuple[sp.Expr, ...]:
     repairs = {}
     for loop in usage.loops:
         if isinstance(loop.function, sp.Piecewise):
@@ -26,7 +25,7 @@ def unfolded(expressions: Sequence[Any], usage: Usage) -> tuple[Any, ...]:
     return tuple(expression.xreplace(repairs) if repairs else expression for expression in expressions)
 
 
-def _merged(branches: Sequence[Any], conditions: Sequence[Any], loose: set[Any]) -> Any:
+def _merged(branches: Sequence[sp.Expr], conditions: Sequence[sp.Expr], loose: set[sp.Expr]) -> sp.Expr:
     """One formula for all the branches, with each choice between them inside the loops over the ``loose`` indices."""
     first = branches[0]
     if all(branch == first for branch in branches):
@@ -47,7 +46,9 @@ def _merged(branches: Sequence[Any], conditions: Sequence[Any], loose: set[Any])
     return first.func(*(_merged(column, conditions, loose) for column in columns), evaluate=False)
 
 
-def _matched(rows: list[Sequence[Any]], join: Any, loose: set[Any]) -> list[Sequence[Any]]:
+def _matched(
+    rows: list[Sequence[sp.Expr]], join: Callable[..., sp.Expr], loose: set[sp.Expr]
+) -> list[Sequence[sp.Expr]]:
     """The terms or factors of each branch, in columns: first all that hold no such loop, then the others by form."""
     plain = [join(*(part for part in row if not loose & _bound_in([part]))) for row in rows]
     looped = [[part for part in row if loose & _bound_in([part])] for row in rows]
@@ -57,28 +58,28 @@ def _matched(rows: list[Sequence[Any]], join: Any, loose: set[Any]) -> list[Sequ
     return [plain, *([own[form] for own in forms] for form in forms[0])]
 
 
-def _form(part: Any) -> Any:
+def _form(part: sp.Expr) -> Hashable:
     """``part`` without the terms of its loops."""
     blanks = {loop: sp.Symbol(f"{loop.func.__name__}{loop.limits}") for loop in part.atoms(sp.Sum, sp.Product)}
     return part.xreplace(blanks)
 
 
-def _with_term(loop: Any, term: Any) -> Any:
+def _with_term(loop: sp.Expr, term: sp.Expr) -> sp.Expr:
     """Made without the constructor, which would lift the condition out again."""
     result = sp.Expr.__new__(loop.func, term, *loop.limits)
     result.is_commutative = True
     return result
 
 
-def _indices(loop: Any) -> set[Any]:
+def _indices(loop: sp.Expr) -> set[sp.Expr]:
     return {unwrapped(limits[0]) for limits in loop.limits}
 
 
-def _bound_in(parts: Collection[Any]) -> set[Any]:
+def _bound_in(parts: Collection[sp.Expr]) -> set[sp.Expr]:
     return {index for loop in sp.Tuple(*parts).atoms(sp.Sum, sp.Product) for index in _indices(loop)}
 
 
-def _refusal(loose: set[Any]) -> ProblemError:
+def _refusal(loose: set[sp.Expr]) -> ProblemError:
     index = min(map(str, loose))
     return ProblemError(
         f"sympy moved a Piecewise on {index} out of the inner sum over {index}, and where it stood cannot be told; "

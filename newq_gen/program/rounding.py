@@ -58,7 +58,7 @@ def _propagated(node: Node, error: Errors) -> _Error:
     if op == "product":
         body = args[3]
         share = graph.select(body.equals(0), graph.zero, _total(body, error, 1) / _size(body))
-        return _Error(_size(node) * graph.reduce("sum", *args[:3], share))
+        return _Error(_size(node) * graph.reduce("sum", *Loop(*args[:3]), share))
     rounding = _COMPLEX_ERROR if node.kind is Kind.COMPLEX else 1
     if op in ("mul", "div"):
         inexact = [(k, arg) for k, arg in enumerate(args) if error(arg).absolute is not graph.zero]

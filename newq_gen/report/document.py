@@ -3,27 +3,28 @@
 import json
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
+from ..result import Result
 
-def result_document(result: Any, trace: bool = False, **more: Any) -> dict[str, Any]:
+
+def result_document(result: Result, trace: bool = False, **more: object) -> dict[str, object]:
     document = {name: getattr(result, name) for name in ("status", "success", "fun", "x", "values", "nit", "message")}
     for name in "errors", "covariance", "hits":
         if getattr(result, name, None) is not None:
             document[name] = getattr(result, name)
     if trace:
-        document["trace"] = [step._asdict() for step in result.trace]
+        document["trace"] = [step._asdict() for step in result.trace or ()]
     return document | more
 
 
-def to_json(document: Any) -> str:
+def to_json(document: object) -> str:
     """Numbers that are not finite become null, and complex ones [re, im]."""
     return json.dumps(_plain(document), allow_nan=False)
 
 
-def _plain(item: Any) -> Any:
+def _plain(item: object) -> object:
     match item:
         case np.ndarray() | np.generic():
             return _plain(item.tolist())

@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
@@ -106,7 +106,7 @@ class _Drawing:
         _draw_points(axes, across, self.residuals if self.sigma is None else self.residuals / self.sigma, None)
         axes.set(xlabel=label, ylabel="residual" if self.sigma is None else r"residual / $\sigma$")
 
-    def _evaluate(self, expression: Any, columns: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    def _evaluate(self, expression: sp.Expr, columns: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """An expression at the fitted values, row by row, with its slopes: the residuals of fitting it to zero."""
         used = find_usage([expression]).symbols
         given = {name: value for name, value in self.problem.parameters.items() if name in used}
@@ -116,11 +116,11 @@ class _Drawing:
         assert residuals is not None
         return residuals(self.result.x)
 
-    def _columns_in(self, expression: Any) -> list[str]:
+    def _columns_in(self, expression: sp.Expr) -> list[str]:
         used = find_usage([expression]).symbols
         return [name for name in self.columns if name in used]
 
-    def _unknowns_in(self, expression: Any) -> bool:
+    def _unknowns_in(self, expression: sp.Expr) -> bool:
         return not self.problem.layout.shapes.keys().isdisjoint(find_usage([expression]).symbols)
 
     def _label(self, name: str) -> str:

@@ -4,10 +4,11 @@ K holds a block's curvatures, and J the derivatives of its reads by the variable
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
+from ..result import Hessian
 from .stages import VARIABLES, Block, Local, Stage
 
 
@@ -32,11 +33,11 @@ class Chain:
     def gradient(self, x: np.ndarray) -> np.ndarray:
         return self.backward(self.forward(x)[1], x.dtype)
 
-    def derivatives(self, x: np.ndarray) -> tuple[Any, np.ndarray, Any]:
+    def derivatives(self, x: np.ndarray) -> tuple[np.number, np.ndarray, Hessian]:
         output, found = self.forward(x)
         return output[0], self.backward(found, x.dtype), self.hessian(found, x.dtype)
 
-    def hessian(self, found: dict[Block, Local], dtype: Any) -> Any:
+    def hessian(self, found: dict[Block, Local], dtype: DTypeLike) -> Hessian:
         raise NotImplementedError
 
     def forward(self, x: np.ndarray) -> tuple[np.ndarray, dict[Block, Local]]:
@@ -53,7 +54,7 @@ class Chain:
         self._silence_unused(found)
         return cells[self.stages[-1].name], found
 
-    def backward(self, found: dict[Block, Local], dtype: Any) -> np.ndarray:
+    def backward(self, found: dict[Block, Local], dtype: DTypeLike) -> np.ndarray:
         """The gradient. The curvatures in ``found`` are left multiplied by their adjoints."""
         adjoints = {stage.name: np.zeros(stage.size, dtype) for stage in self.stages[:-1]}
         adjoints[VARIABLES] = np.zeros(self.size, dtype)
@@ -75,7 +76,7 @@ class Chain:
         readers = {stage.name: np.zeros(stage.size) for stage in self.stages if stage.is_partly_used}
         for stage in reversed(self.stages if readers else ()):
             for block in stage.blocks:
-                local, is_used = found[block], np.True_
+                local, is_used = found[block], np.array(True)
                 if stage.is_partly_used:
                     counts = readers[stage.name]
                     if stage.run:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .chain import Chain
 from .loops import Scatter
@@ -32,7 +33,7 @@ class DenseChain(Chain):
         output, found = self.forward(x)
         return output, self._dense(self.stages[-1], found, self._jacobians(found, x.dtype), x.dtype)
 
-    def hessian(self, found: dict[Block, Local], dtype: Any) -> np.ndarray:
+    def hessian(self, found: dict[Block, Local], dtype: DTypeLike) -> np.ndarray:
         """Each pair of reads goes once into ``half``, and the Hessian is that plus its transpose."""
         jacobians = self._jacobians(found, dtype)
         half = np.zeros((self.size, self.size), dtype)
@@ -62,7 +63,7 @@ class DenseChain(Chain):
             half += product.T @ jacobians[source]
         return half + half.T
 
-    def _jacobians(self, found: dict[Block, Local], dtype: Any) -> dict[str, Jacobian]:
+    def _jacobians(self, found: dict[Block, Local], dtype: DTypeLike) -> dict[str, Jacobian]:
         jacobians: dict[str, Jacobian] = {VARIABLES: None}
         for stage in self.stages:
             if stage.jacobian:
@@ -70,7 +71,9 @@ class DenseChain(Chain):
                 jacobians[stage.name] = build(stage, found, jacobians, dtype)
         return jacobians
 
-    def _dense(self, stage: Stage, found: dict[Block, Local], jacobians: dict[str, Jacobian], dtype: Any) -> np.ndarray:
+    def _dense(
+        self, stage: Stage, found: dict[Block, Local], jacobians: dict[str, Jacobian], dtype: DTypeLike
+    ) -> np.ndarray:
         jacobian = np.zeros((stage.size, self.size), dtype)
         for block in stage.blocks:
             slopes = found[block].slopes
@@ -86,7 +89,9 @@ class DenseChain(Chain):
                         _add_rows(jacobian, cells, weights, jacobians[source], rows)
         return stage.carry(found[stage.blocks[0]].slopes[0], jacobian) if stage.run else jacobian
 
-    def _listed(self, stage: Stage, found: dict[Block, Local], jacobians: dict[str, Any], dtype: Any) -> ListedRows:
+    def _listed(
+        self, stage: Stage, found: dict[Block, Local], jacobians: dict[str, Any], dtype: DTypeLike
+    ) -> ListedRows:
         keys, amounts = [np.empty(0, int)], [np.empty(0, dtype)]
         for block in stage.blocks:
             for (source, position), slope in zip(block.reads, found[block].slopes, strict=True):

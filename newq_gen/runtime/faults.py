@@ -6,13 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import ProblemError
+from .loops import PerPass
+from .parameters import Values
 
 
 class Fault(NamedTuple):
     """Present where ``condition`` holds. The message is ``before``, the ``value`` there, and ``after``."""
 
-    condition: Any
-    value: Any
+    condition: PerPass
+    value: PerPass
     indices: Mapping[str, np.ndarray]
     before: str
     after: str = ""
@@ -34,7 +36,7 @@ def refuse_faults(faults: Iterable[Fault]) -> None:
 
 
 def likeliest_fault(
-    faults: Callable[..., Iterable[Fault]], objective: Callable[..., Any], x: np.ndarray, parameters: Any
+    faults: Callable[..., Iterable[Fault]], objective: Callable[..., Any], x: np.ndarray, parameters: Values
 ) -> str:
     """A value counts before a derivative, and NaN before an infinity, which may be harmless."""
     with np.errstate(all="ignore"):

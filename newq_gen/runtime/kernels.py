@@ -12,7 +12,8 @@ from .chain import Chain
 from .dense_chain import DenseChain
 
 Bounds = Callable[[np.ndarray], Sequence[float] | np.ndarray]
-Arguments, Answer = ParamSpec("Arguments"), TypeVar("Answer")
+Arguments = ParamSpec("Arguments")
+Answer = TypeVar("Answer")
 
 
 class Straight(NamedTuple):

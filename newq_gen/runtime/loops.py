@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 
+# An entry for each pass of a loop. An axis along which they are all the same has length 1, or is missing.
+PerPass = np.ndarray
+
 
 def loop(start: Any, stop: Any, *outer: np.ndarray) -> tuple[np.ndarray, ...]:
     """The indices of a nest with one more loop: a new axis, or one flat list where its limits vary."""
@@ -21,7 +24,7 @@ def loop(start: Any, stop: Any, *outer: np.ndarray) -> tuple[np.ndarray, ...]:
 class Scatter:
     """Adds, for every pass of a nest of this shape, each of several amounts to its own position in an array."""
 
-    def __init__(self, positions: Sequence[Any], shape: tuple[int, ...]) -> None:
+    def __init__(self, positions: Sequence[PerPass], shape: tuple[int, ...]) -> None:
         self.shape = shape
         alike: dict[tuple[int, ...], list[int]] = {}
         for k, position in enumerate(positions):
@@ -37,7 +40,7 @@ class Scatter:
             for own, members in alike.items()
         ]
 
-    def add(self, target: np.ndarray, amounts: Sequence[Any]) -> None:
+    def add(self, target: np.ndarray, amounts: Sequence[PerPass]) -> None:
         for members, axes, shape, places in self.groups:
             stacked = np.empty(shape, target.dtype)
             for row, k in enumerate(members):
@@ -49,7 +52,7 @@ class Scatter:
             np.add.at(target, places, stacked.ravel())
 
 
-def every_pass(array: Any, shape: tuple[int, ...]) -> np.ndarray:
+def every_pass(array: PerPass, shape: tuple[int, ...]) -> np.ndarray:
     """One entry for each pass, in the order of the loops."""
     return (
         array if np.size(array) == math.prod(shape) and shape and np.ndim(array) else np.broadcast_to(array, shape)

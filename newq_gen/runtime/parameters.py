@@ -1,13 +1,12 @@
 """The parameters of a model: their defaults, and the checks on new values."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import ProblemError
-from ..layout import as_numbers, listing, name_of
+from ..layout import ByName, as_numbers, listing, name_of
 from .rows import complete_rows, require_rows
 
 Values = dict[str, np.ndarray]
@@ -36,7 +35,7 @@ class Parameters:
             for name, value in defaults.items()
         }
 
-    def merged(self, given: Mapping[Any, ArrayLike]) -> Values:
+    def merged(self, given: ByName) -> Values:
         """The defaults, with the given values in their place."""
         if not hasattr(given, "items"):
             raise ProblemError(f"parameters must map symbols or their names to values, not be a {type(given).__name__}")
@@ -81,7 +80,7 @@ class TableParameters(Parameters):
         super().__init__(defaults, integers, sizes)
         self.columns, self.sigma, self.unknowns = tuple(columns), sigma, unknowns
 
-    def merged(self, given: Mapping[Any, ArrayLike]) -> Values:
+    def merged(self, given: ByName) -> Values:
         values = super().merged(given)
         if any(name_of(key) in (*self.columns, self.sigma) for key in given):
             self._keep_complete_rows(values)

@@ -6,9 +6,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
+from ..result import Hessian
 from .chain import Chain
-from .loops import Scatter
+from .loops import PerPass, Scatter
 from .stages import VARIABLES, Block, Local, Stage
 
 
@@ -24,10 +26,10 @@ class SparsePattern:
         self.indptr = np.searchsorted(self.keys, np.arange(size + 1) * size).astype(np.int32)
         self._template = csr_array((np.zeros(len(self.keys)), self.indices, self.indptr), shape=(size, size))
 
-    def slots(self, keys: Any) -> np.ndarray:
+    def slots(self, keys: PerPass) -> np.ndarray:
         return np.asarray(np.searchsorted(self.keys, keys))
 
-    def matrix(self, data: np.ndarray) -> Any:
+    def matrix(self, data: np.ndarray) -> Hessian:
         """A matrix that shares nothing with any other. A copy skips the constructor's checks, which take longer."""
         matrix = copy.copy(self._template)
         matrix.data, matrix.indices, matrix.indptr = data, self.indices.copy(), self.indptr.copy()
@@ -48,11 +50,12 @@ class SparseChain(Chain):
     def pattern(self) -> SparsePattern:
         keys = [np.ravel(key) for block in self.blocks for _, key in self.direct_keys(block)]
         if self.length > self.size:
-            ones = {block: Local((), [1.0] * len(block.reads), [1.0] * len(block.pairs)) for block in self.blocks}
+            one = np.ones(())
+            ones = {block: Local((), [one] * len(block.reads), [one] * len(block.pairs)) for block in self.blocks}
             keys.append(self._through_stages(ones)[0])
         return SparsePattern(self.size, keys)
 
-    def direct_keys(self, block: Block) -> list[tuple[int, Any]]:
+    def direct_keys(self, block: Block) -> list[tuple[int, PerPass]]:
         """The entries that the curvatures between two variables go to, as (curvature, key)."""
         return [
             (k, block.reads[a][1] * self.size + block.reads[b][1])
@@ -60,7 +63,7 @@ class SparseChain(Chain):
             for a, b in dict.fromkeys([block.pairs[k], block.pairs[k][::-1]])
         ]
 
-    def hessian(self, found: dict[Block, Local], dtype: Any) -> Any:
+    def hessian(self, found: dict[Block, Local], dtype: DTypeLike) -> Hessian:
         data = np.zeros(len(self.pattern.keys))
         for block, (members, scatter) in self._scatters.items():
             scatter.add(data, [found[block].curvatures[k] for k in members])
@@ -100,7 +103,7 @@ class SparseChain(Chain):
         whole = (half + half.T).tocoo()
         return whole.row.astype(np.int64) * self.size + whole.col, whole.data
 
-    def _matrix(self, entries: list[tuple[Block, Any, Any, Any]]) -> Any:
+    def _matrix(self, entries: list[tuple[Block, PerPass, PerPass, PerPass]]) -> Any:
         from scipy.sparse import csr_array
 
         parts = [[block.flat(part) for part in entry] for block, *entry in entries] or [[np.empty(0, int)] * 3]

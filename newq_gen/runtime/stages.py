@@ -3,11 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from .loops import Scatter, every_pass
+from .loops import PerPass, Scatter, every_pass
 
 VARIABLES = "variables"
 
@@ -15,10 +16,10 @@ VARIABLES = "variables"
 class Local(NamedTuple):
     """A block's terms, with their derivatives by its reads and, for some reads, whether each pass uses them."""
 
-    terms: Sequence[Any]
-    slopes: Sequence[Any] = ()
-    curvatures: Sequence[Any] = ()
-    guards: Sequence[tuple[int, Any]] = ()
+    terms: Sequence[PerPass]
+    slopes: Sequence[PerPass] = ()
+    curvatures: Sequence[PerPass] = ()
+    guards: Sequence[tuple[int, PerPass]] = ()
 
 
 @dataclass(eq=False)
@@ -26,10 +27,10 @@ class Block:
     """A nest of loops, each pass of which puts its terms into ``cells``."""
 
     indices: Sequence[np.ndarray]
-    cells: Sequence[Any]
-    terms: Callable[..., Sequence[Any]]
+    cells: Sequence[PerPass]
+    terms: Callable[..., Sequence[PerPass]]
     local: Callable[..., Local] | None = None
-    reads: Sequence[tuple[str, Any]] = ()  # the variables or an earlier stage, and a position there
+    reads: Sequence[tuple[str, PerPass]] = ()  # the variables or an earlier stage, and a position there
     pairs: Sequence[tuple[int, int]] = ()  # the reads of each curvature
     owners: Sequence[int] = ()  # the term of each read, where there are several terms
 
@@ -54,10 +55,10 @@ class Block:
         """The curvatures between two variables."""
         return [k for k, (a, b) in enumerate(self.pairs) if self.reads[a][0] == self.reads[b][0] == VARIABLES]
 
-    def cell_of(self, read: int) -> Any:
+    def cell_of(self, read: int) -> PerPass:
         return self.cells[self.owners[read] if self.owners else 0]
 
-    def flat(self, array: Any) -> np.ndarray:
+    def flat(self, array: PerPass) -> np.ndarray:
         return every_pass(array, self.shape)
 
 
@@ -73,7 +74,7 @@ class Stage:
     jacobian: str = ""  # "dense" or "listed", where the Hessian needs it
     is_partly_used: bool = False
 
-    def fill(self, terms: Sequence[Sequence[Any]], dtype: Any) -> np.ndarray:
+    def fill(self, terms: Sequence[Sequence[PerPass]], dtype: DTypeLike) -> np.ndarray:
         """The cells, from the terms of each block."""
         first = self.blocks[0]
         if self.op == "largest":
@@ -88,7 +89,7 @@ class Stage:
             block.into_cells.add(cells, amounts)
         return cells
 
-    def carry(self, factors: Any, amounts: np.ndarray, backward: bool = False) -> np.ndarray:
+    def carry(self, factors: PerPass, amounts: np.ndarray, backward: bool = False) -> np.ndarray:
         """Solve y[k] = factors[k] * y[k - 1] + amounts[k] along each row of a running stage, or its transpose."""
         rows = amounts.reshape(self.size // self.run, self.run, -1)[:, :: -1 if backward else 1]
         if self.op == "sum":

@@ -1,15 +1,16 @@
 """``Model.solve_many``."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..engine import Bound, Engine
 from ..errors import ProblemError
-from ..layout import Layout, as_numbers
+from ..layout import ByName, Layout, PointLike, as_numbers
 from ..result import Result
 from ..solver.options import Options
 from .chunks import find_results, threads_help
@@ -20,9 +21,9 @@ from .workers import Workers
 
 def solve_many(
     engine: Engine,
-    starts: Any,
+    starts: ArrayLike | Sequence[PointLike],
     *,
-    parameters: Any = None,
+    parameters: ByName | Sequence[ByName] | None = None,
     jobs: int | None = None,
     executor: Executor | None = None,
     **solve_options: Any,
@@ -33,7 +34,7 @@ def solve_many(
     sweep = _read_sweep(parameters, len(points))
     if not len(points):
         return []
-    shared = parameters if sweep is None else None
+    shared = cast(ByName | None, parameters) if sweep is None else None
     bound = engine.bind(shared) if sweep is None else _first_sound_row(engine, sweep)
     seeds = None if options.seed is None else np.uint64(options.seed % 2**64) + np.arange(len(points), dtype=np.uint64)
     results: list[Any] = [None] * len(points)
@@ -64,7 +65,7 @@ def _read_starts(starts: Any, layout: Layout) -> np.ndarray:
     return np.array([layout.flatten(start, f"starts[{row}]") for row, start in enumerate(starts)])
 
 
-def _read_sweep(parameters: Any, rows: int) -> list[Any] | None:
+def _read_sweep(parameters: object, rows: int) -> list[ByName] | None:
     """Each row's own parameters, or None if one mapping serves them all."""
     if parameters is None or hasattr(parameters, "items") or not np.iterable(parameters):
         return None
@@ -74,7 +75,7 @@ def _read_sweep(parameters: Any, rows: int) -> list[Any] | None:
     return sweep
 
 
-def _first_sound_row(engine: Engine, sweep: list[Any]) -> Bound:
+def _first_sound_row(engine: Engine, sweep: list[ByName]) -> Bound:
     """A bad row is a status in that row, but if all are bad then the call is at fault."""
     errors = []
     for parameters in sweep:

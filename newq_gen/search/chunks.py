@@ -10,7 +10,7 @@ import numpy as np
 from ..backends.native import NativeSolver
 from ..engine import Bound
 from ..errors import ProblemError
-from ..layout import Layout
+from ..layout import ByName, Layout
 from ..result import Result, Status
 from ..solver.options import Options
 from .parcel import Parcel
@@ -48,7 +48,12 @@ def threads_help(bound: Bound, options: Options) -> bool:
 
 
 def find_ends(
-    parcel: Parcel, parameters: Any, options: Options, starts: np.ndarray, seeds: np.ndarray, stop: ctypes.c_int | None
+    parcel: Parcel,
+    parameters: ByName | None,
+    options: Options,
+    starts: np.ndarray,
+    seeds: np.ndarray,
+    stop: ctypes.c_int | None,
 ) -> Ends:
     bound = parcel.open().bind(parameters)
     if native := _batch_solver(bound, options):
@@ -69,11 +74,11 @@ def find_ends(
 
 def find_results(
     parcel: Parcel,
-    parameters: Any,
+    parameters: ByName | None,
     options: Options,
     starts: np.ndarray,
     seeds: np.ndarray | None,
-    sweep: Sequence[Any] | None,
+    sweep: Sequence[ByName] | None,
     stop: ctypes.c_int | None,
 ) -> list[Result]:
     """``sweep`` has each row's parameters, where they do not all share ``parameters``."""

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..engine import Bound, Engine
+from ..layout import ByName, PointLike
 from ..result import Result, Status
 from ..solver.options import Options
 from .chunks import Ends, find_ends, threads_help
@@ -51,8 +52,8 @@ def survey(
     seed: int | None = None,
     jobs: int | None = None,
     executor: Executor | None = None,
-    parameters: Any = None,
-    start: Any = None,
+    parameters: ByName | None = None,
+    start: PointLike | None = None,
     **solve_options: Any,
 ) -> Survey:
     """``time_limit`` is for the whole search. It, or Ctrl-C, ends the search early with a warning."""

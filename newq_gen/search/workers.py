@@ -103,7 +103,7 @@ class Workers:
         return answer
 
 
-def positive_count(given: Any, name: str) -> int:
+def positive_count(given: object, name: str) -> int:
     if isinstance(given, bool) or not isinstance(given, numbers.Real) or not float(given) >= 1 or given % 1 != 0:
         raise ProblemError(f"{name} must be a whole number, 1 or more, not {given!r}")
     return math.floor(float(given))

@@ -194,7 +194,7 @@ class Expressions:
                 vector = self.value(owner)
                 return arrays.view(vector, (*arrays.shape_of(vector, 1), None), lambda own: own[:1])
             case _, ast.Slice(start, stop, None):
-                return arrays.sliced(self.value(owner), start and self.value(start), stop and self.value(stop))
+                return arrays.sliced(self.value(owner), *(self.value(end) if end else None for end in (start, stop)))
         whole, position = self.value(owner), self.value(index)
         if isinstance(whole.type, Several) and position.text.isdigit():
             return whole.parts[int(position.text)]

@@ -39,6 +39,6 @@ def _parsed(text: str) -> tuple[dict[int, ast.FunctionDef], dict[str, int]]:
     targets = (statement.targets[0] for statement in module.body if isinstance(statement, ast.Assign))
     firsts = (target.elts[0] if isinstance(target, ast.Tuple) else target for target in targets)
     return (
-        {min(part.lineno for part in (node, *node.decorator_list)): node for node in functions},
+        {(node.decorator_list[0] if node.decorator_list else node).lineno: node for node in functions},
         {first.id: first.lineno for first in firsts if isinstance(first, ast.Name)},
     )

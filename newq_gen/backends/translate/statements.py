@@ -59,7 +59,8 @@ class FunctionWriter:
         unused = [name for argument in self._arguments if (name := re.split(r"\W", argument)[-1]) not in words]
         arguments = [f"int64_t {length}" for length in sorted(signature.lengths)] + self._arguments
         result = signature.result.c if isinstance(signature.result, Scalar | Choice) else "void"
-        header = f"static {result} {signature.name}({', '.join(arguments + ['double *work'] * signature.takes_work) or 'void'})"
+        arguments += ["double *work"] * signature.takes_work
+        header = f"static {result} {signature.name}({', '.join(arguments) or 'void'})"
         lines = [header, "{", *indent([f"(void){name};" for name in unused] + body), "}"]
         return "\n".join(_comment(ast.get_docstring(tree) or "") + wrapped(lines))
 

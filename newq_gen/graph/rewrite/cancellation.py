@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
-from ..nodes import Kind, Node, split_coefficient, transform
+from ..nodes import Kind, Node, Number, split_coefficient, transform
 from .factors import Factors, factorise, is_product, multiply
 from .singularities import Singularities
 
@@ -68,7 +67,7 @@ def _with_pair_merged(node: Node) -> Node:
     return node
 
 
-def _merged(first: Factors, inverse_second: Factors, offset: Any) -> Node | None:
+def _merged(first: Factors, inverse_second: Factors, offset: Number) -> Node | None:
     """A better form of first + offset*second, for two products with no common factor."""
     if inverse_second:
         if [*first.values()] == [1] and [*inverse_second.values()] == [-1]:
@@ -81,7 +80,7 @@ def _merged(first: Factors, inverse_second: Factors, offset: Any) -> Node | None
     return _over_common_denominator(first, offset)
 
 
-def _with_offset(node: Node, offset: Any) -> Node | None:
+def _with_offset(node: Node, offset: Number) -> Node | None:
     """A better form of node + offset."""
     graph = node.graph
     if node.op == "call" and (node.data, offset) in _OFFSETS:
@@ -103,13 +102,13 @@ def _with_offset(node: Node, offset: Any) -> Node | None:
     return None
 
 
-def _hyperbolic(first: Node, second: Node, sign: Any) -> Node | None:
+def _hyperbolic(first: Node, second: Node, sign: Number) -> Node | None:
     if first.is_call("exp") and second.is_call("exp") and sign in (1, -1) and first.args[0] is -second.args[0]:
         return 2 * first.graph.call("cosh" if sign == 1 else "sinh", first.args[0])
     return None
 
 
-def _over_common_denominator(factors: Factors, offset: Any) -> Node | None:
+def _over_common_denominator(factors: Factors, offset: Number) -> Node | None:
     """For 1/(1 + exp(x)) - 1 and its like, where a term of the denominator cancels the numerator."""
     below = [f for f, p in factors.items() if p == -1 and f.op == "add" and len(f.args) <= _TERMS]
     if len(below) != 1 or not any(f.is_call("exp") for term in below[0].args for f in split_coefficient(term)[1]):

@@ -1,17 +1,16 @@
 """Products and sums in a form that does not depend on their brackets: what the rewriting passes match on."""
 
 import cmath
-from typing import Any
 
-from ..nodes import Graph, Node, split_coefficient
+from ..nodes import Graph, Node, Number, split_coefficient
 
 Factors = dict[Node, float]
 _MOST = 40
 _ROUNDING = 1e-15
 
 
-def factorise(root: Node) -> tuple[Any, Factors]:
-    coefficient: Any = 1
+def factorise(root: Node) -> tuple[Number, Factors]:
+    coefficient: Number = 1
     factors: Factors = {}
     stack: list[tuple[Node, float]] = [(root, 1)]
     for _ in range(_MOST):
@@ -38,7 +37,7 @@ def factorise(root: Node) -> tuple[Any, Factors]:
     return 1, {root: 1}
 
 
-def multiply(graph: Graph, coefficient: Any, factors: Factors) -> Node:
+def multiply(graph: Graph, coefficient: Number, factors: Factors) -> Node:
     top = [factor**exponent for factor, exponent in factors.items() if exponent != -1]
     bottom = [factor for factor, exponent in factors.items() if exponent == -1]
     return graph.mul(graph.number(coefficient), *top) / graph.mul(*bottom)
@@ -48,7 +47,7 @@ def is_product(node: Node) -> bool:
     return node.op in ("mul", "div") or (node.op == "power" and isinstance(node.data, int))
 
 
-def affine(node: Node, other: Node) -> tuple[Any, Any] | None:
+def affine(node: Node, other: Node) -> tuple[Number, Number] | None:
     """The constants (a, b) with node = a + b*other, up to their own rounding, if there are any."""
     if node is other:
         return 0.0, 1.0
@@ -65,7 +64,7 @@ def affine(node: Node, other: Node) -> tuple[Any, Any] | None:
     return 0.0 if cmath.isclose(constant, shift, rel_tol=_ROUNDING) else constant - shift, slope
 
 
-def _linear_form(node: Node) -> dict[tuple[Node, ...], Any]:
+def _linear_form(node: Node) -> dict[tuple[Node, ...], Number]:
     """The coefficient of each product of factors."""
     scale, factors = split_coefficient(node)
     if len(factors) == 1 and factors[0].op == "add":

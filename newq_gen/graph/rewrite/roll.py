@@ -1,7 +1,7 @@
 """Rolls a long written-out sum or product of same-shaped terms back into a loop over tables."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,7 +32,7 @@ class _Roller:
     def __init__(self, graph: Graph, size: int, least: int) -> None:
         self.graph, self.least = graph, least
         self.vector = Array("point", (graph.integer(size),), "vector", active=True)
-        self.shape_numbers: dict[Any, int] = {}
+        self.shape_numbers: dict[Hashable, int] = {}
         self.shapes: dict[Node, int] = {}
         self.supports: dict[Node, frozenset[int] | None] = {}
         self.levels: dict[Node, int] = {}
@@ -43,7 +43,7 @@ class _Roller:
         combine = getattr(self.graph, node.op)
         op = "sum" if node.op == "add" else "product"
         # Terms in the same variables, as the two halves of a pair potential are, share their work in one loop.
-        bundles: dict[Any, list[Node]] = defaultdict(list)
+        bundles: dict[Hashable, list[Node]] = defaultdict(list)
         for term in node.args:
             self._study(term)
             bundles[self.supports[term] or term].append(term)
@@ -55,11 +55,11 @@ class _Roller:
 
     def _loops(self, op: str, terms: list[Node]) -> tuple[list[Node], list[Node]]:
         """The loops that can be made of ``terms``, and the terms that are left."""
-        alike: dict[Any, list[Node]] = defaultdict(list)
+        alike: dict[Hashable, list[Node]] = defaultdict(list)
         for term in terms:
             self._study(term)
             alike[self._scaled_shape(term)].append(term)
-        groups: dict[Any, list[tuple[Node, list[Any]]]] = defaultdict(list)
+        groups: dict[tuple[tuple[Any, ...], ...], list[tuple[Node, list[Any]]]] = defaultdict(list)
         loops, left = [], []
         for candidates in alike.values():
             for term in candidates:
@@ -91,7 +91,7 @@ class _Roller:
                 continue
             position, support = self._position(node), frozenset[int]()
             if position is not None:
-                key: Any = ("variable", node.kind)
+                key: Hashable = ("variable", node.kind)
                 support = frozenset([position])
             elif node.op == "const":
                 key = ("const", node.kind)
@@ -215,7 +215,7 @@ class _Roller:
         return built[-1]
 
 
-def _identity(node: Node) -> Any:
+def _identity(node: Node) -> Hashable:
     """What must agree between two nodes of one shape, besides their operation."""
     if node.op == "item" and node.data.role == "table":
         return node.data.values.shape, node.data.is_integer

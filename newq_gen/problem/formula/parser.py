@@ -283,7 +283,7 @@ def _are_small_fractions(parts: list[sp.Expr]) -> bool:
     return all(part.is_Rational for part in parts) and sum(map(_bits, parts)) <= 2 * _EXACT_BITS
 
 
-def _evaluate(expression: sp.Basic, parts: list[Any]) -> sp.Expr | None:
+def _evaluate(expression: sp.Basic, parts: list[sp.Basic]) -> sp.Expr | None:
     """``expression`` in floating point, given its parts; None where that is no finite number."""
     try:
         value = (expression.func(*[part.evalf() for part in parts]) if parts else expression).evalf()

@@ -54,12 +54,19 @@ BODIES = {
     "a field keeps its value": "w = Walker(x)\nold = w.here\nw.move(x)\nreturn old + w.here * w.steps",
     "an argument keeps its value": "w = Walker(x)\nmoved = w.move(w.here)\nreturn moved * w.here",
     "a result may replace its argument": "p = Pair(x, 1.0)\np = reversed_sums(p)\nreturn p.first * p.weight",
-    "short circuits": "w = Walker(x)\nif x[0] > 0 and w.move(x) > 1 or w.move(-x) > 0:\n    return w.here\nreturn x * w.steps",
+    "short circuits": (
+        "w = Walker(x)\nif x[0] > 0 and w.move(x) > 1 or w.move(-x) > 0:\n    return w.here\nreturn x * w.steps"
+    ),
     "chained comparisons": "w = Walker(x)\nok = 0 < x[0] < w.move(x)\nreturn w.here if ok else -w.here",
-    "loops": "k = 0\nwhile (x > k).any() and k < 5:\n    k += 1\n    if k == 2:\n        continue\n    x = x - 1\nreturn x",
+    "loops": (
+        "k = 0\nwhile (x > k).any() and k < 5:\n    k += 1\n    if k == 2:\n        continue\n    x = x - 1\nreturn x"
+    ),
     "masks": "m = (x > 0) & ~(x > 2) | np.isnan(x)\nreturn np.where(m, m.sum(), 1.0 * x.argmax())",
     "joints and slices": "v = halved(np.r_[x, r])\nreturn v[: len(x)] + v[len(x) :].min()",
-    "matrices": "a = r[:, None] * x\nsquare = x[:, None] - 2 * x\nsquare = square.T\nreturn a.max(axis=0) + square[1] + square.diagonal()",
+    "matrices": (
+        "a = r[:, None] * x\nsquare = x[:, None] - 2 * x\nsquare = square.T\n"
+        "return a.max(axis=0) + square[1] + square.diagonal()"
+    ),
 }
 REFUSED = {
     "x += 1": "never changed in place",
