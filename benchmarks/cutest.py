@@ -58,6 +58,8 @@ def _ours(case: Case) -> End:
 def _ipopt(case: Case) -> End:
     import casadi
 
+    if len(case.rows) > np.sum(case.lower < case.upper):  # it takes no more equations than unknowns
+        return End(np.array(case.start), False, 0, 0.0)
     x = casadi.SX.sym("x", len(case.start))
     objective, residuals = case.evaluate(casadi.vertsplit(x), casadi_functions(casadi), float)
     options = {"print_level": 0, "sb": "yes", "max_iter": 5000, "max_wall_time": TIME_LIMIT}
@@ -66,4 +68,4 @@ def _ipopt(case: Case) -> End:
         "solver", "ipopt", {"x": x, "f": objective, "g": casadi.vcat(residuals)}, {"ipopt": options} | quiet
     )
     seconds, end = timed(lambda: solver(x0=case.start, lbx=case.lower, ubx=case.upper, lbg=0, ubg=0))
-    return End(np.ravel(end["x"]), solver.stats()["success"], solver.stats().get("iter_count", 0), seconds)
+    return End(end["x"].full().ravel(), solver.stats()["success"], solver.stats().get("iter_count", 0), seconds)

@@ -20,7 +20,7 @@ class ListedRows(NamedTuple):
 
 
 # None stands for the variables themselves, whose Jacobian is the identity.
-Jacobian = np.ndarray | ListedRows | None
+StageJacobian = np.ndarray | ListedRows | None
 
 
 class DenseChain(Chain):
@@ -63,8 +63,8 @@ class DenseChain(Chain):
             half += product.T @ jacobians[source]
         return half + half.T
 
-    def _jacobians(self, found: dict[Block, Local], dtype: DTypeLike) -> dict[str, Jacobian]:
-        jacobians: dict[str, Jacobian] = {VARIABLES: None}
+    def _jacobians(self, found: dict[Block, Local], dtype: DTypeLike) -> dict[str, StageJacobian]:
+        jacobians: dict[str, StageJacobian] = {VARIABLES: None}
         for stage in self.stages:
             if stage.jacobian:
                 build = self._dense if stage.jacobian == "dense" else self._listed
@@ -72,7 +72,7 @@ class DenseChain(Chain):
         return jacobians
 
     def _dense(
-        self, stage: Stage, found: dict[Block, Local], jacobians: dict[str, Jacobian], dtype: DTypeLike
+        self, stage: Stage, found: dict[Block, Local], jacobians: dict[str, StageJacobian], dtype: DTypeLike
     ) -> np.ndarray:
         jacobian = np.zeros((stage.size, self.size), dtype)
         for block in stage.blocks:
@@ -115,7 +115,9 @@ def _entries_of(jacobian: ListedRows | None, rows: np.ndarray, weights: np.ndarr
     return passes, jacobian.columns[places], weights[passes] * jacobian.values[places]
 
 
-def _add_rows(target: np.ndarray, into: np.ndarray, weights: np.ndarray, jacobian: Jacobian, rows: np.ndarray) -> None:
+def _add_rows(
+    target: np.ndarray, into: np.ndarray, weights: np.ndarray, jacobian: StageJacobian, rows: np.ndarray
+) -> None:
     """``target[into[k]] += weights[k] * jacobian[rows[k]]`` for every k."""
     height, width = target.shape
     if not isinstance(jacobian, np.ndarray):

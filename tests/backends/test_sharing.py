@@ -1,6 +1,7 @@
 """A model can be shared between threads, and sent to another process."""
 
 import pickle
+import pickletools
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -8,6 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 import exported
 import numpy as np
 import pytest
+import sympy as sp
+from support import x
 
 import newq_gen as nq
 
@@ -36,6 +39,21 @@ def test_a_copy_by_pickle_is_the_same_model(backend, make):
     copy = pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(model))))
     assert copy.backend == backend
     np.testing.assert_array_equal(copy.solve().x, model.solve().x)
+
+
+def test_a_pickled_model_holds_its_problem_and_no_generated_code():
+    parcel = pickle.dumps(nq.compile(exported.edges(), backend="c"))
+    modules = {word for _, word, _ in pickletools.genops(parcel) if isinstance(word, str) and "newq" in word}
+    assert modules == {"newq_gen.model", "newq_gen.problem.problem", "newq_gen.layout"}
+
+
+def test_a_long_recurrence_pickles():
+    state = x
+    for _ in range(1500):
+        state = sp.Add(sp.sin(state, evaluate=False), x, evaluate=False)
+        hash(state)
+    model = nq.compile(nq.Problem(state, [x]), "numpy")
+    assert pickle.loads(pickle.dumps(model)).value([0.3]) == model.value([0.3])
 
 
 def test_a_process_without_a_compiler_runs_a_c_model(monkeypatch):

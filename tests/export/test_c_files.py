@@ -49,6 +49,54 @@ def test_clang_has_no_warning_either(folder, kind):
     run(sys.executable, "-m", "ziglang", "cc", *STRICT_C, "-DNEWQ_MAIN", "-c", "-o", "clang.o", f"{kind}.c", cwd=folder)
 
 
+@pytest.mark.skipif(not shutil.which("c++"), reason="needs a C++ compiler")
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_source_is_cpp_too(folder, kind):
+    run("c++", "-std=c++11", *STRICT_C[1:], "-DNEWQ_MAIN", "-fsyntax-only", "-x", "c++", f"{kind}.c", cwd=folder)
+
+
+@pytest.mark.skipif(not shutil.which("nm"), reason="needs nm")
+@pytest.mark.parametrize("kind", ["loops", "fit", "equations", "roots"])
+def test_a_freestanding_build_asks_for_no_operating_system(folder, kind):
+    run("cc", *STRICT_C, "-O1", "-ffreestanding", "-c", f"{kind}.c", "-o", "bare.o", cwd=folder)
+    needed = run("nm", "-u", "bare.o", cwd=folder)
+    assert "sqrt" in needed and not re.search("clock|time|alloc|print|put|exit|abort", needed)
+
+
+NAPPER = """
+#define _POSIX_C_SOURCE 200809L
+#include <stdio.h>
+#include <stdlib.h>
+#include <time.h>
+#include "plain.h"
+
+static int nap(const double *x, double fun, const double *gradient, long nit, void *context)
+{
+    struct timespec length = {0, 20000000};
+    return nanosleep(&length, NULL);
+}
+
+int main(void)
+{
+    plain_data data;
+    plain_options options;
+    double x[] = {-1.2, 1};
+    plain_defaults(&data, &options);
+    options.time_limit = 0.05, options.callback = nap;
+    puts(plain_status_text(plain_solve(x, &data, &options, malloc(8 * plain_work_size(&data))).status));
+}
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs nanosleep")
+@pytest.mark.parametrize(("flag", "status"), [("-fhosted", "stopped"), ("-ffreestanding", "invalid")])
+def test_a_time_limit_is_wall_time_or_is_refused(folder, flag, status):
+    (folder / "napper.c").write_text(NAPPER)
+    run("cc", *STRICT_C, flag, "-c", "plain.c", cwd=folder)
+    run("cc", "napper.c", "plain.o", "-o", "napper", "-lm", cwd=folder)
+    assert run("./napper", cwd=folder).split() == [status]
+
+
 CALLER = """
 #include <cmath>
 #include <cstdio>

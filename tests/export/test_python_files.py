@@ -71,9 +71,11 @@ def test_modules_pass_the_linter(folder, rules):
 
 def test_no_two_embedded_definitions_share_a_name():
     homes = collections.defaultdict(list)
-    for path in [*PROJECT.glob("newq_gen/driver/*.py"), *PROJECT.glob("newq_gen/runtime/*.py")]:
+    embedded = "errors.py", "layout.py", "*result.py", "linalg/*.py", "solver/**/*.py", "runtime/*.py", "kinds/*.py"
+    for path in (path for pattern in embedded for path in PROJECT.glob(f"newq_gen/{pattern}")):
         for statement in ast.parse(path.read_text(encoding="utf-8")).body:
-            assert not isinstance(statement, ast.If | ast.Try | ast.For | ast.With), f"{path} cannot be embedded"
+            is_block = isinstance(statement, ast.If | ast.Try | ast.For | ast.With)
+            assert not is_block or ast.unparse(statement).startswith("if TYPE_CHECKING"), f"{path} cannot be embedded"
             if isinstance(statement, ast.FunctionDef | ast.ClassDef):
                 homes[statement.name].append(path.name)
             elif isinstance(statement, ast.Assign | ast.AnnAssign):
@@ -81,7 +83,23 @@ def test_no_two_embedded_definitions_share_a_name():
                     homes[name].append(path.name)
     for name in "value", "gradient", "hessian", "derivatives", "solve", "_kernels", "_explain", "_objective":
         homes[name].append("the template")
+    del homes["KIND"]  # which no solver reads
     assert not {name: paths for name, paths in homes.items() if len(paths) > 1}
+
+
+@pytest.mark.parametrize(
+    ("definition", "kinds"),
+    [
+        ("def _repr_html_", set()),
+        ("class TableParameters", {"fit"}),
+        ("class GaussNewton", {"fit", "equations"}),
+        ("class EquationsRun", {"equations"}),
+        ("class RootRun", {"roots"}),
+        ("class SparseChain", {"sparse"}),
+    ],
+)
+def test_a_module_holds_only_what_it_uses(folder, definition, kinds):
+    assert {kind for kind in KINDS if definition in (folder / f"{kind}.py").read_text(encoding="utf-8")} == kinds
 
 
 def test_solve_has_the_models_arguments(folder):

@@ -1,4 +1,4 @@
-"""Limits, callbacks, traces and Ctrl-C, on the C solver and the Python driver."""
+"""Limits, callbacks, traces and Ctrl-C, in C and in Python."""
 
 import _thread
 import functools

@@ -1,4 +1,4 @@
-"""The paper's three methods follow their definitions, and the C solver takes the Python driver's steps."""
+"""The paper's three methods follow their definitions, and the C solver takes Python's steps."""
 
 import functools
 
@@ -79,7 +79,7 @@ def test_backtracking_ends_where_rounding_keeps_the_gradient_above_gtol(backend)
 
 @pytest.mark.parametrize("name", PROBLEMS)
 @pytest.mark.parametrize("method", [*FAMILY, "newton"])
-def test_c_takes_the_python_drivers_steps(method, name):
+def test_c_takes_the_steps_of_python(method, name):
     native, python = (model(name, backend).solve(method=method, seed=3, trace=True) for backend in ("c", "numpy"))
     assert (native.status, native.message) == (python.status, python.message)
     assert abs(native.nit - python.nit) <= 2 and native.fun == pytest.approx(python.fun, abs=1e-12)

@@ -168,6 +168,26 @@ def test_the_exact_hessian_takes_over_where_gauss_newton_converges_linearly(back
     assert result.nit < 15
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("relation", "curve", "span", "truth"),
+    [
+        ("y = a*exp(b*t) + c", lambda t, a, b, c: a * np.exp(b * t) + c, 10, [5, -0.4, 2]),
+        ("y = a*exp(-b*t) + c", lambda t, a, b, c: a * np.exp(-b * t) + c, 10, [0.5, -0.3, 20]),
+        ("y = a*t^b + c", lambda t, a, b, c: a * t**b + c, 20, [8, -0.7, 3]),
+        ("y = a*exp(b*t) + c", lambda t, a, b, c: a * np.exp(b * t) + c, 100, [4, 0.03, 1]),
+        ("y = a*(1 - exp(-b*t)) + c", lambda t, a, b, c: a * (1 - np.exp(-b * t)) + c, 600, [90, 0.008, 5]),
+    ],
+)
+def test_a_rate_that_must_change_sign_or_starts_far_too_fast(relation, curve, span, truth, seed, backend):
+    random, t = np.random.default_rng(seed), np.linspace(span / 40, span, 40)
+    truth = truth * random.uniform(0.7, 1.4, 3)
+    y = curve(t, *truth) + random.normal(0, 0.01 * np.ptp(curve(t, *truth)), t.size)
+    result = refit(relation, t, y, dict.fromkeys("abc", 1), backend)
+    assert result.status == "minimum"
+    assert result.x == pytest.approx(curve_fit(curve, t, y, truth, xtol=1e-14, ftol=1e-14)[0], rel=1e-5)
+
+
 def test_a_best_fit_beyond_infinity_is_found(backend):
     """Data that bend upwards draw b to infinity, and their best fit has a negative b."""
     y = 2 * T + T**2 / 10
@@ -246,9 +266,10 @@ def test_bounds_agree_with_bounded_linear_least_squares(seed, backend):
     assert all((lower <= step.x).all() and (step.x <= upper).all() for step in result.trace)
 
 
-def test_many_rows(backend):
+@pytest.mark.parametrize("seed", range(3))
+def test_many_rows(seed, backend):
     t = np.linspace(0, 1, 50_001)
-    y = 1 + 2 * t + np.random.default_rng(1).normal(size=t.size)
+    y = 1 + 2 * t + np.random.default_rng(seed).normal(size=t.size)
     x, covariance = np.polyfit(t, y, 1, cov=True)
     np.testing.assert_allclose(refit("y = b + a*t", t, y, {"a": 0, "b": 0}, backend).covariance, covariance, rtol=1e-9)
     dependent = refit("y = a + b*c*t", t, y, {"a": 0, "b": 1, "c": 1}, backend)
