@@ -68,7 +68,7 @@ class Descent:
 
     def restart(self, point: Point) -> None:
         """Go on from a point that no step of this descent led to."""
-        self._arrive(point)
+        self._arrive(point, self.run.rounding(point.x))
         self.damping, self.radius, self.long_steps, self.last_length = LEAST_DAMPING, 1.0, 0, np.inf
         self.is_spent = self.is_convex = False
 
@@ -134,13 +134,13 @@ class Descent:
         first = np.where(free & (diagonal >= TINY), 1 / np.sqrt(diagonal), 0.0)
         return first / np.sqrt(np.maximum(first * hessian.magnitudes_times(first), 1.0))
 
-    def _arrive(self, point: Point) -> None:
+    def _arrive(self, point: Point, rounding: float) -> None:
         size = abs(point.x)
         self.reach, self.recent_reach = np.maximum(self.reach, size), np.maximum(self.recent_reach, size)
         self.gradient = np.where(np.isfinite(point.jac), point.jac, 0.0)
         self.gradient_noise = point.hess.magnitudes_times(EPSILON * size)
         inherited = EPSILON * (abs(point.fun) + dot(abs(self.gradient) + self.gradient_noise, size))
-        self.noise = 2 * (self.run.rounding(point.x) + inherited) + TINY
+        self.noise = 2 * (rounding + inherited) + TINY
         if self.point.fun - point.fun > _CLEAR_FALL * self.noise:
             self.anchor = self.point.x
         self.point = point
@@ -219,13 +219,13 @@ class Descent:
         self.poles += int(trial.fun == -np.inf)
         if not -np.inf < trial.fun <= self.point.fun:
             return False
-        self._arrive(trial)
+        self._arrive(trial, self.run.rounding(trial.x))
         return True
 
     def _search(self, step: Variables, longest: float, limit: float) -> float:
         """Move by a step length that Armijo's rule accepts, or give 0. After the first, none is above ``limit``."""
         length, poles = 1.0 if self.is_convex else min(1.0, longest), self.poles
-        for _ in range(_MOST_HALVINGS):
+        for halvings in range(_MOST_HALVINGS):
             x = self.clip(self.point.x + length * step)
             move = x - self.point.x
             if not (move != 0).any():
@@ -238,14 +238,17 @@ class Descent:
                 if self._try_by_slopes(self.run.evaluate(x), length):
                     return length
             elif fun - self.point.fun <= _ARMIJO * slope:
-                if length == 1 and fun - self.point.fun < _WORTH_DOUBLING * slope:
-                    length, x = self._doubled(step, longest, fun)
-                self._arrive(self.run.evaluate(x))
-                return length
+                if halvings == 0 and length == 1 and fun - self.point.fun < _WORTH_DOUBLING * slope:
+                    length, x, fun = self._doubled(step, longest, fun)
+                # Where the formula loses its digits, as beside a pole that cancels, a value is low by chance.
+                rounding = self.run.rounding(x)
+                if fun + rounding <= self.point.fun + self.noise:
+                    self._arrive(self.run.evaluate(x), rounding)
+                    return length
             length = min(length / 2, limit)
         return 0.0
 
-    def _doubled(self, step: Variables, longest: float, fun: float) -> tuple[float, Variables]:
+    def _doubled(self, step: Variables, longest: float, fun: float) -> tuple[float, Variables, float]:
         """Double the step while the value falls, as it does on a steep wall."""
         longest = min(_LONGEST_CONVEX if self.is_convex else _LONGEST_OTHER * self.radius, longest)
         most = np.maximum(abs(step), self.radius * self.sizes())
@@ -256,7 +259,7 @@ class Descent:
             if not -np.inf < further_fun < fun:
                 break
             length, x, fun = 2 * length, further, further_fun
-        return length, x
+        return length, x, fun
 
     def _try_by_slopes(self, trial: Point, length: float) -> bool:
         """Where rounding hides the change in value, the trapezoidal rule finds it from the slopes at both ends."""
@@ -268,7 +271,7 @@ class Descent:
         first, last = dot(move, self.point.hess @ move), dot(move, trial.hess @ move)
         is_noise = abs(after - before - (first + last) / 2) > abs(before) / 4 >= abs(last - first)
         self.is_spent = is_noise or (length < 1 and bool((abs(move) <= _LEAST_MOVE * self.reach).all()))
-        self._arrive(trial)
+        self._arrive(trial, self.run.rounding(trial.x))
         return True
 
 

@@ -155,6 +155,17 @@ def test_a_value_that_is_all_rounding_is_no_minimum(backend):
     assert not nq.minimize("sin(x^8) + 1.5", [93.1], backend=backend).success
 
 
+@many_starts
+def test_a_value_that_is_low_by_rounding_is_no_place_to_go(backend, count):
+    """A step as long as x can end at x = 1e-16, where the last term is rounding errors of any size."""
+    k, c = sp.symbols("k c")
+    noise = sp.loggamma(1 / x + k) - sp.loggamma(1 / x + k - 1) - sp.log(1 / x + k - 1)  # which is 0
+    model = nq.compile(nq.Problem(sp.log(1 + c * (x - 0.3) ** 2) + k * noise, [x], parameters={k: 1, c: 1}), backend)
+    for start, weight, width in np.random.default_rng(0).uniform([0.7, 2, 2], [1.5, 9, 20], (5 * count, 3)):
+        result = model.solve([start], parameters={k: weight, c: width})
+        assert result.success and result.x[0] == pytest.approx(0.3)
+
+
 @both_backends
 @pytest.mark.parametrize("stiffness", [1e2, 3e4, 1e6])
 @pytest.mark.parametrize("seed", range(3))
