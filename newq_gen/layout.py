@@ -103,7 +103,7 @@ class Layout:
         if point is None:
             return defaults[0]
         x = self.flatten(point, "the start")
-        if not np.isfinite(x).all():
+        if np.count_nonzero(np.isfinite(x)) < x.size:  # which is quicker than all()
             position = int(np.argmin(np.isfinite(x)))
             raise ProblemError(f"the start must be finite, but {self.label(position)} is {x[position]}")
         return x

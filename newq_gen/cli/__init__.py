@@ -1,5 +1,6 @@
 """The ``newq-gen`` command. Each subcommand is the ``command`` of the module of its name, and returns the exit code."""
 
+import gc
 import io
 import sys
 import warnings
@@ -12,10 +13,15 @@ from .group import program
 
 BAD_INPUT = 2
 INTERRUPTED = 130  # as shells report Ctrl-C
+_ALLOCATIONS_PER_COLLECTION = 100_000
 
 
 def main() -> None:
-    sys.exit(execute(sys.argv[1:]))
+    # At its defaults, the collector spends a fifth of a short command on sympy's objects, and again at the exit.
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    code = execute(sys.argv[1:])
+    gc.freeze()
+    sys.exit(code)
 
 
 def execute(arguments: Sequence[str]) -> int:

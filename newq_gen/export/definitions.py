@@ -4,15 +4,15 @@ That is the annotations, the comments and the methods' docstrings.
 """
 
 import ast
-import io
 import re
-import tokenize
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..backends.numpy.printer import bracketed
 
 _WIDTH = 116
+# Up to a comment. In the embedded source, a "#" in a docstring would have to stand between quotes on its line.
+_CODE = re.compile(r"""((?:[^#"']+|"[^"]*"|'[^']*')*+)#""")
 _PLAIN_TYPES = "bool", "int", "float", "str"
 
 # By number, counted from 1. Those that are left out are missing.
@@ -42,12 +42,12 @@ class Definition:
 
 
 def without_comments(source: str) -> Lines:
-    lines = dict(enumerate(source.split("\n"), 1))
-    for token in tokenize.generate_tokens(io.StringIO(source).readline):
-        if token.type == tokenize.COMMENT:
-            number, column = token.start
-            if code := lines.pop(number)[:column].rstrip():
-                lines[number] = code
+    lines = {}
+    for number, line in enumerate(source.split("\n"), 1):
+        if "#" not in line or not (code := _CODE.match(line)):
+            lines[number] = line
+        elif code[1].strip():
+            lines[number] = code[1].rstrip()
     return lines
 
 
@@ -76,8 +76,11 @@ def definition_of(statement: ast.stmt, lines: Lines) -> Definition:
 
 
 def _part(statement: ast.stmt, source: Lines) -> Part:
-    lines = dict(source)
-    for node in ast.walk(statement):
+    first, last = _first_line(statement), statement.end_lineno or 0
+    lines = {number: source[number] for number in range(first, last + 1) if number in source}
+    statements = [statement]
+    for node in statements:
+        statements += [*getattr(node, "body", ()), *getattr(node, "orelse", ())]
         if isinstance(node, ast.FunctionDef):
             body = node.body[1:] if node.col_offset and ast.get_docstring(node) else node.body
             for number in range(node.lineno, _first_line(body[0])):
@@ -86,7 +89,7 @@ def _part(statement: ast.stmt, source: Lines) -> Part:
         elif isinstance(node, ast.AnnAssign) and node.value:
             line, node.annotation = lines[node.lineno], ast.Constant(None)
             lines[node.lineno] = f"{line[: node.target.end_col_offset]} = {line[node.value.col_offset :]}"
-    return Part("", _joined(lines, _first_line(statement), statement.end_lineno or 0), *_words([statement]))
+    return Part("", _joined(lines, first, last), *_words([statement]))
 
 
 def _plain_header(function: ast.FunctionDef) -> str:
@@ -110,6 +113,15 @@ def _joined(lines: Lines, first: int, last: int) -> str:
 
 def _words(trees: list[ast.expr] | list[ast.stmt]) -> tuple[frozenset[str], frozenset[str]]:
     """The names and the attributes that are read."""
-    nodes = [node for tree in trees for node in ast.walk(tree)]
-    names = frozenset(node.id for node in nodes if type(node) is ast.Name and type(node.ctx) is ast.Load)
-    return names, frozenset(node.attr for node in nodes if type(node) is ast.Attribute)
+    names, attributes, nodes = set(), set(), list[object](trees)
+    for node in nodes:  # ast.walk takes three times as long, which shows in a whole command's time
+        if type(node) is ast.Name:
+            names.update([node.id] * (type(node.ctx) is ast.Load))
+        elif type(node) is ast.Attribute:
+            attributes.add(node.attr)
+            nodes.append(node.value)
+        elif type(node) is list:
+            nodes += node
+        elif isinstance(node, ast.AST):
+            nodes += [getattr(node, field) for field in node._fields]
+    return frozenset(names), frozenset(attributes)

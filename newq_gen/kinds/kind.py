@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     Terms = Callable[[Sequence[sp.Expr], sp.Expr | None], Sequence[sp.Expr]]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class ProblemKind:
     name: str
     task: str  # what a generated file says that it does

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -28,7 +29,6 @@ class SparseSymmetric(Symmetric):
 
     def __init__(self, elimination: "Elimination", entries: "csr_array", held: Mask | bool = False) -> None:
         self.entries, self._elimination, self._held = entries, elimination, held
-        self._diagonal = entries.diagonal()
 
     def diagonal(self) -> Variables:
         return self._diagonal
@@ -47,7 +47,9 @@ class SparseSymmetric(Symmetric):
     def scaled(self, weights: Variables) -> Symmetric:
         values = self.entries.data * np.repeat(weights, np.diff(self.entries.indptr))
         values *= weights[self.entries.indices]
-        return SparseSymmetric(self._elimination, self._with(values), weights == 0)
+        scaled = SparseSymmetric(self._elimination, self._with(values), weights == 0)
+        scaled._diagonal = self._diagonal * weights * weights
+        return scaled
 
     def drop_undefined(self, gradient: Variables) -> Mask:
         undefined = ~(np.isfinite(gradient) & np.isfinite(self._diagonal))
@@ -60,6 +62,14 @@ class SparseSymmetric(Symmetric):
     def factor(self, shift: float) -> Cholesky:
         diagonal = self._diagonal + self._held + shift
         return Cholesky(self._elimination.factor(self.entries, diagonal) if diagonal.min() > 0 else None)
+
+    @cached_property
+    def _diagonal(self) -> Variables:
+        return self.entries.diagonal()
+
+    @cached_property
+    def _magnitudes(self) -> "csr_array":
+        return self._with(abs(self.entries.data))
 
     def _with(self, values: np.ndarray) -> "csr_array":
         return type(self.entries)((values, self.entries.indices, self.entries.indptr), self.entries.shape)

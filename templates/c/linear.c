@@ -121,10 +121,11 @@ static void newq_Symmetric_scaled(int64_t n, const double *restrict matrix, cons
 
 static void newq_Symmetric_drop_undefined(int64_t n, double *matrix, const double *gradient, double *undefined)
 {
-    int64_t faults = 0;
+    /* Any entry that is not finite spoils a product, which is the quickest way through the matrix. */
+    newq_times(n, n, matrix, gradient, undefined);
+    const bool is_sound = newq_is_finite(newq_dot(n, undefined, gradient));
     for (int64_t i = 0; i < n; i++) undefined[i] = !(newq_is_finite(gradient[i]) && newq_is_finite(matrix[i * n + i]));
-    for (int64_t k = 0; k < n * n; k++) faults += !newq_is_finite(matrix[k]);
-    if (!faults) return;
+    if (is_sound) return;
     /* A fault between two variables that are otherwise sound counts against both. */
     for (int64_t i = 0; i < n; i++)
         for (int64_t j = 0; j < n; j++)

@@ -56,7 +56,7 @@ class Descent:
     radius: float  # of the trust region, in units of each variable's size
     long_steps: int  # how many in a row have reached its edge
     last_length: float
-    is_convex: bool
+    is_convex: bool  # the latest step was Newton's
     is_spent: bool
 
     def __init__(self, run: Run, point: Point, lower: Variables, upper: Variables, reach: Variables) -> None:
@@ -68,7 +68,7 @@ class Descent:
 
     def restart(self, point: Point) -> None:
         """Go on from a point that no step of this descent led to."""
-        self._arrive(point, self.run.rounding(point.x))
+        self._arrive(point)
         self.damping, self.radius, self.long_steps, self.last_length = LEAST_DAMPING, 1.0, 0, np.inf
         self.is_spent = self.is_convex = False
 
@@ -121,6 +121,8 @@ class Descent:
 
     def active_set(self, gradient: Variables) -> Mask:
         """The variables that are fixed, or that this gradient presses against a bound."""
+        if not self.is_bounded:
+            return np.full(len(gradient), False)
         low, high = self.point.x <= self.lower, self.point.x >= self.upper
         return (low & high) | (low & (gradient > 0)) | (high & (gradient < 0))
 
@@ -134,16 +136,21 @@ class Descent:
         first = np.where(free & (diagonal >= TINY), 1 / np.sqrt(diagonal), 0.0)
         return first / np.sqrt(np.maximum(first * hessian.magnitudes_times(first), 1.0))
 
-    def _arrive(self, point: Point, rounding: float) -> None:
-        size = abs(point.x)
-        self.reach, self.recent_reach = np.maximum(self.reach, size), np.maximum(self.recent_reach, size)
-        self.gradient = np.where(np.isfinite(point.jac), point.jac, 0.0)
-        self.gradient_noise = point.hess.magnitudes_times(EPSILON * size)
-        inherited = EPSILON * (abs(point.fun) + dot(abs(self.gradient) + self.gradient_noise, size))
-        self.noise = 2 * (rounding + inherited) + TINY
-        if self.point.fun - point.fun > _CLEAR_FALL * self.noise:
-            self.anchor = self.point.x
+    def _arrive(self, point: Point) -> None:
+        origin, before = self.point.x, self.point.fun
         self.point = point
+        self._update(origin, before, self.run.rounding(point.x))
+
+    def _update(self, origin: Variables, before: float, rounding: float) -> None:
+        """What follows from a new point, which was reached from ``origin`` where the value was ``before``."""
+        size = abs(self.point.x)
+        self.reach, self.recent_reach = np.maximum(self.reach, size), np.maximum(self.recent_reach, size)
+        self.gradient = np.where(np.isfinite(self.point.jac), self.point.jac, 0.0)
+        self.gradient_noise = self.point.hess.magnitudes_times(EPSILON * size)
+        inherited = EPSILON * (abs(self.point.fun) + dot(abs(self.gradient) + self.gradient_noise, size))
+        self.noise = 2 * (rounding + inherited) + TINY
+        if before - self.point.fun > _CLEAR_FALL * self.noise:
+            self.anchor = origin
 
     def _predicted(self, step: Variables) -> float:
         """The change in value by Newton's model."""
@@ -206,8 +213,10 @@ class Descent:
     def _try_zeros(self, step: Variables) -> bool:
         """Put variables that are dwindling to 0 there at once: rounding would never end their approach."""
         x = self.point.x
-        is_shrinking = (x * step < 0) & (_LONGEST_CONVEX * abs(step) >= abs(x))
-        left = np.where(is_shrinking, np.minimum(abs(x), abs(x + step)), np.inf)
+        left = np.minimum(abs(x), abs(x + step))
+        if not (left < _VANISHING * self.recent_reach).any():
+            return False
+        left = np.where((x * step < 0) & (_LONGEST_CONVEX * abs(step) >= abs(x)), left, np.inf)
         if not (left < _VANISHING * self.recent_reach).any():
             return False
         is_dwindling = left < _DWINDLING * self.recent_reach
@@ -219,31 +228,33 @@ class Descent:
         self.poles += int(trial.fun == -np.inf)
         if not -np.inf < trial.fun <= self.point.fun:
             return False
-        self._arrive(trial, self.run.rounding(trial.x))
+        self._arrive(trial)
         return True
 
     def _search(self, step: Variables, longest: float, limit: float) -> float:
         """Move by a step length that Armijo's rule accepts, or give 0. After the first, none is above ``limit``."""
         length, poles = 1.0 if self.is_convex else min(1.0, longest), self.poles
+        origin, before = self.point.x, self.point.fun
         for halvings in range(_MOST_HALVINGS):
-            x = self.clip(self.point.x + length * step)
-            move = x - self.point.x
+            x = self.clip(origin + length * step)
+            move = x - origin
             if not (move != 0).any():
                 break
             slope = dot(self.gradient, move)
             fun = self.run.value(x) if -np.inf < slope < 0 else np.nan
             if fun == -np.inf:
                 self.poles = poles + 1
-            elif abs(fun - self.point.fun) <= self.noise:
+            elif abs(fun - before) <= self.noise:
                 if self._try_by_slopes(self.run.evaluate(x), length):
                     return length
-            elif fun - self.point.fun <= _ARMIJO * slope:
-                if halvings == 0 and length == 1 and fun - self.point.fun < _WORTH_DOUBLING * slope:
+            elif fun - before <= _ARMIJO * slope:
+                if halvings == 0 and length == 1 and fun - before < _WORTH_DOUBLING * slope:
                     length, x, fun = self._doubled(step, longest, fun)
                 # Where the formula loses its digits, as beside a pole that cancels, a value is low by chance.
                 rounding = self.run.rounding(x)
-                if fun + rounding <= self.point.fun + self.noise:
-                    self._arrive(self.run.evaluate(x), rounding)
+                if fun + rounding <= before + self.noise:
+                    self.point = self.run.evaluate(x)  # which in C copies no Hessian, as _arrive would
+                    self._update(origin, before, rounding)
                     return length
             length = min(length / 2, limit)
         return 0.0
@@ -271,7 +282,7 @@ class Descent:
         first, last = dot(move, self.point.hess @ move), dot(move, trial.hess @ move)
         is_noise = abs(after - before - (first + last) / 2) > abs(before) / 4 >= abs(last - first)
         self.is_spent = is_noise or (length < 1 and bool((abs(move) <= _LEAST_MOVE * self.reach).all()))
-        self._arrive(trial, self.run.rounding(trial.x))
+        self._arrive(trial)
         return True
 
 

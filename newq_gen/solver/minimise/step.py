@@ -11,6 +11,7 @@ LEAST_DAMPING = 2.0**-50
 _EIGENVALUE_FLOOR = 0.1
 # Lanczos's step is taken if it has met an eigenvalue below minus this, or leaves less than this share of b.
 _KRYLOV_TOLERANCE = 0.01
+# A faster growth saves factorisations, but overshoots, and that slows the crawl along an ill-conditioned valley.
 _SHIFT_GROWTH = 8.0
 
 
