@@ -1,6 +1,7 @@
 """Nodes as C expressions."""
 
 import math
+import re
 import textwrap
 
 from ...errors import ProblemError
@@ -41,9 +42,11 @@ def wrapped(lines: list[str]) -> list[str]:
             result.append(line)
         else:
             margin = " " * (len(line) - len(line.lstrip()) + 8)
-            result += textwrap.wrap(
-                line, LINE, subsequent_indent=margin, break_long_words=False, break_on_hyphens=False
+            joined = re.sub(r"(?<=\w) (?=\*\w)", "\0", line)  # a pointer stays with its type
+            parts = textwrap.wrap(
+                joined, LINE, subsequent_indent=margin, break_long_words=False, break_on_hyphens=False
             )
+            result += [part.replace("\0", " ") for part in parts]
     return result
 
 
