@@ -11,6 +11,7 @@ from ..outcomes import AT_BOUNDED_MINIMUM, AT_FLAT_MINIMUM, AT_MINIMUM, AT_SADDL
 from ..run import Point
 from .gauss_newton import GaussNewton
 from .linearisation import Linearisation, SquaresRun, balanced_svd
+from .scales import rescaled_start
 
 # An eigenvalue of the Hessian, scaled by the lengths of the Jacobian's columns, has a clear sign beyond this.
 _CLEAR_CURVATURE = 1e-11
@@ -45,13 +46,15 @@ class FitRun(SquaresRun):
         linear = _linear_parameters(self.last, self.point, movable)
         self._set_amplitudes(linear)
         descent = GaussNewton(self, self.last)
-        failures, is_patient, may_project = 0, False, linear.any() and (movable & ~linear).any()
+        failures, is_patient, restarts = 0, False, 0
         while self._descend(descent, is_patient):
             is_settled = descent.has_converged and descent.svd.has_full_rank() or descent.linear_steps > 0
-            if may_project and not is_settled:
-                may_project = False
-                if self._project(descent, linear):
-                    continue
+            if restarts < 2 and not is_settled and (movable & ~linear).any():
+                restarts += 1
+                origin = self.start if restarts == 1 else rescaled_start(self, movable & ~linear)
+                if (origin != self.start).any() or (restarts == 1 and linear.any()):
+                    self._project(descent, origin)
+                continue
             model, svd = descent.model, descent.svd
             if (model.x != self.point.x).any():
                 self.point = self.evaluate(model.x)
@@ -115,19 +118,18 @@ class FitRun(SquaresRun):
                 self.last = trial
                 self.step_to_model(trial)
 
-    def _project(self, descent: GaussNewton, linear: Mask) -> bool:
+    def _project(self, descent: GaussNewton, origin: Variables) -> None:
         """Begin again by variable projection, and move the descent to where that ends if it is lower."""
-        first = self.linearise(self.start)
-        other = GaussNewton(self, self.linearise(self.clip(self.start + balanced_svd(first, linear).step(0.0))))
+        first = self.linearise(origin)
+        linear = _linear_parameters(first, self.evaluate(origin), self.host.lower < self.host.upper)
+        other = GaussNewton(self, self.linearise(self.clip(origin + balanced_svd(first, linear).step(0.0))))
         other.linear = linear
         for _ in range(_PROJECTED_STEPS):
             if not (self.goes_on() and other.advance()):
                 break
-        is_lower = other.model.is_finite() and other.model.fun < descent.model.fun - descent.noise() - other.noise()
-        if is_lower:
+        if other.model.is_finite() and other.model.fun < descent.model.fun - descent.noise() - other.noise():
             descent.restart(other.model)
             self.step_to_model(other.model)
-        return is_lower
 
     def _descend(self, descent: GaussNewton, is_patient: bool) -> bool:
         """Gauss-Newton steps until they end or turn slow. False if a limit ends them."""

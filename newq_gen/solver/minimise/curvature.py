@@ -15,6 +15,8 @@ _RESOLVED = 1e6
 _NEGLIGIBLE = 1e-10
 # A scaled Hessian is definite if its least eigenvalue is above the first, and semi-definite within 2 to the second.
 _SINGULAR, _LEAST_POWER = 1e-14, -44
+# A share so small that Hessians which are all rounding do not agree to it by chance.
+_SAME_HESSIAN = 1e-3
 # Inverse iteration for a negative eigenvalue ends when that changes by less than this share.
 _MOST_INVERSE_ITERATIONS, _CONVERGED = 60, 1e-3
 # The faces of a corner that are tried. That is all of them, for up to 10 bounds that hold nothing back.
@@ -54,20 +56,23 @@ class Curvature:
         return self.shift == 0 and self.least > _SINGULAR and not self.unseen.any()
 
     def is_regular(self) -> bool:
-        """Kantorovich's condition: Newton's step is negligible, and the Hessian holds on both sides beyond its end."""
+        """Kantorovich's condition: Newton's step is negligible, and the Hessian holds on both sides beyond its end.
+
+        It must also hold as far as rounding hides the rise, since rounding may be all that has made the gradient 0.
+        """
         descent = self.descent
         step = self.weights * self.matrix.factor(0.0).solve(self.weights * descent.gradient)
-        nudge = NUDGE * abs(self.x) + 4 * abs(step)
-        nudge = self.generic(np.where(nudge > 0, nudge, NUDGE * NUDGE * self.sizes))
+        nudge = NUDGE * abs(self.x) + 4 * abs(step) + np.sqrt(descent.noise) * self.weights
+        nudge = self.generic(np.maximum(nudge, NUDGE * NUDGE * self.sizes * (self.x == 0)))
+        nudge = nudge + np.sqrt(descent.noise / self.least) * self.softest
         for sign in 1.0, -1.0:
             point = self.beside(sign * nudge)
-            holds = (abs(self.surprise(point)) <= self.negligible) & ~self.differs(point)
             is_higher = descent.point.fun - point.fun <= 2 * descent.noise
-            if not (
-                np.where(self.held, descent.active_set(point.jac), holds).all() and is_higher and self._bends(point)
-            ):
+            holds = np.where(self.held, descent.active_set(point.jac), self._holds_at(point))
+            if not (holds.all() and is_higher and self._bends(point)):
                 return False
-        return dot(descent.gradient, step) <= descent.noise
+        is_level = (self.held | (abs(descent.gradient) <= self.negligible)).all()
+        return is_level and dot(descent.gradient, step) <= descent.noise
 
     def is_steady(self) -> bool:
         """Whether the curvature along ``softest`` is much the same close by. If not, it is rounding or is fading."""
@@ -110,6 +115,13 @@ class Curvature:
     def differs(self, point: Point) -> Mask:
         diagonal = self.descent.point.hess.diagonal()
         return ~(abs(point.hess.diagonal() - diagonal) <= abs(diagonal) / 4)
+
+    def _holds_at(self, point: Point) -> Mask:
+        """Where the Hessian is the same at a point close by, and accounts for the change in the gradient."""
+        here, move = self.descent.point, point.x - self.x
+        change, leeway = here.hess @ move, _SAME_HESSIAN * here.hess.magnitudes_times(abs(move))
+        drift = abs(point.hess @ move - change)
+        return (drift <= leeway) & (abs(point.jac - here.jac - change) <= np.minimum(leeway, self.negligible) + drift)
 
     def _bends(self, point: Point) -> bool:
         curvature = dot(self.softest, point.hess @ self.softest)

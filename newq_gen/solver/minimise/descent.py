@@ -27,8 +27,8 @@ _LEAST_MOVE = 64 * EPSILON
 _CLEAR_FALL = 1e5
 # Beyond these, no problem has its units.
 _FARTHEST_VARIABLE, _LOWEST_VALUE = 1e100, -1e300
-# A point that is no minimum has run off if it is this many times as far out as the start.
-FAR_OFF = 1e10
+# So many times as far out as the start, a point may be on its way to infinity; and has run off, if it is no minimum.
+RUNAWAY, FAR_OFF = 1e3, 1e10
 _MOST_POLES = 3
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...linalg.arrays import Mask, Variables
-from .descent import Descent
+from .descent import RUNAWAY, Descent, has_outgrown_start
 
 # The range of a walk along a line, in units of its direction.
 NEAREST, FARTHEST = 2.0**-130, 2.0**130
@@ -20,6 +20,7 @@ _MEASURABLE, _BISECTIONS = 100.0, 45
 # Crossings that are nearer than this share of the way are those of a jump.
 _LEAST_GAP = 1e-10
 # A rise within the last sliver of the way back is the start of a long asymptote, too sharp to be measured from here.
+# But if other variables have to settle and none is far out, it is a pole of their valley, as x = 0 is for x*y = 1.
 _SHORT_OF = 1 - 1e-6
 # A rise that sets in more gently than a power of this order is an asymptote's.
 _HIGHEST_ORDER = 16
@@ -133,7 +134,7 @@ class Onset:
         far = rising
         while not self._is_above(_SHORT_OF * far, 100 * _MEASURABLE):
             if far >= max(rising, 1.0):
-                return True
+                return bool(self.pinned.all()) or has_outgrown_start(self.descent.run, self.descent.point.x, RUNAWAY)
             far *= 2
         first, second = self._crossing(far, _MEASURABLE), self._crossing(far, 10 * _MEASURABLE)
         gap = second - first - _LEAST_GAP * far

@@ -5,7 +5,7 @@ import numpy as np
 from ...linalg.arrays import Mask, Variables
 from ..outcomes import AT_FLAT_MINIMUM, ON_BOUNDED_PLATEAU, ON_PLATEAU, RAN_OFF, RUNNING, Outcome
 from .curvature import Curvature, generic
-from .descent import FAR_OFF, Descent, has_outgrown_start
+from .descent import FAR_OFF, RUNAWAY, Descent, has_outgrown_start
 from .profile import FARTHEST, Onset, Trend, settle, walk_line, walk_profile
 
 # How far a profile is followed, in units of the variables' sizes.
@@ -15,9 +15,8 @@ _SOFT = 1e-6
 # Small problems get this many looks at the soft directions, and large ones one.
 _DRAWS, _SMALL = 3, 16
 _MOST_AXES = 32
-# A point this many times as far out as the start may be on its way to infinity. It is, if its whole fall is less than
-# the second number times its noise.
-_RUNAWAY, _SWAMPED = 1e3, 1e4
+# A point far out is on its way to infinity if its whole fall is less than this many times its noise.
+_SWAMPED = 1e4
 
 
 class Survey:
@@ -58,8 +57,8 @@ class Survey:
         if (abs(x - descent.anchor) > NEARBY * sizes).any():
             self._look(x - descent.anchor, 1.0)
         self._look(np.where(curvature.unseen, x, 0.0), NEARBY)
-        if has_outgrown_start(descent.run, x, _RUNAWAY):
-            self._look(x - descent.run.start, 1.0)
+        if has_outgrown_start(descent.run, x, RUNAWAY):
+            self._look(np.where(abs(x) > abs(descent.run.start), x - descent.run.start, 0.0), 1.0)
             # Far down a valley that fell all the way, it is only rounding that makes the floor look level.
             is_swamped = descent.run.value(descent.run.start) - descent.point.fun < _SWAMPED * descent.noise
             is_floor = self.has_level or has_outgrown_start(descent.run, x, FAR_OFF)
@@ -132,8 +131,13 @@ class Survey:
                 self.go_on(end.x)
 
     def _check_underflow(self, pinned: Mask) -> None:
-        """A variable that the formula reads, but that has no slope here or anywhere around, is on a plateau."""
+        """A variable that the formula reads, but that has no slope here or anywhere around, is on a plateau.
+
+        If a falling tail has led it to a bound, that is the tail's lowest place.
+        """
         descent, move = self.descent, generic(NEARBY * self.curvature.sizes, 0)
+        if (pinned & (self.x != descent.run.start) & ((self.x <= descent.lower) | (self.x >= descent.upper))).any():
+            return
         for sign in 1.0, -1.0:
             if self.outcome in (RUNNING, ON_PLATEAU) or (pinned & (self.curvature.beside(sign * move).jac != 0)).any():
                 return

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...linalg.arrays import Mask, Variables, dot
+from ...linalg.arrays import EPSILON, Mask, Variables, dot
 from ..outcomes import (
     AT_BOUNDED_MINIMUM,
     AT_DOMAIN_EDGE,
@@ -24,6 +24,8 @@ from .survey import NEARBY, Survey
 # A slope counts as none if it is this share of its change nearby, or up to the second where noise hides its effect.
 _SMOOTH, _ROUGH = 1e-8, 1e-3
 _MOST_KINKS = 256
+# A cusp may be as sharp as this root of the distance. What lies deeper than that is a pole.
+_SHARPEST = 8
 
 
 def examine(descent: Descent) -> Outcome:
@@ -79,7 +81,8 @@ def _leaves_saddle(curvature: Curvature, sign: float) -> bool:
     """Follow negative curvature by the values or, where a large constant hides their fall, by the slopes."""
     descent, direction = curvature.descent, sign * curvature.softest / (abs(curvature.softest) / curvature.sizes).max()
     trend, radius = walk_line(descent, direction)
-    while trend is Trend.RISES and radius > NUDGE:
+    radius = 4.0 if trend is Trend.LEVEL else radius
+    while trend in (Trend.RISES, Trend.LEVEL) and radius > NUDGE:
         radius /= 4
         point = curvature.beside(radius * direction)
         move = point.x - curvature.x
@@ -110,6 +113,10 @@ def _is_sharp(curvature: Curvature, is_kinked: Mask, tolerance: Variables) -> bo
             point = curvature.beside(sign * NUDGE * curvature.sizes * own)
             is_rising = (point.x == here.x) | (sign * point.jac >= -tolerance)
             if not np.where(own, is_rising, curvature.held | (abs(point.jac - here.jac) <= tolerance)).all():
+                return False
+            rise = dot(np.where(own, abs(point.jac), 0.0), abs(point.x - here.x))
+            noise = 4 * (curvature.descent.run.rounding(point.x) + EPSILON * abs(point.fun))
+            if point.fun - here.fun > _SHARPEST * rise + noise:
                 return False
         left = left & ~own
     return not left.any()

@@ -177,6 +177,9 @@ def test_the_exact_hessian_takes_over_where_gauss_newton_converges_linearly(back
         ("y = a*t^b + c", lambda t, a, b, c: a * t**b + c, 20, [8, -0.7, 3]),
         ("y = a*exp(b*t) + c", lambda t, a, b, c: a * np.exp(b * t) + c, 100, [4, 0.03, 1]),
         ("y = a*(1 - exp(-b*t)) + c", lambda t, a, b, c: a * (1 - np.exp(-b * t)) + c, 600, [90, 0.008, 5]),
+        ("y = a*exp(-b*t) + c", lambda t, a, b, c: a * np.exp(-b * t) + c, 4000, [200, 1e-3, 50]),
+        ("y = a*exp(-t/b) + c", lambda t, a, b, c: a * np.exp(-t / b) + c, 1e5, [200, 3e4, 50]),
+        ("y = a*exp(b*t) + c", lambda t, a, b, c: a * np.exp(b * t) + c, 250, [-0.08, -0.007, 0.04]),
     ],
 )
 def test_a_rate_that_must_change_sign_or_starts_far_too_fast(relation, curve, span, truth, seed, backend):
@@ -194,6 +197,11 @@ def test_a_best_fit_beyond_infinity_is_found(backend):
     result = refit("y = a*t/(b + t)", T, y, {"a": 1, "b": 1}, backend)
     assert result.status == "minimum"
     assert result.x == pytest.approx(curve_fit(lambda t, a, b: a * t / (b + t), T, y, [-60, -30])[0], rel=1e-6)
+
+
+def test_a_line_is_only_the_limit_of_a_decay(backend):
+    for start in 10 ** np.random.default_rng(0).uniform(-1, 1, (60 if backend == "c" else 3, 3)):
+        assert not refit("y = a*exp(-b*t) + c", T, 2 * T + 1, dict(zip("abc", start, strict=True)), backend).success
 
 
 @pytest.mark.parametrize(("relation", "y"), [("y = a*t/(b + t)", 2 * T), ("y = a*exp(-b*t)", (T == 0) - T / 100)])

@@ -35,6 +35,7 @@ def ends(formula, backend, count, spread=3, **options):
         "(y - x^3)^2 + (z - x*y)^2 + x^5",
         "(x^2 + y^2 - 1)^2 + (y - z)^2 + z^3 - 3*z^2*y + 3*z*y^2 - y^3 + (z - x)^5",
         "(y - x^2)^4 + x^9",
+        "1e9 + x - sin(x) + 100*(y - cos(x))^2",
     ],
 )
 def test_an_inflection_of_a_curved_valley_is_no_minimum(formula, backend, count):
@@ -45,6 +46,9 @@ def test_an_inflection_of_a_curved_valley_is_no_minimum(formula, backend, count)
 @pytest.mark.parametrize(
     "formula",
     [
+        "x + sin(x)/2",
+        "5 + sinh(x) - x",
+        "7 + x + y - sin(x + y) + (x - 2*y)^2",
         "x + (x + y)^10",
         "x + (x + y)^4 + (x + y + z)^4",
         "(x - 3*y)^6 - y/7",
@@ -70,6 +74,7 @@ def test_a_valley_that_falls_for_ever_has_diverged(formula, backend, count):
         ("(sqrt(x^2 + y^2) - 30)^2 + (z - x)^2", 0),
         ("cos(sqrt(x^2 + y^2 + z^2))^2", 0),
         ("(y - exp(x/50))^2", 0),
+        ("(x*y*z - 1)^2", 0),
         ("Max(0, 20 - x - y)^2 + 1", 1),
         ("Max(0, x^2 + y^2 - 4)^3 + (z - 1)^2", 0),
         ("(x - y)^4 + (y - 3)^6 + 1000", 1000),
@@ -78,6 +83,25 @@ def test_a_valley_that_falls_for_ever_has_diverged(formula, backend, count):
 def test_rings_floors_and_flat_bottoms_are_successes(formula, lowest, backend, count):
     for end in ends(formula, backend, count, spread=100):
         assert end.success and end.fun == pytest.approx(lowest, abs=1e-12), (end.status, end.x)
+
+
+@both_backends
+def test_a_family_of_minima_that_has_a_pole(backend):
+    model = nq.compile(nq.Problem("(w*x*y*z - 1)^2 + 3"), backend)
+    for start in [-1, 1, 1, 1], [2, -1, 3, 0.5], [1, 1, 0, 0]:
+        assert (model.solve(start).status, model.solve(start).fun) == ("flat", 3)
+
+
+@many_starts
+@pytest.mark.parametrize("formula", ["-1/(x^2 - 2)^2", "log(Abs(x^2 - 2))", "1000 + tan(x/4) - x/4"])
+def test_a_pole_is_no_sharp_minimum(formula, backend, count):
+    assert not [(end.status, end.x) for end in ends(formula, backend, count) if end.success]
+
+
+@both_backends
+def test_a_saddle_is_left_where_a_constant_hides_the_whole_box(backend):
+    result = nq.minimize("1e15 + x^2 + y^2 - 3*x*y", [0, 0], bounds=dict.fromkeys("xy", (0, 1)), backend=backend)
+    assert result.success and result.x.tolist() == [1, 1]
 
 
 @both_backends
@@ -140,6 +164,12 @@ def test_a_degenerate_corner_is_a_minimum_just_where_it_is_copositive(size, back
 def test_nothing_diverges_in_a_box(formula, lowest, backend, count):
     for end in ends(formula, backend, count, spread=1, bounds={x: (0, 1), y: (0, 1)}):
         assert end.success and end.fun == pytest.approx(lowest, abs=1e-15), (end.status, end.x)
+
+
+@many_starts
+def test_a_tail_that_underflows_is_followed_into_a_corner(backend, count):
+    for end in ends("exp(-x^2 - y^2)", backend, count, bounds={x: (-50, 50), y: (-50, 50)}):
+        assert end.success and abs(end.x).tolist() == [50, 50], (end.status, end.x)
 
 
 @both_backends
