@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...linalg.arrays import Mask, Variables, Vector, dot, norm
-from ...linalg.symmetric import Symmetric
+from ...linalg.symmetric import Cholesky, Symmetric
 from ..run import Point
 from .descent import Descent
 
@@ -34,6 +34,7 @@ class Curvature:
     unseen: Mask  # the Hessian says nothing of these
     matrix: Symmetric  # scaled by the weights
     shift: float  # that makes it positive definite
+    cholesky: Cholesky  # with that shift
     softest: Variables  # a direction of least curvature, which is ``least``
     least: float
     draws: int
@@ -50,6 +51,7 @@ class Curvature:
         self.weights = descent.weights(~(self.held | point.undefined), 0 * self.sizes)
         self.unseen, self.matrix = ~self.held & (self.weights == 0), point.hess.scaled(self.weights)
         self.shift = _least_shift(self.matrix)
+        self.cholesky = self.matrix.factor(self.shift)
         self.draw_softest()
 
     def is_definite(self) -> bool:
@@ -61,7 +63,7 @@ class Curvature:
         It must also hold as far as rounding hides the rise, since rounding may be all that has made the gradient 0.
         """
         descent = self.descent
-        step = self.weights * self.matrix.factor(0.0).solve(self.weights * descent.gradient)
+        step = self.weights * self.cholesky.solve(self.weights * descent.gradient)
         nudge = NUDGE * abs(self.x) + 4 * abs(step) + np.sqrt(descent.noise) * self.weights
         nudge = self.generic(np.maximum(nudge, NUDGE * NUDGE * self.sizes * (self.x == 0)))
         nudge = nudge + np.sqrt(descent.noise / self.least) * self.softest
@@ -99,7 +101,7 @@ class Curvature:
 
     def draw_softest(self) -> None:
         """Where several directions are equally soft, each call finds another."""
-        self._soften(self.matrix, self.shift, self.weights)
+        self._soften(self.matrix, self.shift, self.cholesky, self.weights)
 
     def generic(self, sizes: Variables) -> Variables:
         self.draws += 1
@@ -134,15 +136,15 @@ class Curvature:
             shift = _least_shift(face)
             if shift <= 2.0**_LEAST_POWER:
                 return False
-            self._soften(face, shift, weights)
+            self._soften(face, shift, face.factor(shift), weights)
             self.softest = self.softest if dot(self.softest, inwards) >= 0 else -self.softest
             if not (self.softest * inwards < 0).any():
                 return self.least < 0 and self.is_steady()
             weights = np.where(self.softest * inwards < 0, 0.0, weights)
 
-    def _soften(self, matrix: Symmetric, shift: float, weights: Variables) -> None:
+    def _soften(self, matrix: Symmetric, shift: float, cholesky: Cholesky, weights: Variables) -> None:
         """By inverse iteration."""
-        cholesky, vector, self.least = matrix.factor(shift), self.generic(1.0 * (weights > 0)), 1.0
+        vector, self.least = self.generic(1.0 * (weights > 0)), 1.0
         for count in range(_MOST_INVERSE_ITERATIONS if (weights > 0).any() else 0):
             vector = cholesky.solve(vector)
             vector = vector / norm(vector)
