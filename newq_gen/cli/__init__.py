@@ -17,7 +17,7 @@ _ALLOCATIONS_PER_COLLECTION = 100_000
 
 
 def main() -> None:
-    # At its defaults, the collector spends a fifth of a short command on sympy's objects, and again at the exit.
+    # At its defaults, the collector spends an eighth of a short command on sympy's objects, partly at the exit.
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     code = execute(sys.argv[1:])
     gc.freeze()

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..backends.numpy.printer import bracketed
+from ..backends.statements import LINE
 
-_WIDTH = 116
 # Up to a comment. In the embedded source, a "#" in a docstring would have to stand between quotes on its line.
 _CODE = re.compile(r"""((?:[^#"']+|"[^"]*"|'[^']*')*+)#""")
 _PLAIN_TYPES = "bool", "int", "float", "str"
@@ -99,7 +99,7 @@ def _plain_header(function: ast.FunctionDef) -> str:
         if isinstance(node, ast.arg):
             node.annotation = None
     arguments = ast.unparse(function.args).replace("'", '"').split(", ")
-    header = bracketed(f"def {function.name}(", arguments, "):", _WIDTH - len(margin))
+    header = bracketed(f"def {function.name}(", arguments, "):", LINE - len(margin))
     return "\n".join(margin + line for line in header)
 
 
@@ -114,7 +114,7 @@ def _joined(lines: Lines, first: int, last: int) -> str:
 def _words(trees: list[ast.expr] | list[ast.stmt]) -> tuple[frozenset[str], frozenset[str]]:
     """The names and the attributes that are read."""
     names, attributes, nodes = set(), set(), list[object](trees)
-    for node in nodes:  # ast.walk takes three times as long, which shows in a whole command's time
+    for node in nodes:  # ast.walk takes twice as long, which is 10 ms of every command that writes a module
         if type(node) is ast.Name:
             names.update([node.id] * (type(node.ctx) is ast.Load))
         elif type(node) is ast.Attribute:
