@@ -16,9 +16,9 @@ _HIGHEST_POLYGAMMA = 4
 _POLYGAMMA_SHIFT = 12
 
 
-def power_series(x: Node, coefficients: Sequence[complex]) -> Node:
-    total = x.graph.number(coefficients[-1])
-    for coefficient in reversed(coefficients[:-1]):
+def power_series(x: Node, coefficients: Sequence[complex | Node]) -> Node:
+    total = x.graph.zero
+    for coefficient in reversed(coefficients):
         total = total * x + coefficient
     return total
 

@@ -66,6 +66,12 @@ def _pow_log(g: Graph, a: Node, b: Node, logs: Node) -> Node:
     return g.call("pow", a, b) * g.select(a.equals(0) & (b > 0), g.zero, g.call("log", a)) ** logs.data
 
 
+def _polynomial_partials(g: Graph, _: Node, x: Node, *coefficients: Node) -> list[Node | None]:
+    """The coefficients, lowest first, are constant."""
+    slopes = [k * coefficient for k, coefficient in enumerate(coefficients)][1:]
+    return [g.call("polynomial", x, *slopes) if len(slopes) > 1 else g.add(*slopes), *[None] * len(coefficients)]
+
+
 def _heaviside(g: Graph, x: Node, middle: Node) -> Node:
     return g.select(x.equals(0), middle, 0.5 + 0.5 * g.call("sign", x))
 
@@ -338,6 +344,13 @@ FUNCTIONS: dict[str, Function] = {
     "cosh_minus_one": _accurate(lambda g, x: 2 * g.call("sinh", 0.5 * x) ** 2, lambda g, y, x: [g.call("sinh", x)]),
     "root_minus_one": _accurate(lambda g, x: x / ((1 + x) ** 0.5 + 1), lambda g, y, x: [0.5 * (1 + x) ** -0.5]),
     "power_minus_one": _accurate(definitions.power_minus_one, _pow_partials),
+    "polynomial": _accurate(
+        lambda g, x, *coefficients: definitions.power_series(x, coefficients), _polynomial_partials
+    ),
+    "wright_omega": _special("wrightomega", partials=lambda g, y, x: [(1 + y**-1) ** -1]),
+    "erfcx": _special("erfcx", partials=lambda g, y, x: [2 * x * y - 2 / _ROOT_PI]),
+    # The value of the first argument, which is frozen, with the derivatives of the second.
+    "differentiated_as": _accurate(lambda g, value, other: value, lambda g, y, value, other: [g.zero, g.one]),
     "frozen": Function(define=lambda g, x: x, partials=lambda g, y, x: [g.zero], takes_complex=True, is_flat=True),
     "finite": Function("np.isfinite", takes_complex=True, result="BOOL"),
     # Indices
@@ -356,7 +369,7 @@ def _parts(name: str, count: int) -> dict[str, Function]:
 
 for _count, _names in (
     (1, "asin acos atan asinh acosh atanh erf erfc erfi fresnels fresnelc gamma loggamma Ei E1 Si Shi Ci Chi"),
-    (1, "airyai airyaiprime airybi airybiprime"),
+    (1, "erfcx airyai airyaiprime airybi airybiprime"),
     (2, "besselj bessely besseli besselk spherical_jn spherical_yn hyp0f1"),
 ):
     for _name in _names.split():

@@ -91,6 +91,8 @@ FUNCTIONS = {
     "sigmoid": Function(lambda x: power(add(sp.S.One, _exp(negate(x))), -1)),
     "softplus": Function(lambda x: _ln(add(sp.S.One, _exp(x)))),
     "logsumexp": Function(lambda *terms: _ln(add(*map(_exp, terms))), 2, math.inf),
+    "erfcx": Function(lambda x: multiply(_exp(power(x, 2)), sp.erfc(x, evaluate=False))),
+    "xlogy": Function(lambda x, y: multiply(x, _ln(y)), 2, 2),
     "clip": Function(lambda x, low, high: _min(_max(x, low), high), 3, 3),
     "radians": Function(lambda x: multiply(x, sp.pi / 180)),
     "degrees": Function(lambda x: multiply(x, 180 / sp.pi)),
