@@ -66,12 +66,13 @@ def derivative(root: Node, leaf: Node) -> Node:
                 matches = [a.equals(b) for a, b in zip(node.args, leaf.args, strict=True) if a is not b]
                 slope = graph.select(functools.reduce(Node.__and__, matches, graph.true), graph.one, graph.zero)
         elif node.kind >= Kind.REAL and any(slopes[arg] is not graph.zero for arg in node.args):
-            slope = _chain_rule(node, [slopes[arg] for arg in node.args])
+            slope = chain_rule(node, [slopes[arg] for arg in node.args])
         slopes[node] = slope
     return slopes[root]
 
 
-def _chain_rule(node: Node, slopes: Sequence[Node]) -> Node:
+def chain_rule(node: Node, slopes: Sequence[Node]) -> Node:
+    """The derivative of an operation, from those of its arguments."""
     graph = node.graph
     if chosen := choice(node):
         return graph.select(chosen[0], *(slopes[node.args.index(branch)] for branch in chosen[1:]))

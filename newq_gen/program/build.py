@@ -13,18 +13,19 @@ from .program import Pipeline, Program
 from .rounding import rounding_bounds
 from .sparsity import plan_storage
 from .stages import build_objective, build_residuals
+from .ties import settle_ties
 
 
 def build_program(problem: Problem, dense: bool = False) -> Program:
     """``dense`` asks for a dense Hessian even where it is large and sparse."""
     formula = lower_problem(problem)
     roots = _rewritten([formula.objective], formula)
-    objective = build_objective(*roots)
+    objective = build_objective(*settle_ties(roots))
     is_sparse = _complete(objective, formula, order=2, may_be_sparse=not dense and bool(formula.kind.solve_sparse))
     residuals = None
     if formula.residuals:
         terms = _rewritten(formula.residuals, formula)
-        residuals = build_residuals(terms, formula.rows)
+        residuals = build_residuals(settle_ties(terms), formula.rows)
         _complete(residuals, formula, order=1, may_be_sparse=False)
     if formula.kind.bounds_each_residual:
         rounding = build_residuals(rounding_bounds(terms), None)

@@ -123,7 +123,7 @@ class _Builder:
         if is_box:  # sums that differ only in the names and ranges of their indices are one stage
             names = {loop.index: graph.index("", k) for k, loop in enumerate([*domain, inner])}
             limits = [substitute(limit, names) for limit in inner[1 : 2 if is_prefix else 3]]
-            key = (node.op, is_prefix, substitute(body, names), *limits)
+            key = (node.op, is_prefix, len(domain), substitute(body, names), *limits)
         if (request := self.requests.get(key)) is None:
             array = Array(node.op, (), "stage", active=body.active)
             stage = Stage(array, node.op, graph.integer(1), is_running=is_running)  # type: ignore[arg-type]
