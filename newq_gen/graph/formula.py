@@ -12,6 +12,7 @@ from .functions import FUNCTIONS
 from .integers import Loop
 from .lower import Lowering
 from .nodes import Array, Graph, Kind, Node
+from .rewrite.faddeeva import scale_complex_erfc
 from .rules import derivative
 from .text import describe
 
@@ -74,7 +75,9 @@ def lower_problem(problem: Problem) -> Formula:
     formula = Formula(graph, kind, 1 if is_complex else problem.layout.size, variables, parameters, nodes[0])
     problem.parameter_table(formula.integers)  # refuses a limit or an index that is not whole, before a pass reads it
     formula.statement = _statement(kind, nodes)
+    nodes = scale_complex_erfc(nodes)
     if is_complex:
+        formula.objective = nodes[0]
         require_holomorphic(nodes[0])
         return formula
     sigma = read(problem.sigma_name, []) if problem.sigma_name else graph.one

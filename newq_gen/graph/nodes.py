@@ -283,6 +283,8 @@ class Graph:
             return base if exponent else self.one
         if base.op == "const":
             return self._folded(operator.pow, base, self.number(exponent))
+        if base.op == "power" and isinstance(base.data, float) and is_sum_of_squares(base.args[0]):
+            return self.power(base.args[0], base.data * exponent)
         if isinstance(exponent, int):
             if base.op == "neg":
                 even = self.power(base.args[0], exponent)
@@ -305,12 +307,18 @@ class Graph:
             return self.power(args[0], args[1].data)
         if function.parity and args[0].op == "neg":
             return self.call(name, args[0].args[0]) * function.parity
+        if function.parity == 1 and args[0].is_call("abs") and args[0].args[0].kind is Kind.REAL:
+            return self.call(name, args[0].args[0])
         result = Kind[function.result] if function.result else kind
         if constant and (kind is not Kind.COMPLEX or function.takes_complex):
             return self._constant(evaluate(function.numpy, *(arg.data for arg in args)), result)
         node = self._make("call", args, name, result)
         node.active = node.active and not function.is_flat
         return node
+
+    def differentiated_as(self, value: Node, other: Node) -> Node:
+        """``value``, with the derivatives of ``other``."""
+        return value if other is value else self.call("differentiated_as", self.call("frozen", value), other)
 
     def select(self, condition: Node, then: Node, otherwise: Node) -> Node:
         if condition.op == "const" or then is otherwise:
@@ -436,6 +444,15 @@ def split_coefficient(node: Node) -> tuple[Number, tuple[Node, ...]]:
     if node.op != "mul":
         return sign, (node,)
     return (sign * node.args[0].data, node.args[1:]) if node.args[0].op == "const" else (sign, node.args)
+
+
+def is_sum_of_squares(node: Node, depth: int = 4) -> bool:
+    """Whether its form shows that it is never negative, so that its gradient is 0 wherever its value is."""
+    if node.kind is not Kind.REAL or depth == 0:
+        return False
+    if node.op in ("add", "mul", "div", "sum"):
+        return all(is_sum_of_squares(arg, depth - 1) for arg in node.args[3 * (node.op == "sum") :])
+    return bool(node.data % 2 == 0 if node.op == "power" else node.op == "const" and node.data >= 0)
 
 
 def walk(roots: Iterable[Node], enter: Callable[[Node], object] | None = None) -> list[Node]:

@@ -3,8 +3,11 @@
 from ..graph.formula import Formula, lower_problem
 from ..graph.nodes import Node
 from ..graph.rewrite.cancellation import avoid_cancellation
+from ..graph.rewrite.entropy import zero_times_log
 from ..graph.rewrite.overflow import avoid_overflow
+from ..graph.rewrite.pinned import hold_pinned
 from ..graph.rewrite.roll import roll
+from ..graph.rewrite.stirling import subtract_loggammas
 from ..problem.problem import Problem
 from .arithmetic import to_arithmetic
 from .checks import index_checks
@@ -36,7 +39,10 @@ def build_program(problem: Problem, dense: bool = False) -> Program:
 
 
 def _rewritten(roots: list[Node], formula: Formula) -> list[Node]:
-    return avoid_overflow(avoid_cancellation(roll(roots, formula.size, formula.is_complex)))
+    roots = roll(roots, formula.size, formula.is_complex)
+    for rewrite in avoid_cancellation, avoid_overflow, subtract_loggammas, hold_pinned, zero_times_log:
+        roots = rewrite(roots)
+    return roots
 
 
 def _complete(pipeline: Pipeline, formula: Formula, order: int, may_be_sparse: bool) -> bool:

@@ -81,7 +81,7 @@ class _Sides:
         (beside,) = self._moved([part], graph.true)
         cancels = graph.call("abs", beside - part) < _ROUNDING * graph.call("abs", part)
         (moved,) = self._moved([part], cancels | beside.equals(part))
-        return graph.in_place_of(body, graph.add(*steady, self._differentiated_as(part, moved)))
+        return graph.in_place_of(body, graph.add(*steady, graph.differentiated_as(part, moved)))
 
     def _moved(self, roots: list[Node], may_jump: Node) -> list[Node]:
         graph, new = self.graph, dict[Node, Node]()
@@ -99,10 +99,12 @@ class _Sides:
         if node.data == "abs":
             (x,) = node.args
             is_below = self._is_less(x, self.graph.zero)
-            return node if is_below is (x < 0) else self._differentiated_as(node, self.graph.select(is_below, -x, x))
+            return (
+                node if is_below is (x < 0) else self.graph.differentiated_as(node, self.graph.select(is_below, -x, x))
+            )
         first, second = node.args
         is_second = self._is_less(first, second) if node.data == "max" else self._is_less(second, first)
-        return self._differentiated_as(node, self.graph.select(is_second, second, first))
+        return self.graph.differentiated_as(node, self.graph.select(is_second, second, first))
 
     def _jump(self, node: Node) -> Node:
         """Its value just after the move."""
@@ -158,9 +160,6 @@ class _Sides:
                     slopes[3] = graph.call("frozen", slopes[3])
                 rates[node] = chain_rule(node, slopes)
         return rates[root]
-
-    def _differentiated_as(self, node: Node, other: Node) -> Node:
-        return node if other is node else self.graph.call("differentiated_as", self.graph.call("frozen", node), other)
 
     def _is_contested(self, node: Node) -> bool:
         return _moves(node) and not self._contested.isdisjoint(self._read_by(node))

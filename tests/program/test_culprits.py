@@ -13,7 +13,7 @@ import newq_gen as nq
     [
         ("y*sqrt(y) + log(x)", -1, "log(x) is nan"),
         ("y + 1/x", 0, "1/x is inf"),
-        ("x*log(x) + y", 0, "log(x) is -inf"),
+        ("x - log(x) + y", 0, "log(x) is -inf"),
         ("x^2 + y^2", 1e200, "x**2 + y**2 comes to inf"),
         ("exp(-1/x^2) + log(y - 1)", 0, "log(y - 1) is nan"),
         ("(log(x) if x > 0 else 1) + asin(y - 2)", -1, "asin(y - 2) is nan"),

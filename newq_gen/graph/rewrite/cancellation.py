@@ -1,10 +1,10 @@
-"""Rewrites forms that cancel when taken literally, such as exp(x) - 1 and log(1 + x), and (t/a)**b at t = 0."""
+"""Rewrites forms that cancel when taken literally, such as exp(x) - 1 and log(1 + x)."""
 
 import math
 from collections.abc import Callable, Sequence
 
 from ..nodes import Kind, Node, Number, split_coefficient, transform
-from .factors import Factors, factorise, is_product, multiply
+from .factors import Factors, factorise, multiply
 from .singularities import Singularities
 
 _TERMS = 12  # a longer sum is not searched for pairs
@@ -42,8 +42,6 @@ def _rewritten(node: Node) -> Node:
         return _with_pair_merged(node)
     if node.is_call("log") and (rest := _less_one(node.args[0])):
         return node.graph.call("log1p", rest)
-    if node.is_call("pow") or (node.op == "power" and not is_product(node)):
-        return _constant_at_zero(node)
     return node
 
 
@@ -117,16 +115,3 @@ def _over_common_denominator(factors: Factors, offset: Number) -> Node | None:
     top = multiply(graph, 1, {f: p for f, p in factors.items() if f is not bottom})
     rest = [term for term in bottom.args if term * offset is not -top]
     return graph.add(*rest) * offset / bottom if len(rest) < len(bottom.args) else None
-
-
-def _constant_at_zero(node: Node) -> Node:
-    """(t/a)**b does not change with a or b where the datum t is 0, but the chain rule gives 0 times infinity."""
-    graph = node.graph
-    factors = factorise(node.args[0])[1]
-    if node.args[0].active or (node.active and any(exponent < 0 for exponent in factors.values())):
-        is_zero = graph.false
-        for factor in factors:
-            if not factor.varies:
-                is_zero = is_zero | factor.equals(0)
-        return graph.select(is_zero, graph.call("frozen", node), node)
-    return node

@@ -2,7 +2,7 @@
 
 import cmath
 
-from ..nodes import Graph, Node, Number, split_coefficient
+from ..nodes import Graph, Kind, Node, Number, is_sum_of_squares, split_coefficient
 
 Factors = dict[Node, float]
 _MOST = 40
@@ -47,6 +47,48 @@ def is_product(node: Node) -> bool:
     return node.op in ("mul", "div") or (node.op == "power" and isinstance(node.data, int))
 
 
+def is_positive(node: Node, depth: int = 6) -> bool:
+    """Whether its form shows that it is above 0, but for underflow."""
+    if node.kind is not Kind.REAL or depth == 0:
+        return False
+    if node.op in ("mul", "div", "power", "select") or node.is_call("pow"):
+        parts = node.args[1:] if node.op == "select" else node.args[:1] if node.op == "call" else node.args
+        return all(is_positive(part, depth - 1) for part in parts)
+    if node.op in ("add", "sum"):
+        rest = [
+            part for part in node.args[3 * (node.op == "sum") :] if not is_sum_of_squares(part) or part.op == "const"
+        ]
+        return bool(rest) and all(is_positive(part, depth - 1) for part in rest)
+    return node.is_call("exp", "cosh") or (node.op == "const" and node.data > 0)
+
+
+def radicand(node: Node) -> Node | None:
+    return node.args[0] if node.op == "power" and node.data == 0.5 and node.kind is Kind.REAL else None
+
+
+def square(node: Node) -> Node:
+    """Without square roots, whose derivative is infinite at zero."""
+    coefficient, factors = factorise(node)
+    if not any(map(radicand, factors)):
+        return node**2
+    squares = ((radicand(factor) or factor**2) ** power for factor, power in factors.items())
+    return node.graph.mul(*squares) * coefficient**2
+
+
+def linear_terms(node: Node) -> list[Node]:
+    """The terms of a sum, with those of its inner sums among them unless they are many."""
+    terms: list[Node] = []
+    pending: list[tuple[Number, Node]] = [(1, node)]
+    while pending:
+        weight, part = pending.pop()
+        coefficient, factors = split_coefficient(part)
+        if len(factors) == 1 and factors[0].op == "add" and len(terms) + len(pending) + len(factors[0].args) <= _MOST:
+            pending += [(weight * coefficient, term) for term in reversed(factors[0].args)]
+        else:
+            terms.append(part if weight == 1 else part * weight)
+    return terms
+
+
 def affine(node: Node, other: Node) -> tuple[Number, Number] | None:
     """The constants (a, b) with node = a + b*other, up to their own rounding, if there are any."""
     if node is other:
@@ -66,7 +108,7 @@ def affine(node: Node, other: Node) -> tuple[Number, Number] | None:
 
 def _linear_form(node: Node) -> dict[tuple[Node, ...], Number]:
     """The coefficient of each product of factors."""
-    scale, factors = split_coefficient(node)
-    if len(factors) == 1 and factors[0].op == "add":
-        return {own: 1.0 * scale * coefficient for coefficient, own in map(split_coefficient, factors[0].args)}
-    return {factors: 1.0 * scale}
+    form: dict[tuple[Node, ...], Number] = {}
+    for coefficient, factors in map(split_coefficient, linear_terms(node)):
+        form[factors] = form.get(factors, 0.0) + coefficient
+    return {factors: coefficient for factors, coefficient in form.items() if coefficient}

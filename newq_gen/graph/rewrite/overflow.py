@@ -6,21 +6,23 @@ exp(exponent) * mantissa with a mantissa of moderate size, and the exponents are
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..definitions import power_series
 from ..integers import Loop
-from ..nodes import Graph, Kind, Node, split_coefficient, walk
+from ..nodes import Graph, Kind, Node, Number, split_coefficient, walk
 from ..recursion import Steps, each, memoised
-from .factors import Factors, factorise, is_product, multiply
+from .factors import Factors, factorise, is_positive, is_product, multiply
+from .pinned import LEVELLING
+from .tails import LARGE_ARGUMENT, TAILS
 
 _TERMS = 24  # in a longer sum, the terms are not compared in pairs
 _HEIGHT = 10  # how far below a logarithm or a quotient exponentials are looked for
 _ABSENT = -1e300  # the exponent of a term that is zero; unlike -inf, it can be subtracted from itself
 _HUGE = 1e100
-_LARGE_ARGUMENT = 30  # of gamma or a power: below it, a product of several stays in range
-_LEVELLING = ("exp", "expm1", "tanh", "erf", "erfc", "atan")  # these tend to a constant on one side at least
+_LOW_POWER = 4  # a mantissa stays in range up to this power
+_SMALLEST_WEIGHT = 1e-130  # what a mantissa of 0 counts as, in choosing the larger of two terms
 
 
 class Scaled(NamedTuple):
@@ -31,35 +33,7 @@ class Scaled(NamedTuple):
     is_plain: bool = True  # nothing but exponentials and ordinary factors: no sum was rescaled
 
 
-def _log_gamma(x: Node) -> Node:
-    return x.graph.call("loggamma", x)
-
-
-def _erfc_tail(x: Node) -> tuple[Node, Node, Node]:
-    coefficients = [math.prod(0.5 - j for j in range(1, k + 1)) / math.sqrt(math.pi) for k in range(14)]
-    return x > 10, -(x**2), power_series(x**-2, coefficients) / x
-
-
-def _choose_tail(n: Node, k: Node) -> tuple[Node, Node, Node]:
-    return (
-        (n > 300) & (k > -1) & (k < n + 1),
-        _log_gamma(n + 1) - _log_gamma(k + 1) - _log_gamma(n - k + 1),
-        n.graph.one,
-    )
-
-
-def _beta_tail(a: Node, b: Node) -> tuple[Node, Node, Node]:
-    return (a > 100) & (b > 100), _log_gamma(a) + _log_gamma(b) - _log_gamma(a + b), a.graph.one
-
-
-# A function's arguments -> where it is huge or tiny, and its exponent and mantissa there.
-_TAILS: dict[str, Callable[..., tuple[Node, Node, Node]]] = {
-    "gamma": lambda x: (x > _LARGE_ARGUMENT, _log_gamma(x), x.graph.one),
-    "erfc": _erfc_tail,
-    "choose": _choose_tail,
-    "beta": _beta_tail,
-}
-_GROWING = ("exp", "expm1", "cosh", "sinh", "sech", "csch", "cosh_minus_one", "pow", *_TAILS)
+_GROWING = ("exp", "expm1", "cosh", "sinh", "sech", "csch", "cosh_minus_one", "pow", *TAILS)
 
 
 def avoid_overflow(roots: Sequence[Node]) -> list[Node]:
@@ -89,6 +63,10 @@ class _Rewriter:
                 argument = node.args[0] if node.data == "log" else node.args[0] + 1
                 if (logarithm := (yield from self._logarithm(argument))) is not None:
                     return logarithm
+            elif node.is_call("lambert") and node.args[1].is_const(0) and (form := (yield node.args[0], _HEIGHT)):
+                logarithm, literal = form.exponent + _log_of_mantissa(form), (yield node.args[0], None)
+                omega = graph.call("wright_omega", logarithm)  # which is W(exp(z))
+                return graph.select(logarithm > LARGE_ARGUMENT, omega, graph.rebuild(node, [literal, graph.zero]))
             elif (yield from self._has_opposed_factors(node)):
                 scaled = yield node, _HEIGHT
                 return self._exp(scaled.exponent) * scaled.mantissa
@@ -96,12 +74,12 @@ class _Rewriter:
         if node.op == "add" and self._takes_back_an_exponent(node):
             return self._combined([(1, arg) for arg in args])
         rebuilt = graph.rebuild(node, args)
-        return _levelled(rebuilt) if rebuilt.kind is Kind.REAL and rebuilt.is_call(*_LEVELLING) else rebuilt
+        return _levelled(rebuilt) if rebuilt.kind is Kind.REAL and rebuilt.is_call(*LEVELLING) else rebuilt
 
     def _has_opposed_factors(self, node: Node) -> Steps:
         """Whether it may be inf/inf, as a quotient by a sum of exponentials, or inf*0, as exp(x**2)*erfc(x)."""
         if is_product(node):
-            factors = factorise(node)[1]
+            factors = _low_powers(node)[1] if node.op != "power" else {node.args[0]: node.data}
             if any(map(_has_tail, factors)):
                 forms = yield from each((factor, _HEIGHT - 1) for factor in factors if factor is not node)
                 return sum(form is not None for form in forms) > 1
@@ -145,11 +123,13 @@ class _Rewriter:
             return self._two_exponentials(node.data, (yield node.args[0], None))
         if node.is_call("sech", "csch"):
             return (yield graph.call("cosh" if node.data == "sech" else "sinh", *node.args) ** -1, depth)
-        if node.is_call(*_TAILS):
+        if node.is_call(*TAILS):
             args = yield from each((arg, None) for arg in node.args)
-            is_far, exponent, mantissa = _TAILS[node.data](*args)
-            return _chosen(is_far, Scaled(exponent, mantissa), Scaled(graph.zero, graph.rebuild(node, args)))
-        if node.is_call("pow") or (node.op == "power" and not isinstance(node.data, int)):
+            is_far, exponent, mantissa, shared = TAILS[node.data](*args)
+            near = Scaled(graph.zero if shared is None else -shared, graph.rebuild(node, args))
+            form = _chosen(is_far, Scaled(exponent, mantissa), near)
+            return form if shared is None else form._replace(exponent=shared + form.exponent)
+        if node.is_call("pow") or (node.op == "power" and node.data not in range(-_LOW_POWER, _LOW_POWER + 1)):
             return (yield from self._scaled_power(node, depth))
         if node.op == "neg" or is_product(node):
             return (yield from self._scaled_product(node, depth))
@@ -183,28 +163,33 @@ class _Rewriter:
             return Scaled(math.log(base.data) * power, graph.one, graph.zero, graph.zero)
         if (form := (yield base, depth - 1)) is None:
             return None
-        logarithm = form.logarithm and power * form.logarithm
-        exponent = self._combined([(power.data, form.exponent)]) if power.op == "const" else power * form.exponent
-        mantissa = (
-            graph.call("exp", logarithm) if logarithm and power.active else graph.call("pow", form.mantissa, power)
-        )
-        return Scaled(exponent, mantissa, None, logarithm, form.is_plain)
+        if power.op == "const" and abs(power.data) <= _LOW_POWER:
+            logarithm = power * form.logarithm if form.logarithm and (power.data % 2 or _is_positive(form)) else None
+            exponent = self._combined([(power.data, form.exponent)])
+            return Scaled(exponent, form.mantissa**power.data, None, logarithm, form.is_plain)
+        exponent = power * (form.exponent + _log_of_mantissa(form))
+        raised = Scaled(exponent, graph.one, graph.zero, graph.zero, form.is_plain)
+        if _is_positive(form):
+            return raised
+        return _chosen(form.mantissa > 0, raised, Scaled(graph.zero, graph.call("pow", (yield base, None), power)))
 
     def _scaled_product(self, node: Node, depth: int) -> Steps:
         graph = self.graph
-        coefficient, factors = factorise(node)
+        coefficient, factors = _low_powers(node)
         forms = [None] if node in factors else (yield from each((factor, depth - 1) for factor in factors))
         if not any(forms):
             return None
-        exponents, logarithms = [], []
+        exponents, logarithms, doubtful = [], [], []
         mantissas: Factors = {}
         for (factor, power), form in zip(factors.items(), forms, strict=True):
             form = form or _ordinary((yield factor, None), beside_a_tail=any(map(_has_tail, factors)))
             exponents.append((power, form.exponent))
             logarithms += [power * form.logarithm] if form.logarithm else []
+            doubtful += [] if _is_positive(form) else [power]
             mantissas[form.mantissa] = mantissas.get(form.mantissa, 0) + power
         mantissa = multiply(graph, coefficient, mantissas)
-        is_known = len(logarithms) == len(factors) and coefficient > 0
+        # The logarithms of the factors exist wherever that of the product does, unless two signs can cancel.
+        is_known = len(logarithms) == len(factors) and coefficient > 0 and [n % 2 for n in doubtful] in ([], [1])
         logarithm = graph.add(*logarithms) + math.log(coefficient) if is_known else None
         is_plain = all(form.is_plain for form in forms if form)
         return Scaled(self._combined(exponents), mantissa, None, logarithm, is_plain)
@@ -224,10 +209,10 @@ class _Rewriter:
         return Scaled(largest, graph.add(*terms), is_plain=False)
 
     def _sum(self, a: Scaled, b: Scaled) -> Scaled:
-        """The larger exponent is chosen, not frozen, so that no derivative is a difference of nearly equal numbers."""
+        """The exponent of the larger term is chosen, not frozen, so that no derivative is a small difference."""
         graph = self.graph
         gap = self._combined([(1, a.exponent), (-1, b.exponent)])
-        first, ratio = self._comparison(gap)
+        first, ratio = self._comparison(gap, _log_size(b) - _log_size(a))
         exponent = graph.select(first, a.exponent, b.exponent)
         self.maxima.add(exponent.args[0] if exponent.op == "neg" else exponent)
         if a.excess and b.excess:
@@ -263,10 +248,10 @@ class _Rewriter:
         self.maxima.add(form.exponent)
         return form
 
-    def _comparison(self, gap: Node) -> tuple[Node, Node]:
-        """Whether ``gap`` is positive, and exp(-|gap|)."""
+    def _comparison(self, gap: Node, level: Node) -> tuple[Node, Node]:
+        """Whether ``gap`` is above ``level``, and exp(-gap) if it is and exp(gap) if not."""
         graph = self.graph
-        first = gap > 0
+        first = gap > level
         ratio = graph.call("exp", graph.select(first, -gap, gap))
         opposite = self._combined([(-1, gap)])
         self.ratios[graph.select(first, graph.zero, gap)] = graph.select(first, graph.one, ratio)
@@ -304,10 +289,33 @@ class _Rewriter:
         return chosen
 
 
+def _low_powers(node: Node) -> tuple[Number, Factors]:
+    """Its factors. A high power stays whole, as in (a/b)**500, whose parts may overflow where it does not."""
+    coefficient, factors = factorise(node)
+    if all(abs(power) <= _LOW_POWER for power in factors.values()):
+        return coefficient, factors
+    if node.op in ("div", "power"):
+        return 1, dict(zip(node.args, (1, -1) if node.op == "div" else (node.data,), strict=True))
+    coefficient, parts = split_coefficient(node)
+    return coefficient, dict(Counter(parts))
+
+
+def _is_positive(form: Scaled) -> bool:
+    return form.excess is not None or is_positive(form.mantissa)
+
+
+def _log_size(form: Scaled) -> Node:
+    """Roughly log|mantissa|."""
+    graph = form.mantissa.graph
+    if form.excess is not None:
+        return graph.zero
+    return graph.call("log", graph.call("abs", form.mantissa) + _SMALLEST_WEIGHT)
+
+
 def _has_tail(factor: Node) -> bool:
-    """Whether it is one of the functions in ``_TAILS``, or a choice that has one among its factors."""
+    """Whether it is one of the functions in ``TAILS``, or a choice that has one among its factors."""
     branches = factor.args[1:] if factor.op == "select" else [factor]
-    return any(part.is_call(*_TAILS) for branch in branches for part in factorise(branch)[1])
+    return any(part.is_call(*TAILS) for branch in branches for part in factorise(branch)[1])
 
 
 def _ordinary(factor: Node, beside_a_tail: bool) -> Scaled:
@@ -316,7 +324,7 @@ def _ordinary(factor: Node, beside_a_tail: bool) -> Scaled:
     if not (beside_a_tail and factor.is_call("pow")):
         return Scaled(graph.zero, factor)
     base, power = factor.args
-    is_high = (base > 0) & (graph.call("abs", power) > _LARGE_ARGUMENT)
+    is_high = (base > 0) & (graph.call("abs", power) > LARGE_ARGUMENT)
     return _chosen(is_high, Scaled(power * graph.call("log", base), graph.one), Scaled(graph.zero, factor))
 
 

@@ -1,134 +1,189 @@
-"""Puts a series in the place of a formula, near a point where it is 0/0 or where its terms cancel.
+"""Removes a singularity that is only in how a formula is written, and the cancellation near it.
 
-sin(x)/x, coth(x) - 1/x and log(cos(x)) are all one case: each part is a function of one anchor, here x, and the
-series in that anchor shows that leading terms cancel.
+sin(x)/x, coth(x) - 1/x, (1 + s*t)**(1/s), log(cos(x)) and acos(u)**2 are all one case. The parts are expanded about the
+zero of one anchor, and the series shows that leading terms cancel. Near that zero, what remains takes their place.
 """
 
 import contextlib
 import math
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
-from ..definitions import power_logarithm, power_series
-from ..nodes import Kind, Node, split_coefficient
-from .factors import Factors, affine, factorise, is_product, multiply
-from .series import TERMS, Expansion, NoSeries, Series, polynomial
+from ..definitions import power_logarithm
+from ..nodes import Kind, Node, is_sum_of_squares
+from .expansion import Expansion, in_plain_functions
+from .factors import Factors, affine, factorise, is_product, multiply, radicand
+from .remainders import Remainders
+from .series import TERMS, NoSeries, Series, Sum, total
 
 _MOST_TERMS = 8  # of a sum
 _MOST_ANCHORS = 8
 _MOST_VISITS = 30  # in looking for anchors
-_NEGLIGIBLE = 1e-18
+_MOST_ROOTS = 2  # under one node
+_ROOT_DEPTH = 8  # how far above a square root a formula may turn out to be smooth in it
+_TINY = 1e-200  # below it, the second derivative of a square root overflows
+
+
+class _Near(NamedTuple):
+    """A form that is exact to rounding where ``condition`` holds."""
+
+    condition: Node
+    form: Node
+
+
+_Rule = Callable[[Node, Expansion], _Near]
 
 
 class Singularities:
     """``removed`` is to be given each node after its arguments."""
 
     def __init__(self) -> None:
-        self._equals: dict[Node, Node] = {}  # a node -> what it is as a plain formula, at least near its anchor
-        self._expansions: dict[Node, Expansion] = {}
-        self._leaves: dict[Node, frozenset[Node] | None] = {}
+        self._equals: dict[Node, Node] = {}  # a node that was put in -> the plain formula that it stands for
+        self._expansions: dict[tuple[Node, bool], Expansion] = {}
+        self._roots: dict[Node, frozenset[Node]] = {}
 
     def removed(self, node: Node) -> Node:
-        graph = node.graph
         if node.kind < Kind.REAL or node in self._equals:
             return node
         if node.op == "neg":
             return -self.removed(node.args[0])
-        if node.is_call("sinc"):
-            (x,) = node.args
-            self._equals[node] = graph.call("sin", x) / x
-            return self._first(self._whole, node, [x])
         if node.op == "select":
             return self._without_patch(node)
-        if node.op == "add" and len(node.args) <= _MOST_TERMS:
-            return self._in_groups(node)
-        if node.is_call("log") and node.kind is Kind.REAL:
-            return self._first(self._logarithm, node)
         if is_product(node) and (whole := _without_poles_of_gamma(node)):
             return whole
-        if is_product(node) and _has_pole(node) and len(factorise(node)[1]) > 1:
-            return self._first(self._product, node)
-        return node
+        better = node
+        for condition, form in reversed(self._near_forms(node)):
+            better = node.graph.select(condition, form, better)
+        if better is not node and better.op in ("select", "neg"):
+            self._equals[better.args[0] if better.op == "neg" else better] = -node if better.op == "neg" else node
+        return better
 
-    def _first(self, rule: Callable[[Node, Expansion], Node], node: Node, anchors: list[Node] | None = None) -> Node:
+    def _near_forms(self, node: Node) -> list[_Near]:
+        found: list[_Near] = []
+        if node.is_call("sinc"):
+            found = self._first(self._whole, node, list(node.args))
+        elif node.is_call("log") and node.kind is Kind.REAL:
+            found = self._first(self._logarithm, node, self._anchors(node))
+        elif node.is_call("pow") and _poles(node.args[1]):
+            exponent = self._at_poles(self._product, power_logarithm(*node.args))
+            found = [_Near(condition, node.graph.call("exp", form)) for condition, form in exponent]
+        elif node.op == "add" and len(node.args) <= _MOST_TERMS:
+            found = (
+                self._at_poles(self._poles_of_sum, node) if sum(bool(_poles(term)) for term in node.args) > 1 else []
+            )
+            found = self._first(self._sum, node, self._anchors(node)) or found
+        elif is_product(node) and len(factorise(node)[1]) > 1:
+            found = self._at_poles(self._product, node)
+        return found or self._first(self._smooth_in_root, node, self._rough_roots(node), is_symbolic=True)
+
+    def _expansion(self, anchor: Node, is_symbolic: bool) -> Expansion:
+        if (anchor, is_symbolic) not in self._expansions:
+            self._expansions[anchor, is_symbolic] = Expansion(anchor, self._equals, is_symbolic)
+        return self._expansions[anchor, is_symbolic]
+
+    def _first(self, rule: _Rule, node: Node, anchors: list[Node], is_symbolic: bool = False) -> list[_Near]:
         """What ``rule`` makes of ``node``, with the first anchor for which it raises no ``NoSeries``."""
-        for anchor in anchors or self._anchors(node):
-            if anchor not in self._expansions:
-                self._expansions[anchor] = Expansion(anchor, self._equals)
+        for anchor in anchors:
             with contextlib.suppress(NoSeries):
-                better = rule(node, self._expansions[anchor])
-                self._equals[better.args[0] if better.op == "neg" else better] = -node if better.op == "neg" else node
-                return better
-        return node
+                return [rule(node, self._expansion(anchor, is_symbolic))]
+        return []
 
-    def _whole(self, node: Node, expand: Expansion) -> Node:
-        series = expand(node).trimmed()
-        return _near(expand, [node], series, expand.anchor**series.order, node)
+    def _at_poles(self, rule: _Rule, node: Node) -> list[_Near]:
+        """What ``rule`` makes of ``node`` at each of its poles. A series in numbers alone is the shorter."""
+        left = {pole for term in (node.args if node.op == "add" else [node]) for pole in _poles(term)}
+        found, anchors = [], self._anchors(node) if left else []
+        for is_symbolic in False, True:
+            for anchor in anchors:
+                expand = self._expansion(anchor, is_symbolic)
+                with contextlib.suppress(NoSeries):
+                    if met := {pole for pole in left if _meets(pole, expand)}:
+                        condition, form = rule(node, expand)
+                        is_finite = node.graph.call("abs", form) < math.inf if is_symbolic else node.graph.true
+                        found.append(_Near(condition & is_finite, form))
+                        left -= met
+        return found
 
-    def _in_groups(self, node: Node) -> Node:
-        """Functions of one anchor all read the same numbers. Beside other terms, only their poles matter."""
-        groups: dict[frozenset[Node] | None, list[Node]] = {}
-        for term in node.args:
-            groups.setdefault(self._reads(term), []).append(term)
-        if len(groups.keys() - {frozenset()}) == 1:
-            return self._first(self._sum, node)
-        for terms in groups.values():
-            if sum(map(_has_pole, terms)) > 1:
-                part = node.graph.add(*terms)
-                if (better := self._first(self._sum, part)) is not part:
-                    return node.graph.add(better, *(term for term in node.args if term not in terms))
-        return node
+    def _whole(self, node: Node, expand: Expansion) -> _Near:
+        return _summed(expand(node), expand)
 
-    def _sum(self, node: Node, expand: Expansion) -> Node:
+    def _sum(self, node: Node, expand: Expansion) -> _Near:
         lowest = min(expand(term).trimmed().order for term in node.args)
         # Without a pole or a function the error is absolute and tiny, and a series is not worth its cost.
         if expand(node).at(lowest) or (lowest >= 0 and not any(part.op == "call" for part in self._below(node))):
             raise NoSeries
         return self._whole(node, expand)
 
-    def _logarithm(self, node: Node, expand: Expansion) -> Node:
+    def _poles_of_sum(self, node: Node, expand: Expansion) -> _Near:
+        polar = {term: series for term in node.args if (series := _leading(term, expand)) and series.order < 0}
+        if len(polar) < 2 or (series := Sum(*polar.values()))[0]:
+            raise NoSeries
+        condition, form = _summed(series, expand)
+        rest = node.graph.add(*(term for term in node.args if term not in polar))
+        return _Near(condition, form + self.removed(rest))
+
+    def _logarithm(self, node: Node, expand: Expansion) -> _Near:
         if affine(node.args[0], expand.anchor) or expand(node)[0]:
             raise NoSeries
         return self._whole(node, expand)
 
-    def _product(self, node: Node, expand: Expansion) -> Node:
+    def _product(self, node: Node, expand: Expansion) -> _Near:
+        """Only the factors that vanish or have a pole are expanded."""
         coefficient, factors = factorise(node)
-        expanded: dict[Node, Series] = {}
-        for factor, exponent in factors.items():
-            with contextlib.suppress(NoSeries):
-                expanded[factor] = expand(factor).trimmed() ** exponent
-        series = math.prod(expanded.values(), start=polynomial(1.0))
+        expanded = {f: series**p for f, p in factors.items() if (series := _leading(f, expand)) and series.order}
+        orders = [series.order for series in expanded.values()]
         rest = {factor: exponent for factor, exponent in factors.items() if factor not in expanded}
-        scale, cancels = _multiply_into(rest, expand.anchor, series.order)
-        orders = [each.order for each in expanded.values()]
+        scale, cancels = _multiply_into(rest, expand.anchor, sum(orders))
         if not cancels and not min(orders, default=0) < 0 < max(orders, default=0):
             raise NoSeries
-        front = multiply(node.graph, coefficient * scale, {factor: power for factor, power in rest.items() if power})
-        return _near(expand, list(expanded), series, self.removed(front) if len(rest) < len(factors) else front, node)
+        remainders, (first, *others) = Remainders(expand.anchor), expanded.values()
+        form = remainders(math.prod(others, start=first), sum(orders))
+        rest = {factor: power for factor, power in rest.items() if power}
+        if len(rest) >= len(factors):
+            return _Near(remainders.is_near, multiply(node.graph, coefficient * scale, rest) * form)
+        return _Near(remainders.is_near, self.removed(multiply(node.graph, coefficient * scale, rest)) * form)
+
+    def _smooth_in_root(self, node: Node, expand: Expansion) -> _Near:
+        """A function of a square root with no term in the root itself has finite derivatives where that is 0."""
+        series, inside = expand(node), expand.anchor.args[0]
+        if series.trimmed().order < 0 or series.at(1):
+            raise NoSeries
+        if is_sum_of_squares(inside):  # the higher terms and their second derivatives vanish with it
+            return _Near(inside < _TINY, inside * series.at(2) + series.at(0))
+        if not series.is_numeric or any(series.at(k) for k in range(3, TERMS, 2)):
+            raise NoSeries
+        return _summed(series, expand)
 
     def _without_patch(self, node: Node) -> Node:
         """Piecewise((1, Eq(x, 0)), (sin(x)/x, True)) has the derivatives of the quotient, not those of the 1."""
         condition, patch, formula = node.args
-        if condition.op == "==" and patch.op == "const" and formula in self._equals:
-            with contextlib.suppress(NoSeries):
-                series = Expansion(condition.args[0] - condition.args[1], self._equals)(formula).trimmed()
-                if series.order >= 0 and abs(series.at(0) - patch.data) <= 1e-15 * abs(patch.data):
-                    return formula
+        if condition.op == "<" and condition.args[0].is_const(0) and _is_length(condition.args[1]):
+            anchor, patch, formula = condition.args[1], formula, patch
+        elif condition.op == "==" and condition.args[0].kind >= Kind.REAL and condition.varies:
+            anchor = condition.args[0] - condition.args[1]
+        else:
+            return node
+        roots = [root for root in self._anchors(formula) if radicand(root) is anchor]
+        with contextlib.suppress(NoSeries):
+            expand = self._expansion(*(roots or [anchor])[:1], True)
+            series, limit = expand(formula), expand(patch)
+            if min(series.trimmed().order, limit.order) >= 0 and not total([series.at(0), -limit.at(0)]):
+                better = node.graph.select(formula.equals(formula), formula, node)
+                self._equals[better] = formula
+                return better
         return node
 
-    def _reads(self, root: Node) -> frozenset[Node] | None:
-        """The entries and indices under ``root``, or None if they are many."""
-        stack = [root]
-        while root not in self._leaves:
-            node = stack[-1]
-            if node.op == "item" or not node.args:
-                self._leaves[stack.pop()] = frozenset([node] * (node.op != "const"))
-            elif unknown := [arg for arg in node.args if arg not in self._leaves]:
-                stack += unknown
-            else:
-                parts = [self._leaves[arg] for arg in node.args]
-                leaves = frozenset[Node]().union(*filter(None, parts))
-                self._leaves[stack.pop()] = None if None in parts or len(leaves) > _MOST_TERMS else leaves
-        return self._leaves[root]
+    def _rough_roots(self, root: Node) -> list[Node]:
+        """The few square roots just under it whose infinite slope at 0 the chain rule would meet."""
+        found: set[Node] = set()
+        if root.active and root.op in ("add", "neg", "mul", "div", "power", "call") and root.kind is Kind.REAL:
+            if root.op == "power" and root.data % 1 == 0.5:
+                found.add(root.args[0] ** 0.5)
+            elif root.is_call("acos", "acosh"):
+                found.update(filter(radicand, self._below(root)[:4]))
+            found.update(*(self._roots.get(arg.args[0] if arg.op == "neg" else arg, ()) for arg in root.args))
+        near = [each for each in found if root.height - each.height <= _ROOT_DEPTH]
+        self._roots[root] = frozenset(near if len(near) <= _MOST_ROOTS else ())
+        return sorted(self._roots[root] - {root}, key=lambda each: each.serial)
 
     def _below(self, root: Node) -> list[Node]:
         """The nearest nodes, from ``root`` down."""
@@ -136,10 +191,8 @@ class Singularities:
         for node in found:
             if len(found) > _MOST_VISITS:
                 break
-            if node.is_call("power_minus_one"):
-                self._equals[node] = node.graph.call("expm1", power_logarithm(*node.args))
-            if node in self._equals:
-                found.append(self._equals[node])
+            if other := self._equals.get(node) or in_plain_functions(node):
+                found.append(other)
             elif node.op in ("add", "neg", "mul", "div", "power", "call") and len(node.args) <= _MOST_TERMS:
                 found += [arg for arg in node.args if arg.op != "const" and arg not in found]
         return found
@@ -150,8 +203,37 @@ class Singularities:
         return list(dict.fromkeys(usable))[:_MOST_ANCHORS]
 
 
-def _has_pole(node: Node) -> bool:
-    return any(exponent < 0 or factor.is_call("coth", "csch") for factor, exponent in factorise(node)[1].items())
+def _summed(series: Series, expand: Expansion) -> _Near:
+    series, remainders = series.trimmed(), Remainders(expand.anchor)
+    form = remainders.raised(series.order) * remainders(series, series.order)
+    return _Near(remainders.is_near, form)
+
+
+def _leading(node: Node, expand: Expansion) -> Series | None:
+    try:
+        return expand(node).trimmed()
+    except NoSeries:
+        return None
+
+
+def _poles(node: Node) -> list[Node]:
+    """The factors that may make it infinite: denominators, and sums and functions that have one."""
+
+    def has_pole(factor: Node) -> bool:
+        terms = factor.args if factor.op == "add" and len(factor.args) <= _MOST_TERMS else ()
+        return factor.is_call("coth", "csch") or any(min(factorise(term)[1].values(), default=0) < 0 for term in terms)
+
+    return [factor for factor, exponent in factorise(node)[1].items() if exponent < 0 or has_pole(factor)]
+
+
+def _meets(pole: Node, expand: Expansion) -> bool:
+    """Whether it is zero or infinite at the zero of the anchor, or is one of the anchor's factors."""
+    series = _leading(pole, expand)
+    return bool(series and series.order) or any(_twin(part, [pole]) for part in factorise(expand.anchor)[1])
+
+
+def _is_length(node: Node) -> bool:
+    return is_sum_of_squares(radicand(node) or node)
 
 
 def _without_poles_of_gamma(node: Node) -> Node | None:
@@ -164,14 +246,36 @@ def _without_poles_of_gamma(node: Node) -> Node | None:
 
 def _zeros(node: Node) -> Iterator[Node]:
     """What is zero at the points where ``node`` is likely to vanish, to have a pole, or to cancel another term."""
-    if node.op not in ("call", "div", "power"):
-        return
-    for factor in factorise(node)[1] if node.op == "div" else node.args:
-        if factor.op == "call" and node.op == "div":
-            continue  # its argument has its turn
-        yield factor - 1 if node.is_call("log") and factor.op == "item" else factor
-        if factor.op == "add" and factor.args[-1].op == "const":
-            yield node.graph.add(*factor.args[:-1])
+    if node.op == "power" and node.data % 1 == 0.5:
+        yield node.args[0] ** 0.5
+    elif node.op in ("call", "div", "power") or (node.op == "mul" and _poles(node)):
+        for factor in factorise(node)[1] if node.op in ("mul", "div") else node.args:
+            if factor.op == "call" and node.op in ("mul", "div"):
+                continue  # its argument has its turn
+            yield from _linear_factors(factor)
+            yield factor - 1 if node.is_call("log") and factor.op == "item" else factor
+            if factor.op == "add" and factor.args[-1].op == "const":
+                yield node.graph.add(*factor.args[:-1])
+
+
+def _linear_factors(node: Node) -> list[Node]:
+    """Of a**n - b**n."""
+    if node.op != "add" or len(node.args) != 2:
+        return []
+    (left, mine), (right, theirs) = map(factorise, node.args)
+    n = math.gcd(*map(int, [*mine.values(), *theirs.values()]))
+    if n < 2 or node.kind is not Kind.REAL or left * right >= 0:
+        return []
+    a, b = (
+        multiply(node.graph, abs(coefficient) ** (1 / n), {factor: power // n for factor, power in factors.items()})
+        for coefficient, factors in ((left, mine), (right, theirs))
+    )
+    return [a - b] if n % 2 else [a - b, a + b]
+
+
+def _twin(part: Node, factors: Factors | list[Node]) -> tuple[complex, Node] | None:
+    """The factor of which ``part`` is a multiple, and that multiple."""
+    return next(((line[1], factor) for factor in factors if (line := affine(part, factor)) and line[0] == 0), None)
 
 
 def _multiply_into(factors: Factors, anchor: Node, order: int) -> tuple[complex, bool]:
@@ -179,30 +283,7 @@ def _multiply_into(factors: Factors, anchor: Node, order: int) -> tuple[complex,
     scale, own = factorise(anchor)
     cancels = False
     for part, power in own.items():
-        twins = ((line[1], factor) for factor in factors if (line := affine(part, factor)) and line[0] == 0)
-        multiple, twin = next(twins, (1, part))
+        multiple, twin = _twin(part, factors) or (1, part)
         cancels = cancels or (power > 0 and factors.get(twin, 0) * order < 0)
         scale, factors[twin] = scale * multiple**power, factors.get(twin, 0) + power * order
     return scale**order, cancels
-
-
-def _near(expand: Expansion, parts: list[Node], series: Series, front: Node, literal: Node) -> Node:
-    """``front`` times the series without its leading power, where that is exact, and elsewhere ``literal``."""
-    graph, anchor, radius = literal.graph, expand.anchor, expand.radius(parts, series)
-    coefficients = [series[k] for k in range(TERMS)]
-    # Scaled by the radius, and weighted as in the second derivative.
-    sizes = [abs(coefficient) * min(radius, 1e10) ** k * k * k for k, coefficient in enumerate(coefficients)]
-    while len(coefficients) > 1 and sizes[len(coefficients) - 1] <= _NEGLIGIBLE * max(sizes):
-        coefficients.pop()
-    is_even = not any(coefficients[1::2])
-    close = power_series(_square(anchor), coefficients[::2]) if is_even else power_series(anchor, coefficients)
-    return graph.select(graph.call("abs", anchor) < radius, front * close, literal)
-
-
-def _square(node: Node) -> Node:
-    """Without the square root, if there is one, whose derivative is infinite at zero."""
-    coefficient, factors = split_coefficient(node)
-    if not any(factor.op == "power" and factor.data == 0.5 for factor in factors):
-        return node**2
-    squares = (factor.args[0] if factor.op == "power" and factor.data == 0.5 else factor**2 for factor in factors)
-    return node.graph.mul(node.graph.number(coefficient**2), *squares)

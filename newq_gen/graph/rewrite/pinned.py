@@ -1,0 +1,101 @@
+"""Where a datum of 0 pins a part of the formula, so that the variables cannot move it, the part counts as constant.
+
+At t = 0 that holds for (t/a)**b, (1 - exp(-k*t))**b, exp(h*log(t/a)) and erfc(x/sqrt(d*t)), but the chain rule gives 0
+times infinity. So what each datum of 0 would do is followed up through the formula, to the places where that happens.
+"""
+
+import enum
+import math
+from collections.abc import Sequence
+
+from ..functions import FUNCTIONS
+from ..nodes import Kind, Node, walk
+
+LEVELLING = ("exp", "expm1", "tanh", "erf", "erfc", "atan")  # these tend to a constant on one side at least
+_STEEP = ("asin", "acos", "acosh")  # like many special functions, these have an infinite slope at a finite value
+_MOST_DATA = 6  # that are followed through one node
+
+
+class _Far(enum.Enum):
+    EXTREME = "it may be infinite or 0, and is then constant"
+    UNBOUNDED = "it may be infinite"
+
+
+_State = Node | _Far | None  # a constant, or None if the datum does not settle it
+
+
+def hold_pinned(roots: Sequence[Node]) -> list[Node]:
+    graph = roots[0].graph
+    states: dict[Node, dict[Node, _State]] = {}
+    new: dict[Node, Node] = {}
+    for node in walk(roots):
+        new[node] = rebuilt = graph.rebuild(node, [new[arg] for arg in node.args])
+        states[node] = own = {}
+        if node.kind is not Kind.REAL or node.op == "const":
+            continue
+        data = dict.fromkeys(datum for arg in node.args for datum in states[arg]) if node.op != "item" else {}
+        is_pinned = graph.false
+        for datum in list(data)[:_MOST_DATA]:
+            args = [arg if arg.op == "const" else states[arg].get(datum) for arg in node.args]
+            if (state := _state(node, args)) is not None:
+                own[datum] = state
+            if node.active and rebuilt.op == node.op:
+                is_pinned |= new[datum].equals(0) & _is_steep(rebuilt, args)
+        if not node.varies and node.op not in ("neg", "mul", "div", "power") and _may_be_zero(node):
+            states[node] = {node: graph.zero} | {
+                datum: state for datum, state in own.items() if isinstance(state, _Far)
+            }
+        new[node] = graph.in_place_of(rebuilt, graph.select(is_pinned, graph.call("frozen", rebuilt), rebuilt))
+    return [new[root] for root in roots]
+
+
+def _may_be_zero(node: Node) -> bool:
+    if node.op == "item" and node.data.role == "table":
+        return not node.data.values.all()
+    return not node.is_call("exp")
+
+
+def _state(node: Node, args: list[_State]) -> _State:
+    graph, first = node.graph, args[0]
+    if node.op not in ("add", "neg", "mul", "div", "power", "call", "select"):
+        return None
+    if all(isinstance(arg, Node) for arg in args):
+        value = graph.rebuild(node, args)  # type: ignore[arg-type]
+        return _Far.EXTREME if value.op == "const" and math.isinf(abs(value.data)) else _finite(value)
+    is_far = any(isinstance(arg, _Far) for arg in args)
+    if node.op in ("neg", "mul", "div", "power") or node.is_call("abs", "pow"):
+        factors = args[:1] if node.op == "call" else args
+        if (
+            graph.zero in factors
+            and not is_far
+            and node.op != "call"
+            and not (node.op == "div" and args[1] is graph.zero)
+        ):
+            return graph.zero
+        if graph.zero in factors or _Far.EXTREME in factors:
+            return _Far.EXTREME
+        if node.is_call("pow") and first is graph.one:
+            return first
+    if is_far and node.is_call("exp", "log"):
+        return _Far.EXTREME
+    return _Far.UNBOUNDED if is_far and not node.is_call("tanh", "erf", "erfc", "atan", "sin", "cos") else None
+
+
+def _finite(value: Node) -> Node | None:
+    return value if value.op == "const" and value.data == value.data else None
+
+
+def _is_steep(node: Node, args: list[_State]) -> Node:
+    """Given that the datum is 0, the condition under which the node is constant, but has no finite slopes."""
+    graph = node.graph
+    found, is_root = graph.false, node.is_call("pow") or (node.op == "power" and not isinstance(node.data, int))
+    if is_root and node.args[0].active and args[0] in (graph.zero, _Far.EXTREME):
+        found = graph.true if args[0] is graph.zero else node.args[0].equals(0)
+    elif node.op == "call" and (node.data in _STEEP or FUNCTIONS[node.data].numpy.startswith("special.")):
+        if all(isinstance(state, Node) for arg, state in zip(node.args, args, strict=True) if arg.active):
+            return graph.false if node.data in LEVELLING else graph.true
+    levelling = {"div": [1], "power": [0] * (node.op == "power" and node.data < 0)}.get(node.op, [])
+    for position in range(len(args)) if node.is_call("pow", *LEVELLING) else levelling:
+        if isinstance(args[position], _Far):
+            found |= graph.call("abs", node.args[position]).equals(math.inf)
+    return found
