@@ -109,10 +109,8 @@ class _Sides:
     def _jump(self, node: Node) -> Node:
         """Its value just after the move."""
         graph, x = self.graph, node.args[0]
-        if node.op == "<":
-            return self._is_less(*node.args)
-        if node.op == "<=":
-            return self._is_less(*node.args, or_equal=True)
+        if node.op in ("<", "<="):
+            return self._is_less(x, node.args[1], or_equal=node.op == "<=")
         if node.op == "==":
             return node & self._drift(x - node.args[1]).equals(0)
         if node.data == "sign":

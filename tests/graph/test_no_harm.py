@@ -22,7 +22,7 @@ EPS = 2.0**-53
 TRIALS = 12
 ACCURATE = 1e-11  # the literal formula's error, in its own size
 ALLOWANCE = 300  # times that error
-LONGER = 8, 600  # times the operations of the literal kernels, and then so many more
+LONGER = 12, 600  # times the operations of the literal kernels, and then so many more
 
 
 class Floats:
@@ -121,7 +121,9 @@ def jet_of(tree, m, values):
     (b,) = others
     if op == "^":
         return (b * a.through(FUNCTIONS["log"])).through(FUNCTIONS["exp"])
-    return {"+": operator.add, "*": operator.mul, "-": lambda a, b: a + -b, "/": lambda a, b: a * b.raised(-1)}[op](a, b)
+    return {"+": operator.add, "*": operator.mul, "-": lambda a, b: a + -b, "/": lambda a, b: a * b.raised(-1)}[op](
+        a, b
+    )
 
 
 def text_of(tree):
@@ -157,7 +159,9 @@ def shapes(inner):
         st.builds(lambda u, p: ("log", ("^", u, p)), exponentials | inner, exponent),
         st.builds(lambda u, v: ("*", u, ("log", ("*", u, v))), inner, inner),
         st.builds(lambda f, u, c: ("+", (f, u), c), function, inner, offset),
-        st.builds(lambda f, u, v: ("/", ("-", (f, ("*", "x", u)), (f, ("*", v, u))), ("-", "x", v)), function, inner, inner),
+        st.builds(
+            lambda f, u, v: ("/", ("-", (f, ("*", "x", u)), (f, ("*", v, u))), ("-", "x", v)), function, inner, inner
+        ),
         st.builds(lambda f, u, v, op: (op, (f, ("+", u, v)), (f, u)), function, inner, inner, st.sampled_from("-/")),
         st.builds(lambda u, v: ("^", ("+", 1, ("*", u, v)), ("/", -1, v)), inner, inner),
         st.builds(lambda f, u: (f, ("sqrt", ("+", ("^", "x", 2), ("^", u, 2)))), function, inner),

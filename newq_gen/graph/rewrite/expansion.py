@@ -16,6 +16,8 @@ from .series import MOST_ZEROS, TERMS, Composition, Integral, NoSeries, Polynomi
 _DEPTH = 12
 _MOST_NODES = 300  # that are looked into for one anchor; the others count as coefficients
 _ARITHMETIC = ("add", "neg", "mul", "div", "power", "call")
+# f(a + h) = f(a)*even(h) + f'(a)*odd(h)
+_WAVES = {"sin": ("cos", "sin"), "cos": ("cos", "sin"), "sinh": ("cosh", "sinh"), "cosh": ("cosh", "sinh")}
 _STAND_IN = Array("t", (), "variable", active=True)
 
 
@@ -191,6 +193,9 @@ def _composed(name: str, centre: list[Node], position: int, change: Series) -> S
         rise = Polynomial(graph.call("exp", point)) * _composed("expm1", [graph.zero], 0, change)
     elif name in ("log", "log1p"):
         rise = _composed("log1p", [graph.zero], 0, change * Polynomial((point + (name == "log1p")) ** -1))
+    elif name in _WAVES:
+        even, odd = (_composed(each, [graph.zero], 0, change) for each in _WAVES[name])
+        return Sum(Polynomial(value) * even, Polynomial(Taylor(name, centre, 0)[1]) * odd)
     else:
         return Composition(Taylor(name, centre, position), change)
     return Sum(Polynomial(value), rise)

@@ -9,7 +9,8 @@ _MOST = 40
 _ROUNDING = 1e-15
 
 
-def factorise(root: Node) -> tuple[Number, Factors]:
+def factorise(root: Node, highest: float = cmath.inf) -> tuple[Number, Factors]:
+    """A power above ``highest`` stays whole."""
     coefficient: Number = 1
     factors: Factors = {}
     stack: list[tuple[Node, float]] = [(root, 1)]
@@ -24,6 +25,8 @@ def factorise(root: Node) -> tuple[Number, Factors]:
             stack += [(arg, exponent) for arg in reversed(node.args)]
         elif node.op == "div":
             stack += [(node.args[1], -exponent), (node.args[0], exponent)]
+        elif node.op == "power" and abs(exponent * node.data) > highest:
+            factors[node] = factors.get(node, 0) + exponent
         elif node.op == "power" and isinstance(node.data, int):
             stack.append((node.args[0], exponent * node.data))
         elif node.op == "power" and node.data < 0:

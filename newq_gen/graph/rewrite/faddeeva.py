@@ -5,8 +5,8 @@ This comes before a formula is split into real and imaginary parts, which would 
 
 from collections.abc import Sequence
 
-from ..nodes import Kind, Node, transform, walk
-from .factors import factorise, is_product, multiply
+from ..nodes import Kind, Node, Number, split_coefficient, transform, walk
+from .factors import factorise, is_product, linear_terms, multiply
 from .identities import is_zero
 from .tails import erfc_tail
 
@@ -23,26 +23,42 @@ def _scaled(node: Node) -> Node:
     graph = node.graph
     coefficient, factors = factorise(node)
     exponentials = [factor for factor in factors if factor.is_call("exp")]
-    found = [(factor, z) for factor, power in factors.items() if power == 1 and (z := _argument_of_erfc(factor))]
+    found = [(factor, parts) for factor, power in factors.items() if power == 1 and (parts := _as_erfcs(factor))]
     if not (exponentials and found):
         return node
-    factor, z = found[0]
-    exponent = graph.add(*(each.args[0] * factors.pop(each) for each in exponentials)) - z**2
+    factor, parts = found[0]
+    exponent = graph.add(*(each.args[0] * factors.pop(each) for each in exponentials))
     del factors[factor]
-    # Frozen, the choice of a formula does not count against holomorphy.
-    position = graph.call("frozen", z)
-    is_right = ~(graph.call("re", position) < 0)
-    is_far = is_right & erfc_tail(graph.call("abs", position)).is_far
-    scaled = multiply(graph, coefficient, factors) * graph.select(is_far, erfc_tail(z).mantissa, graph.call("erfcx", z))
-    return scaled if is_zero(exponent) else graph.select(is_right, graph.call("exp", exponent) * scaled, node)
+    return multiply(graph, coefficient, factors) * graph.add(*(_times_erfc(exponent, z) * c for z, c in parts))
 
 
-def _argument_of_erfc(node: Node) -> Node | None:
-    """The complex z, if ``node`` is erfc(z), 1 - erf(z) or 1 + erf(-z)."""
-    if node.kind is Kind.COMPLEX and node.is_call("erfc"):
-        return node.args[0]
-    if node.kind is Kind.COMPLEX and node.op == "add" and node.args[1:] == (node.graph.one,):
-        for sign in 1, -1:
-            if (term := node.args[0] * sign).is_call("erf"):
-                return term.args[0] * -sign
-    return None
+def _times_erfc(exponent: Node, z: Node) -> Node:
+    """exp(exponent)*erfc(z)."""
+    graph, call = z.graph, z.graph.call
+    position = call("frozen", z)  # so that the choice of a formula does not count against holomorphy
+    is_right = ~(call("re", position) < 0)
+    is_far = is_right & erfc_tail(call("abs", position)).is_far
+    scaled = graph.select(is_far, erfc_tail(z).mantissa, call("erfcx", z))
+    if is_zero(rest := exponent - z**2):
+        return scaled
+    return graph.select(is_right, call("exp", rest) * scaled, call("exp", exponent) * call("erfc", z))
+
+
+def _as_erfcs(node: Node) -> list[tuple[Node, Number]]:
+    """Each complex z with its c, if ``node`` is a sum of c*erfc(z). That is how sympy leaves a real part."""
+    for side in 1, -1:  # erf(z) is side*(1 - erfc(side*z))
+        parts, constant = [], 0
+        for coefficient, factors in map(split_coefficient, linear_terms(node)):
+            call = factors[0] if len(factors) == 1 and factors[0].kind is Kind.COMPLEX else None
+            if call and call.is_call("erfc"):
+                parts.append((call.args[0], coefficient))
+            elif call and call.is_call("erf"):
+                parts.append((call.args[0] * side, -coefficient * side))
+                constant += coefficient * side
+            elif factors:
+                return []
+            else:
+                constant += coefficient
+        if constant == 0:
+            return parts
+    return []

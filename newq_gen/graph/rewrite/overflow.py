@@ -6,12 +6,11 @@ exp(exponent) * mantissa with a mantissa of moderate size, and the exponents are
 
 import functools
 import math
-from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..integers import Loop
-from ..nodes import Graph, Kind, Node, Number, split_coefficient, walk
+from ..nodes import Graph, Kind, Node, split_coefficient, walk
 from ..recursion import Steps, each, memoised
 from .factors import Factors, factorise, is_positive, is_product, multiply
 from .pinned import LEVELLING
@@ -79,7 +78,7 @@ class _Rewriter:
     def _has_opposed_factors(self, node: Node) -> Steps:
         """Whether it may be inf/inf, as a quotient by a sum of exponentials, or inf*0, as exp(x**2)*erfc(x)."""
         if is_product(node):
-            factors = _low_powers(node)[1] if node.op != "power" else {node.args[0]: node.data}
+            factors = factorise(node)[1]
             if any(map(_has_tail, factors)):
                 forms = yield from each((factor, _HEIGHT - 1) for factor in factors if factor is not node)
                 return sum(form is not None for form in forms) > 1
@@ -175,14 +174,14 @@ class _Rewriter:
 
     def _scaled_product(self, node: Node, depth: int) -> Steps:
         graph = self.graph
-        coefficient, factors = _low_powers(node)
+        coefficient, factors = factorise(node, _LOW_POWER)  # the parts of (a/b)**500 may overflow where it does not
         forms = [None] if node in factors else (yield from each((factor, depth - 1) for factor in factors))
         if not any(forms):
             return None
         exponents, logarithms, doubtful = [], [], []
         mantissas: Factors = {}
         for (factor, power), form in zip(factors.items(), forms, strict=True):
-            form = form or _ordinary((yield factor, None), beside_a_tail=any(map(_has_tail, factors)))
+            form = form or _ordinary((yield factor, None))
             exponents.append((power, form.exponent))
             logarithms += [power * form.logarithm] if form.logarithm else []
             doubtful += [] if _is_positive(form) else [power]
@@ -289,17 +288,6 @@ class _Rewriter:
         return chosen
 
 
-def _low_powers(node: Node) -> tuple[Number, Factors]:
-    """Its factors. A high power stays whole, as in (a/b)**500, whose parts may overflow where it does not."""
-    coefficient, factors = factorise(node)
-    if all(abs(power) <= _LOW_POWER for power in factors.values()):
-        return coefficient, factors
-    if node.op in ("div", "power"):
-        return 1, dict(zip(node.args, (1, -1) if node.op == "div" else (node.data,), strict=True))
-    coefficient, parts = split_coefficient(node)
-    return coefficient, dict(Counter(parts))
-
-
 def _is_positive(form: Scaled) -> bool:
     return form.excess is not None or is_positive(form.mantissa)
 
@@ -318,12 +306,12 @@ def _has_tail(factor: Node) -> bool:
     return any(part.is_call(*TAILS) for branch in branches for part in factorise(branch)[1])
 
 
-def _ordinary(factor: Node, beside_a_tail: bool) -> Scaled:
-    """A high power counts as an exponential only in such company, as in the Poisson distribution."""
+def _ordinary(factor: Node) -> Scaled:
+    """In the company of exponentials, a high power counts as one, as in the Poisson distribution."""
     graph = factor.graph
-    if not (beside_a_tail and factor.is_call("pow")):
+    if not (factor.is_call("pow") or factor.op == "power"):
         return Scaled(graph.zero, factor)
-    base, power = factor.args
+    base, power = factor.args if factor.op == "call" else (factor.args[0], graph.number(factor.data))
     is_high = (base > 0) & (graph.call("abs", power) > LARGE_ARGUMENT)
     return _chosen(is_high, Scaled(power * graph.call("log", base), graph.one), Scaled(graph.zero, factor))
 

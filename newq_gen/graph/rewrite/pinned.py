@@ -40,7 +40,7 @@ def hold_pinned(roots: Sequence[Node]) -> list[Node]:
             if (state := _state(node, args)) is not None:
                 own[datum] = state
             if node.active and rebuilt.op == node.op:
-                is_pinned |= new[datum].equals(0) & _is_steep(rebuilt, args)
+                is_pinned |= new[datum].equals(0) & _is_stuck(rebuilt, args)
         if not node.varies and node.op not in ("neg", "mul", "div", "power") and _may_be_zero(node):
             states[node] = {node: graph.zero} | {
                 datum: state for datum, state in own.items() if isinstance(state, _Far)
@@ -85,17 +85,20 @@ def _finite(value: Node) -> Node | None:
     return value if value.op == "const" and value.data == value.data else None
 
 
-def _is_steep(node: Node, args: list[_State]) -> Node:
+def _is_stuck(node: Node, args: list[_State]) -> Node:
     """Given that the datum is 0, the condition under which the node is constant, but has no finite slopes."""
-    graph = node.graph
-    found, is_root = graph.false, node.is_call("pow") or (node.op == "power" and not isinstance(node.data, int))
-    if is_root and node.args[0].active and args[0] in (graph.zero, _Far.EXTREME):
-        found = graph.true if args[0] is graph.zero else node.args[0].equals(0)
-    elif node.op == "call" and (node.data in _STEEP or FUNCTIONS[node.data].numpy.startswith("special.")):
-        if all(isinstance(state, Node) for arg, state in zip(node.args, args, strict=True) if arg.active):
-            return graph.false if node.data in LEVELLING else graph.true
-    levelling = {"div": [1], "power": [0] * (node.op == "power" and node.data < 0)}.get(node.op, [])
-    for position in range(len(args)) if node.is_call("pow", *LEVELLING) else levelling:
-        if isinstance(args[position], _Far):
-            found |= graph.call("abs", node.args[position]).equals(math.inf)
+    graph, found = node.graph, node.graph.false
+    is_root = node.is_call("pow") or (node.op == "power" and not isinstance(node.data, int))
+    is_steep = node.op == "call" and (node.data in _STEEP or FUNCTIONS[node.data].numpy.startswith("special."))
+    is_settled = all(isinstance(state, Node) for arg, state in zip(node.args, args, strict=True) if arg.active)
+    if (is_steep and is_settled and node.data not in LEVELLING) or (
+        is_root and node.args[0].active and args[0] is graph.zero
+    ):
+        return graph.true
+    if is_root and node.args[0].active and args[0] is _Far.EXTREME:
+        found = node.args[0].equals(0)
+    for position, (arg, state) in enumerate(zip(node.args, args, strict=True)):
+        is_below = (node.op == "div" and position == 1) or (node.op == "power" and node.data < 0)
+        if isinstance(state, _Far) and (is_below or node.is_call("pow", *LEVELLING)):
+            found |= graph.call("abs", arg).equals(math.inf)
     return found

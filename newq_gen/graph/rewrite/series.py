@@ -169,7 +169,7 @@ def plain(coefficient: Coefficient) -> Coefficient:
 
 
 def total(terms: Iterable[Coefficient]) -> Coefficient:
-    """The sum. It is exactly 0 or 1 if only rounding keeps it from that, or if it is so for all values of its symbols."""
+    """The sum. It is exactly 0 or 1 if only rounding keeps it from that, whatever the values of its symbols."""
     terms = [term for term in map(plain, terms) if term]
     result = plain(sum(terms))
     if len(terms) > 1:

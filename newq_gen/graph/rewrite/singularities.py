@@ -64,12 +64,14 @@ class Singularities:
             found = self._first(self._whole, node, list(node.args))
         elif node.is_call("log") and node.kind is Kind.REAL:
             found = self._first(self._logarithm, node, self._anchors(node))
-        elif node.is_call("pow") and _poles(node.args[1]):
+        elif node.is_call("pow") and self._poles(node.args[1]):
             exponent = self._at_poles(self._product, power_logarithm(*node.args))
             found = [_Near(condition, node.graph.call("exp", form)) for condition, form in exponent]
         elif node.op == "add" and len(node.args) <= _MOST_TERMS:
             found = (
-                self._at_poles(self._poles_of_sum, node) if sum(bool(_poles(term)) for term in node.args) > 1 else []
+                self._at_poles(self._poles_of_sum, node)
+                if sum(bool(self._poles(term)) for term in node.args) > 1
+                else []
             )
             found = self._first(self._sum, node, self._anchors(node)) or found
         elif is_product(node) and len(factorise(node)[1]) > 1:
@@ -90,7 +92,7 @@ class Singularities:
 
     def _at_poles(self, rule: _Rule, node: Node) -> list[_Near]:
         """What ``rule`` makes of ``node`` at each of its poles. A series in numbers alone is the shorter."""
-        left = {pole for term in (node.args if node.op == "add" else [node]) for pole in _poles(term)}
+        left = {pole for term in (node.args if node.op == "add" else [node]) for pole in self._poles(term)}
         found, anchors = [], self._anchors(node) if left else []
         for is_symbolic in False, True:
             for anchor in anchors:
@@ -164,13 +166,24 @@ class Singularities:
             return node
         roots = [root for root in self._anchors(formula) if radicand(root) is anchor]
         with contextlib.suppress(NoSeries):
-            expand = self._expansion(*(roots or [anchor])[:1], True)
+            expand = self._expansion(roots[0] if roots else anchor, is_symbolic=True)
             series, limit = expand(formula), expand(patch)
             if min(series.trimmed().order, limit.order) >= 0 and not total([series.at(0), -limit.at(0)]):
                 better = node.graph.select(formula.equals(formula), formula, node)
                 self._equals[better] = formula
                 return better
         return node
+
+    def _poles(self, node: Node) -> list[Node]:
+        """The factors that may make it infinite: denominators, and the sums and functions that have one."""
+        poles = _denominators(node)
+        for factor in factorise(node)[1]:
+            terms = factor.args if factor.op == "add" and len(factor.args) <= _MOST_TERMS else ()
+            if factor.is_call("coth", "csch") or any(map(_denominators, terms)):
+                poles.append(factor)
+            elif factor in self._equals:  # it may have had a pole of a higher order than its zero
+                poles += _denominators(self._equals[factor])
+        return poles
 
     def _rough_roots(self, root: Node) -> list[Node]:
         """The few square roots just under it whose infinite slope at 0 the chain rule would meet."""
@@ -216,14 +229,8 @@ def _leading(node: Node, expand: Expansion) -> Series | None:
         return None
 
 
-def _poles(node: Node) -> list[Node]:
-    """The factors that may make it infinite: denominators, and sums and functions that have one."""
-
-    def has_pole(factor: Node) -> bool:
-        terms = factor.args if factor.op == "add" and len(factor.args) <= _MOST_TERMS else ()
-        return factor.is_call("coth", "csch") or any(min(factorise(term)[1].values(), default=0) < 0 for term in terms)
-
-    return [factor for factor, exponent in factorise(node)[1].items() if exponent < 0 or has_pole(factor)]
+def _denominators(node: Node) -> list[Node]:
+    return [factor for factor, exponent in factorise(node)[1].items() if exponent < 0]
 
 
 def _meets(pole: Node, expand: Expansion) -> bool:
@@ -248,7 +255,7 @@ def _zeros(node: Node) -> Iterator[Node]:
     """What is zero at the points where ``node`` is likely to vanish, to have a pole, or to cancel another term."""
     if node.op == "power" and node.data % 1 == 0.5:
         yield node.args[0] ** 0.5
-    elif node.op in ("call", "div", "power") or (node.op == "mul" and _poles(node)):
+    elif node.op in ("call", "div", "power") or (node.op == "mul" and _denominators(node)):
         for factor in factorise(node)[1] if node.op in ("mul", "div") else node.args:
             if factor.op == "call" and node.op in ("mul", "div"):
                 continue  # its argument has its turn
