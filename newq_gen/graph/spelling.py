@@ -15,11 +15,12 @@ def evaluate(spelling: str, *args: complex | Fraction) -> complex:
     """The value at numbers of a call that is spelled for NumPy."""
     with np.errstate(all="ignore"):
         numbers = [np.float64(arg) if isinstance(arg, float | Fraction) else arg for arg in args]
-        return np.asarray(_compiled(spelling, len(args))(*numbers)).item()
+        return np.asarray(compiled(spelling, len(args))(*numbers)).item()
 
 
 @functools.cache
-def _compiled(spelling: str, count: int) -> Callable[..., complex]:
+def compiled(spelling: str, count: int) -> Callable[..., complex]:
+    """A call that is spelled for NumPy, as a function of ``count`` numbers or arrays."""
     names = [f"a{k}" for k in range(count)]
     source, namespace = spell(spelling, names), {"np": np}
     if "special." in source:

@@ -8,24 +8,27 @@ from ..graph.integers import Loop
 from ..graph.interpret import interpret
 from ..graph.nodes import Node
 from .addresses import extent
+from .probing import probe
 from .program import Block, Pipeline, Read, Stage
 
 SPARSE_FROM = 200  # variables
 DENSE_LIMIT = 16_000  # variables: a dense Hessian of 2 GB
 _ENTRY_LIMIT = DENSE_LIMIT**2
 _SAMPLES = 7
+_SPARSE_SHARE = 1 / 8  # of the entries of a Hessian, at most
+# Probing takes some 50 ns a read. It may have as many reads as a dense Hessian has entries, within these limits.
+_PROBED_READS = 4_000_000, 100_000_000
 
 
 def plan_storage(pipeline: Pipeline, size: int, known: Mapping[Node, int], may_be_sparse: bool, order: int) -> bool:
     """Fill in each stage's ``jacobian``, and say whether the Hessian is to be sparse."""
     for stage in pipeline.stages:
         _estimate(stage, size, known)
-    loads = [(_entries(block), block) for _, block in pipeline.blocks]
-    entries = sum(load for load, _ in loads)
-    is_sparse = may_be_sparse and size > SPARSE_FROM and entries <= min(size**2 / 8, _ENTRY_LIMIT)
+    is_sparse = may_be_sparse and size > SPARSE_FROM and _is_sparse(pipeline, size, known)
     if size > DENSE_LIMIT and not is_sparse and order == 2:
+        heaviest = max((block for _, block in pipeline.blocks), key=_contributions)
         raise ProblemError(
-            f"the term {max(loads, key=lambda load: load[0])[1].title} couples too many of the {size:,} variables: "
+            f"the term {heaviest.title} couples too many of the {size:,} variables: "
             f"the Hessian would be dense, and the limit for that is {DENSE_LIMIT:,} variables "
             f"({_ENTRY_LIMIT * 8 / 1e9:.0f} GB)"
         )
@@ -43,6 +46,21 @@ def plan_storage(pipeline: Pipeline, size: int, known: Mapping[Node, int], may_b
                     f"the limit is {4 * _ENTRY_LIMIT:,} ({_ENTRY_LIMIT * 32 / 1e9:.0f} GB)"
                 )
     return is_sparse
+
+
+def _is_sparse(pipeline: Pipeline, size: int, known: Mapping[Node, int]) -> bool:
+    """Counting reads overstates the entries where several reach one variable, so only a low count is final."""
+    blocks = [block for _, block in pipeline.blocks]
+    most = min(_SPARSE_SHARE * size**2, _ENTRY_LIMIT)
+    if sum(map(_contributions, blocks)) <= most:
+        return True
+    if sum(block.passes * len(block.reads) for block in blocks) > min(max(size**2, _PROBED_READS[0]), _PROBED_READS[1]):
+        return False
+    if (found := probe(pipeline, size, known)) is None or found.entries > most:
+        return False
+    for stage, width in found.widths.items():
+        stage.width = min(stage.width, max(width, 1))
+    return sum(map(_contributions, blocks)) <= _ENTRY_LIMIT
 
 
 def _estimate(stage: Stage, size: int, known: Mapping[Node, int]) -> None:
@@ -81,7 +99,8 @@ def _moves(read: Read, block: Block, stage: Stage) -> bool:
     return any(loop.index in read.position.free for loop in block.loops[stage.depth :])
 
 
-def _entries(block: Block) -> float:
+def _contributions(block: Block) -> float:
+    """How many numbers the block adds to the Hessian. Several may go to one entry."""
     total = 0.0
     for a, b, _ in block.curvatures:
         first, second = block.reads[a], block.reads[b]

@@ -253,3 +253,39 @@ def test_a_condition_that_sympy_lifts_out_of_an_inner_sum_is_put_back(backend, o
 def test_a_lifted_condition_whose_place_is_lost_is_refused():
     with pytest.raises(nq.ProblemError, match="moved a Piecewise on j"):
         nq.Problem(Sum(OTHERS * log(OTHERS), (i, *every)), [v])
+
+
+def mesh_terms():
+    """Terms that reach few variables by many reads, over the cells of a strip."""
+    points, cells = sp.IndexedBase("points", shape=(100, 3)), sp.IndexedBase("cells", shape=(2000, 4))
+    edges = sp.Matrix(3, 3, lambda row, column: points[cells[i, column + 1], row] - points[cells[i, 0], row])
+    sides = (points[cells[i, j], k] - points[cells[i, sp.Mod(j + 1, 4)], k]) ** 2
+    terms = {
+        "volumes": edges.det() ** 2,
+        "areas": edges[:, 0].cross(edges[:, 1]).dot(edges[:, 0].cross(edges[:, 1])),
+        "inner sums": sqrt(Sum(sides, (j, 0, 3), (k, 0, 2), (m, 0, 9))),
+        "inner products": Product(1 + points[cells[i, sp.Mod(j, 4)], sp.Mod(j, 3)] / 9, (j, 0, 23)),
+        "limits from a table": sin(Sum(points[cells[i, sp.Mod(j, 4)], 0], (j, 0, cells[i, 0]))),
+    }
+    return points, cells, terms
+
+
+@both_backends
+@pytest.mark.parametrize("name", mesh_terms()[2])
+def test_sparsity_counts_variables_and_not_reads(backend, name):
+    points, cells, terms = mesh_terms()
+    corners = np.arange(2000)[:, None] % 97 + np.arange(4)
+    model = nq.compile(nq.Problem(Sum(terms[name], (i, 0, 1999)), [points], parameters={cells: corners}), backend)
+    point, direction = np.random.default_rng(0).uniform(-1, 1, (2, 300))
+    hessian = model.hessian(point)
+    assert scipy.sparse.issparse(hessian)
+    change = (model.gradient(point + 1e-6 * direction) - model.gradient(point - 1e-6 * direction)) / 2e-6
+    np.testing.assert_allclose(hessian @ direction, change, atol=1e-6 * abs(change).max())
+
+
+@pytest.mark.parametrize("name", ["volumes", "inner sums", "inner products"])
+def test_cells_that_join_all_points_leave_the_hessian_dense(name):
+    points, cells, terms = mesh_terms()
+    corners = np.random.default_rng(0).random((2000, 100)).argsort()[:, :4]
+    model = nq.compile(nq.Problem(Sum(terms[name], (i, 0, 1999)), [points], parameters={cells: corners}), "numpy")
+    assert not scipy.sparse.issparse(model.hessian(np.linspace(0, 1, 300)))

@@ -1,0 +1,162 @@
+"""Counts the distinct entries of the Hessian, from the positions that the loops read at the default parameters.
+
+The product H v = J'KJ v is taken in Boolean arithmetic, for a sample of unit vectors v at once: each is one bit of a
+word (the propagation of bit patterns, as in Griewank and Walther, Evaluating Derivatives).
+That costs one sweep, however dense H is.
+"""
+
+import functools
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..graph.functions import FUNCTIONS
+from ..graph.integers import Loop
+from ..graph.nodes import COMPARISONS, Kind, Node, walk
+from ..graph.spelling import compiled
+from .arithmetic import finisher
+from .program import Block, Extent, Pipeline, Stage
+
+_COLUMNS = 64  # the bits of a word
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "add": lambda *terms: functools.reduce(operator.add, terms),
+    "mul": lambda *factors: functools.reduce(operator.mul, factors),
+    "neg": operator.neg,
+    "div": np.divide,
+    "select": np.where,
+    "and": np.logical_and,
+    "or": np.logical_or,
+    "not": np.logical_not,
+    **COMPARISONS,
+}
+Values = dict[Node, Any]  # a number, or an array with one for each pass of a nest of loops
+Bits = dict[Stage | None, np.ndarray]  # a word for each cell of a stage, and under None for each variable
+
+
+class Counts(NamedTuple):
+    entries: float  # of the Hessian
+    widths: dict[Stage, float]  # how many variables a cell of each stage depends on, on average
+
+
+class _Places(NamedTuple):
+    """Where a block reads and writes, in each of its passes."""
+
+    block: Block
+    cell: np.ndarray
+    reads: list[tuple[Stage | None, np.ndarray]]
+
+
+class _NotKnown(Exception):
+    """A position depends on the value of a stage."""
+
+
+def probe(pipeline: Pipeline, size: int, known: Mapping[Node, int]) -> Counts | None:
+    """Estimates from a sample of the Hessian's columns, or None if the positions cannot be told before a run."""
+    stages = [stage for stage in pipeline.stages[:-1] if any(block.reads for block in stage.blocks)] + pipeline.stages[
+        -1:
+    ]
+    try:
+        with np.errstate(all="ignore"):
+            lengths = {stage: int(_values([stage.size], dict(known))[0]) for stage in pipeline.stages}
+            places = {stage: [_places(block, known) for block in stage.blocks if block.reads] for stage in stages}
+    except _NotKnown:
+        return None
+    tangents: Bits = {source: np.zeros(length, np.uint64) for source, length in [(None, size), *lengths.items()]}
+    adjoints: Bits = {source: np.zeros_like(words) for source, words in tangents.items()}
+    # One column at random from each of equal stretches: a fixed stride could meet one coordinate of every point.
+    ends = np.arange(_COLUMNS + 1) * size // _COLUMNS
+    tangents[None][np.random.default_rng(0).integers(ends[:-1], ends[1:])] = 1 << np.arange(_COLUMNS, dtype=np.uint64)
+    for stage in stages[:-1]:
+        for _, cell, reads in places[stage]:
+            for source, position in reads:
+                _merge(tangents[stage], cell, _read(tangents[source], position))
+        _spread(stage, places[stage], tangents[stage])
+    for stage in reversed(stages):
+        for block, _, reads in places[stage]:
+            _through_curvatures(block, reads, tangents, adjoints)
+        _spread(stage, places[stage], adjoints[stage])
+        for _, cell, reads in places[stage] if stage is not stages[-1] else ():
+            for source, position in reads:
+                _merge(adjoints[source], position, _read(adjoints[stage], cell))
+    widths = {stage: _bit_count(tangents[stage]) * size / _COLUMNS / max(lengths[stage], 1) for stage in stages[:-1]}
+    return Counts(_bit_count(adjoints[None]) * size / _COLUMNS, widths)
+
+
+def _through_curvatures(
+    block: Block, reads: list[tuple[Stage | None, np.ndarray]], tangents: Bits, adjoints: Bits
+) -> None:
+    partners: dict[int, set[int]] = {}
+    for a, b, _ in block.curvatures:
+        partners.setdefault(a, set()).add(b)
+        partners.setdefault(b, set()).add(a)
+    words = {k: _read(tangents[reads[k][0]], reads[k][1]) for k in partners}
+    for k, others in partners.items():
+        _merge(adjoints[reads[k][0]], reads[k][1], functools.reduce(operator.or_, map(words.get, others)))
+
+
+def _spread(stage: Stage, places: list[_Places], words: np.ndarray) -> None:
+    """Each cell of a running stage is taken to read what its whole row does. A row opens with an unwritten cell."""
+    if stage.is_running:
+        is_first = np.ones(len(words), bool)
+        is_first[places[0].cell] = False
+        words[:] = np.bitwise_or.reduceat(words, np.flatnonzero(is_first))[np.cumsum(is_first) - 1]
+
+
+def _read(words: np.ndarray, position: np.ndarray) -> np.ndarray:
+    return np.take(words, position, mode="clip")
+
+
+def _merge(target: np.ndarray, position: np.ndarray, words: np.ndarray) -> None:
+    passes = np.flatnonzero(words)
+    np.bitwise_or.at(target, np.clip(position[passes], 0, len(target) - 1), words[passes])
+
+
+def _bit_count(words: np.ndarray) -> int:
+    return int.from_bytes(words.tobytes(), "little").bit_count()
+
+
+def _places(block: Block, known: Mapping[Node, int]) -> _Places:
+    count, indices = _passes(block.loops, known)
+    nodes = [block.reads[0].cell, *(read.position for read in block.reads)]
+    cell, *positions = (np.broadcast_to(value, count) for value in _values(nodes, indices))
+    return _Places(block, cell, [(read.source, place) for read, place in zip(block.reads, positions, strict=True)])
+
+
+def _passes(loops: Sequence[Loop], known: Mapping[Node, int]) -> tuple[int, Values]:
+    """How many passes a nest makes, and the value of each index in them."""
+    count, indices = 1, Values()
+    for loop in loops:
+        start, stop = (np.broadcast_to(limit, count) for limit in _values(loop[1:], {**known, **indices}))
+        lengths = np.maximum(stop - start, 0)
+        indices = {index: np.repeat(values, lengths) for index, values in indices.items()}
+        count = int(lengths.sum())
+        indices[loop.index] = np.arange(count) + np.repeat(start + lengths - np.cumsum(lengths), lengths)
+    return count, {**known, **indices}
+
+
+def _values(roots: Sequence[Node], given: Values) -> list[Any]:
+    roots, values = list(map(finisher(), roots)), dict(given)
+    for node in walk(roots):
+        if node not in values:
+            values[node] = _value(node, [values[arg] for arg in node.args], given)
+    return [values[root] for root in roots]
+
+
+def _value(node: Node, args: list[Any], given: Values) -> Any:
+    if node.op == "const":
+        return float(node.data) if node.kind is Kind.REAL else node.data
+    if node.op == "size" and isinstance(node.data, Extent):
+        sizes = {size: length for size, length in given.items() if size.op == "size"}
+        return np.max(_values([node.data.length], _passes(node.data.loops, sizes)[1])[0], initial=1)
+    if node.op == "item" and node.data.values is not None:
+        entries = np.take(node.data.flat_values, args[0] if args else 0, mode="clip")
+        return entries.astype(np.int64 if node.kind is Kind.INT else float)
+    if node.op == "call":
+        return compiled(FUNCTIONS[node.data].numpy, len(args))(*args)
+    if node.op == "power":
+        return np.power(args[0], node.data)
+    if node.op not in _OPERATIONS:
+        raise _NotKnown
+    return _OPERATIONS[node.op](*args)
