@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -9,14 +10,26 @@ from sympy.core.function import AppliedUndef
 from ..errors import ProblemError
 from .functions import FUNCTIONS
 
+# The rows that bear the name of one of sympy's classes. The others are internal, whatever a class is called.
+_ROWS = {getattr(sp, name): name for name in FUNCTIONS if isinstance(getattr(sp, name, None), sp.FunctionClass)}
+# Where sympy's class claims to take any number of arguments, and does not.
+_COUNTS = {sp.exp_polar: sp.FiniteSet(1), sp.Max: sp.S.Naturals, sp.Min: sp.S.Naturals, sp.hyper: sp.FiniteSet(3)}
+
 
 def row_name(call: sp.Function) -> str | None:
     """The table's name for a call of one of sympy's functions. A user's class is not one, whatever it is called."""
-    return type(call).__name__ if _has_row(type(call)) else None
+    return _ROWS.get(type(call))
 
 
-def _has_row(function: type) -> bool:
-    return function.__name__ in FUNCTIONS and str(function.__module__).startswith(("sympy.functions.", "sympy.core."))
+def check_arguments(call: sp.Function) -> None:
+    """sympy does not count the arguments of every call that is held unevaluated."""
+    if not _takes(call.func, count := len(call.args)):
+        raise ProblemError(f"the function {type(call).__name__} cannot take {count} argument{'s' * (count != 1)}")
+
+
+@functools.lru_cache(maxsize=1024)
+def _takes(function: Any, count: int) -> bool:
+    return count in _COUNTS.get(function, function.nargs)
 
 
 def expand_function(call: sp.Function) -> sp.Expr | None:
@@ -28,7 +41,7 @@ def expand_function(call: sp.Function) -> sp.Expr | None:
     for candidate in _candidates(call):
         if isinstance(candidate, sp.Expr) and candidate != call:
             others: set[type] = {type(inner) for inner in candidate.atoms(sp.Function)} - {sp.Piecewise}
-            if all(map(_has_row, others)) and not candidate.has(sp.Integral, sp.oo):
+            if others <= _ROWS.keys() and not candidate.has(sp.Integral, sp.oo):
                 return candidate
             is_progress = type(call) not in others or any(arg.is_Integer for arg in call.args)
             if fallback is None and is_progress and not str(type(call).__module__).startswith("sympy."):
@@ -46,7 +59,7 @@ def _candidates(call: sp.Function) -> Iterator[sp.Expr]:
         lambda: call.expand(func=True),
     ]
     routes += [functools.partial(getattr(call, name), *call.args) for name in dir(call) if name.startswith(prefix)]
-    routes += [functools.partial(base, *call.args) for base in type(call).__mro__[1:] if _has_row(base)]
+    routes += [functools.partial(base, *call.args) for base in type(call).__mro__[1:] if base in _ROWS]
     targets = [sp.Piecewise, sp.Pow, sp.Add, sp.Mul, *(getattr(sp, name) for name in FUNCTIONS if hasattr(sp, name))]
     routes += [functools.partial(call._eval_rewrite, target, call.args) for target in targets]
     for route in routes:

@@ -4,9 +4,8 @@ import functools
 import math
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
-from . import definitions
+from . import definitions, incomplete, orthogonal
+from .domains import is_whole, restricted
 from .nodes import Function, Graph, Node
 from .spelling import spell
 
@@ -42,15 +41,6 @@ def _of_reciprocal(name: str) -> Function:
     return _alias(lambda g, x: g.call(name, x**-1))
 
 
-def _polynomial(numpy: str, slope: Callable[..., Node]) -> Function:
-    """An orthogonal polynomial whose degree is an index or a parameter. sympy's rules are 0/0 at the ends."""
-
-    def partials(g: Graph, _: Node, n: Node, *rest: Node) -> list[Node | None]:
-        return [*[None] * len(rest), g.select(n.equals(0), g.zero, slope(g, n, *rest))]
-
-    return _special(numpy, partials=partials)
-
-
 def _pow_partials(g: Graph, _: Node, a: Node, b: Node, logs: Node | None = None) -> list[Node | None]:
     """Of a^b log(a)^logs."""
     k = 0 if logs is None else logs.data
@@ -72,38 +62,36 @@ def _polynomial_partials(g: Graph, _: Node, x: Node, *coefficients: Node) -> lis
     return [g.call("polynomial", x, *slopes) if len(slopes) > 1 else g.add(*slopes), *[None] * len(coefficients)]
 
 
-def _heaviside(g: Graph, x: Node, middle: Node) -> Node:
-    return g.select(x.equals(0), middle, 0.5 + 0.5 * g.call("sign", x))
+def _given_slopes(g: Graph, _: Node, x: Node, value: Node, *slopes: Node) -> list[Node | None]:
+    return [g.call("with_slopes", x, *slopes) if len(slopes) > 1 else slopes[0], *[None] * len(slopes), g.zero]
+
+
+def _heaviside(g: Graph, x: Node, middle: Node | None = None) -> Node:
+    return g.select(x.equals(0), middle or g.number(0.5), 0.5 + 0.5 * g.call("sign", x))
 
 
 def _lambert(g: Graph, x: Node, branch: Node | None = None) -> Node:
     branch = branch or g.zero
     w = g.call("lambert", x, branch)
     is_real = ~(x < -1 / math.e) & (branch.equals(0) | (branch.equals(-1) & (x < 0)))
-    return g.call("complex_lambert", x, branch) if x.kind.name == "COMPLEX" else g.select(is_real, w, w * g.nan)
+    value = g.call("complex_lambert", x, branch) if x.kind.name == "COMPLEX" else g.select(is_real, w, w * g.nan)
+    return restricted(value, is_whole(branch), "LambertW", "a branch that is a whole number")
 
 
 def _lambert_partials(g: Graph, w: Node, x: Node, branch: Node) -> list[Node | None]:
     return [(x + g.call("exp", w)) ** -1, None]
 
 
-def _harmonic(g: Graph, n: Node, order: Node | None = None) -> Node:
-    if order is None or order is g.one:
-        return g.call("polygamma", g.zero, n + 1) + np.euler_gamma
-    return g.call("zeta", order) - g.call("zeta", order, n + 1)
-
-
-def _incomplete_beta(g: Graph, _: Node, a: Node, b: Node, x: Node) -> list[Node | None]:
-    return [None, None, g.call("pow", x, a - 1) * g.call("pow", 1 - x, b - 1) / g.call("beta", a, b)]
+def _beta_density(g: Graph, a: Node, b: Node, x: Node) -> Node:
+    return g.call("pow", x, a - 1) * g.call("pow", 1 - x, b - 1)
 
 
 def _gamma_density(g: Graph, a: Node, x: Node) -> Node:
     return g.call("pow", x, a - 1) * g.call("exp", -x)
 
 
-def _binomial_partials(g: Graph, y: Node, n: Node, k: Node) -> list[Node | None]:
-    top, bottom, rest = (g.call("polygamma", g.zero, x + 1) for x in (n, k, n - k))
-    return [y * (top - rest), y * (rest - bottom)]
+def _lower_gamma_partials(g: Graph, _: Node, a: Node, x: Node) -> list[Node | None]:
+    return [None, _gamma_density(g, a, x)]
 
 
 def _polygamma_partials(g: Graph, _: Node, n: Node, x: Node) -> list[Node | None]:
@@ -124,7 +112,10 @@ def _spherical(name: str) -> Function:
         below = g.select(n.equals(0), g.zero, n * g.call(name, n - 1, x))
         return [None, (below - (n + 1) * g.call(name, n + 1, x)) / (2 * n + 1)]
 
-    return _special(f"{name}(np.int64(np.maximum({{0}}, 0)), {{1}})", partials=partials)
+    # SciPy 1.12 gives NaN for x < 0, so that side goes by parity.
+    sign = "np.where(np.real({1}) < 0, -1.0, 1.0)"
+    power = "{0}" if name == "spherical_jn" else "({0} + 1)"
+    return _special(f"{name}(np.int64(np.maximum({{0}}, 0)), {sign} * {{1}}) * {sign} ** {power}", partials=partials)
 
 
 def _elliptic_k(g: Graph, _: Node, m: Node) -> list[Node | None]:
@@ -135,7 +126,26 @@ def _elliptic_e(g: Graph, _: Node, m: Node) -> list[Node | None]:
     return [-math.pi / 8 * g.call("hyp2f1", *map(g.number, (0.5, 1.5, 2)), m)]
 
 
+def _elliptic(kind: str, form: str, numpy: str) -> Function:
+    return _special(numpy, "", functools.partial(incomplete.elliptic_partials, kind, form), real_only=True)
+
+
+def _whole_degree(name: str, family: orthogonal.Family) -> Function:
+    orders = "".join(f", {{{k}}}" for k in range(1, family.orders + 2))
+    spelling = f"{family.scipy}(np.int64(np.maximum({{0}}, 0)){orders})"
+    return _special(spelling, partials=functools.partial(orthogonal.whole_partials, name))
+
+
 _ROOT_PI = math.sqrt(math.pi)
+# SciPy has no binomial of a negative whole n, which for a whole k is (-1)**k binomial(k - n - 1, k).
+_NEGATED = "({0} < 0) & ({0} % 1 + {1} % 1 == 0)"
+_CHOOSE = (
+    f"binom(np.where({_NEGATED}, np.maximum({{1}} - {{0}} - 1, 0), {{0}}), {{1}})"
+    f" * np.where({_NEGATED}, 1 - {{1}} % 2 * 2, 1)"
+)
+# For m > 1, F(z, m) and E(z, m) are real until m sin(z)**2 first reaches 1, and are Carlson's integrals (DLMF 19.25).
+_CARLSON = "np.cos({0}) ** 2, 1 - {1} * np.sin({0}) ** 2, 1.0"
+_FIRST_QUARTER = "np.where(abs({0}) < np.pi / 2, np.sin({0}), np.nan)"
 
 FUNCTIONS: dict[str, Function] = {
     # Exponentials and powers
@@ -235,44 +245,45 @@ FUNCTIONS: dict[str, Function] = {
     "reciprocal_gamma": _alias(definitions.reciprocal_gamma),
     "polygamma": _alias(definitions.polygamma),
     "psi": _accurate(definitions.psi, _polygamma_partials),
-    "high_polygamma": _special("polygamma({0}, np.where({0} % 1, np.nan, {1}))", "", _polygamma_partials, True),
+    "high_polygamma": _special("polygamma", "", _polygamma_partials, True),
     "digamma": _alias(lambda g, x: g.call("polygamma", g.zero, x)),
     "trigamma": _alias(lambda g, x: g.call("polygamma", g.one, x)),
     "factorial": _alias(lambda g, n: g.call("gamma", n + 1)),
     "binomial": _alias(definitions.binomial),
-    "choose": _special("binom", "newq_choose", _binomial_partials, real_only=True),
+    "choose": _special(_CHOOSE, "newq_choose", definitions.binomial_partials, real_only=True),
     "RisingFactorial": _alias(definitions.rising_factorial),
-    "pochhammer": _special(
-        "poch",
-        partials=lambda g, y, x, k: [
-            y * (g.call("digamma", x + k) - g.call("digamma", x)),
-            y * g.call("digamma", x + k),
-        ],
-        real_only=True,
-    ),
+    "pochhammer": _special("poch", "", definitions.rising_factorial_partials, real_only=True),
     "FallingFactorial": _alias(lambda g, x, k: g.call("RisingFactorial", x - k + 1, k)),
     "beta": _special("beta", real_only=True),
-    "harmonic": _alias(_harmonic),
-    "lowergamma": _special(
-        "gammainc({0}, {1}) * special.gamma({0})", "", lambda g, y, a, x: [None, _gamma_density(g, a, x)], True
-    ),
-    "uppergamma": _alias(definitions.upper_gamma),
+    "harmonic": _alias(definitions.harmonic),
+    "lowergamma": _alias(incomplete.lower_gamma),
+    "lower_gamma": _special("gammainc({0}, {1}) * special.gamma({0})", "", _lower_gamma_partials, True),
+    "kummer_gamma": _special("hyp1f1({0}, {0} + 1, -{1}) * np.power({1}, {0}) / {0}", "", _lower_gamma_partials, True),
+    "uppergamma": _alias(incomplete.upper_gamma),
     "upper_gamma": _special(
         "gammaincc({0}, {1}) * special.gamma({0})", "", lambda g, y, a, x: [None, -_gamma_density(g, a, x)], True
     ),
-    "incomplete_beta": _special("betainc", "", _incomplete_beta, real_only=True),
-    "betainc_regularized": _alias(
-        lambda g, a, b, low, high: g.call("incomplete_beta", a, b, high) - g.call("incomplete_beta", a, b, low)
+    "betainc_regularized": _alias(functools.partial(incomplete.incomplete_beta, True)),
+    "betainc": _alias(functools.partial(incomplete.incomplete_beta, False)),
+    "incomplete_beta": _special(
+        "betainc", "", lambda g, y, a, b, x: [None, None, _beta_density(g, a, b, x) / g.call("beta", a, b)], True
     ),
-    "betainc": _alias(lambda g, a, b, *ends: g.call("beta", a, b) * g.call("betainc_regularized", a, b, *ends)),
+    "gauss_beta": _special(
+        "hyp2f1({0}, 1 - {1}, {0} + 1, {2}) * np.power({2}, {0}) / {0}",
+        partials=lambda g, y, a, b, x: [None, None, _beta_density(g, a, b, x)],
+        real_only=True,
+    ),
     # Exponential integrals
     "Ei": _special("expi"),
-    "expint": _alias(definitions.exponential_integral),
+    "expint": _alias(incomplete.exponential_integral),
     "E1": _special("exp1", partials=lambda g, y, x: [-g.call("exp", -x) / x]),
     "En": _special(
-        "expn({0}, np.where({0} % 1, np.nan, {1}))",
+        "expn",
         partials=lambda g, y, n, x: [None, -g.select(n.equals(0), y + y / x, g.call("En", n - 1, x))],
         real_only=True,
+    ),
+    "real_order_En": _accurate(
+        incomplete.real_order_integral, lambda g, y, n, x: [None, -g.call("real_order_En", n - 1, x)]
     ),
     "li": _alias(lambda g, x: g.call("Ei", g.call("log", x))),
     "Li": _alias(lambda g, x: g.call("li", x) - g.call("li", g.number(2))),
@@ -288,8 +299,8 @@ FUNCTIONS: dict[str, Function] = {
     "besselk": _special("kv"),
     "hankel1": _alias(lambda g, n, x: g.call("besselj", n, x) + 1j * g.call("bessely", n, x)),
     "hankel2": _alias(lambda g, n, x: g.call("besselj", n, x) - 1j * g.call("bessely", n, x)),
-    "jn": _alias(lambda g, n, x: definitions.spherical_bessel(g, "spherical_jn", "besselj", n, x)),
-    "yn": _alias(lambda g, n, x: definitions.spherical_bessel(g, "spherical_yn", "bessely", n, x)),
+    "jn": _alias(functools.partial(definitions.spherical_bessel, "j")),
+    "yn": _alias(functools.partial(definitions.spherical_bessel, "y")),
     "spherical_jn": _spherical("spherical_jn"),
     "spherical_yn": _spherical("spherical_yn"),
     "airyai": _special("airy({0})[0]"),
@@ -298,40 +309,37 @@ FUNCTIONS: dict[str, Function] = {
     "airybiprime": _special("airy({0})[3]"),
     # Elliptic integrals and hypergeometric functions
     "elliptic_k": _special("ellipk", partials=_elliptic_k, real_only=True),
-    "elliptic_f": _special("ellipkinc", real_only=True),
-    "elliptic_e": _alias(lambda g, *args: g.call("complete_e" if len(args) == 1 else "incomplete_e", *args)),
+    "elliptic_f": _alias(functools.partial(incomplete.elliptic, "f")),
+    "elliptic_e": _alias(lambda g, x, m=None: incomplete.elliptic("e", g, x, m) if m else g.call("complete_e", x)),
     "complete_e": _special("ellipe", partials=_elliptic_e, real_only=True),
-    "incomplete_e": _special(
-        "ellipeinc",
-        partials=lambda g, y, z, m: [
-            (1 - m * g.call("sin", z) ** 2) ** 0.5,
-            (y - g.call("elliptic_f", z, m)) / (2 * m),
-        ],
-        real_only=True,
+    "incomplete_f": _elliptic("f", "incomplete", "ellipkinc"),
+    "incomplete_e": _elliptic("e", "incomplete", "ellipeinc"),
+    "carlson_f": _elliptic("f", "carlson", f"elliprf({_CARLSON}) * {_FIRST_QUARTER}"),
+    "carlson_e": _elliptic(
+        "e",
+        "carlson",
+        f"elliprf({_CARLSON}) * {_FIRST_QUARTER} - {{1}} / 3 * np.sin({{0}}) ** 3 * special.elliprd({_CARLSON})",
     ),
     "hyp0f1": _hyper("hyp0f1", 0),
     "hyp1f1": _hyper("hyp1f1", 1),
     "hyp2f1": _hyper("hyp2f1", 2),
     # Orthogonal polynomials
-    "legendre": _polynomial("eval_legendre", lambda g, n, x: g.call("gegenbauer", n - 1, g.number(1.5), x)),
-    "chebyshevt": _polynomial("eval_chebyt", lambda g, n, x: n * g.call("chebyshevu", n - 1, x)),
-    "chebyshevu": _polynomial("eval_chebyu", lambda g, n, x: 2 * g.call("gegenbauer", n - 1, g.number(2), x)),
-    "gegenbauer": _polynomial("eval_gegenbauer", lambda g, n, a, x: 2 * a * g.call("gegenbauer", n - 1, a + 1, x)),
-    "jacobi": _polynomial(
-        "eval_jacobi", lambda g, n, a, b, x: 0.5 * (n + a + b + 1) * g.call("jacobi", n - 1, a + 1, b + 1, x)
-    ),
-    "assoc_legendre": _alias(definitions.associated_legendre),
-    "hermite": _alias(lambda g, n, x: g.select(definitions.is_count(g, n), g.call("whole_hermite", n, x), g.nan)),
-    "whole_hermite": _polynomial(
-        "eval_hermite(np.int64(np.maximum({0}, 0)), {1})", lambda g, n, x: 2 * n * g.call("whole_hermite", n - 1, x)
-    ),
+    "legendre": _alias(orthogonal.legendre),
+    "chebyshevt": _alias(orthogonal.chebyshevt),
+    "chebyshevu": _alias(orthogonal.chebyshevu),
+    "gegenbauer": _alias(orthogonal.gegenbauer),
+    "jacobi": _alias(orthogonal.jacobi),
+    "assoc_legendre": _alias(orthogonal.associated_legendre),
+    "hermite": _alias(functools.partial(orthogonal.hermite, "hermite")),
+    "hermite_prob": _alias(functools.partial(orthogonal.hermite, "hermite_prob")),
     "laguerre": _alias(lambda g, n, x: g.call("assoc_laguerre", n, g.zero, x)),
-    "assoc_laguerre": _polynomial("eval_genlaguerre", lambda g, n, a, x: -g.call("assoc_laguerre", n - 1, a + 1, x)),
+    "assoc_laguerre": _alias(orthogonal.laguerre),
+    **{f"whole_{name}": _whole_degree(name, family) for name, family in orthogonal.FAMILIES.items()},
     # Others that SciPy has
     "LambertW": _alias(_lambert),
     "lambert": _special("lambertw({0}, np.int64({1})).real", partials=_lambert_partials),
     "complex_lambert": _special("lambertw({0}, np.int64({1}))", partials=_lambert_partials),
-    "zeta": _alias(lambda g, s, *a: g.call("hurwitz_zeta", s, *a) if a else g.call("riemann_zeta", s)),
+    "zeta": _alias(lambda g, s, *a: definitions.hurwitz_zeta(g, s, *a) if a else g.call("riemann_zeta", s)),
     "riemann_zeta": _alias(definitions.riemann_zeta),
     "hurwitz_zeta": _special("zeta", "", lambda g, y, s, a: [None, -s * g.call("hurwitz_zeta", s + 1, a)], True),
     "dilogarithm": _special(
@@ -351,6 +359,8 @@ FUNCTIONS: dict[str, Function] = {
     "erfcx": _special("erfcx", partials=lambda g, y, x: [2 * x * y - 2 / _ROOT_PI]),
     # The value of the first argument, which is frozen, with the derivatives of the second.
     "differentiated_as": _accurate(lambda g, value, other: value, lambda g, y, value, other: [g.zero, g.one]),
+    # A function of x, as its value and its derivatives. Only the last of them is differentiated any further.
+    "with_slopes": _accurate(lambda g, x, value, *slopes: value, _given_slopes),
     "frozen": Function(define=lambda g, x: x, partials=lambda g, y, x: [g.zero], takes_complex=True, is_flat=True),
     "finite": Function("np.isfinite", takes_complex=True, result="BOOL"),
     # Indices

@@ -15,9 +15,11 @@ from sympy.matrices.expressions.matexpr import MatrixElement
 
 from ..errors import ProblemError
 from . import matrices
-from .expansions import expand_function, row_name
+from .definitions import hypergeometric
+from .expansions import check_arguments, expand_function, row_name
 from .functions import FUNCTIONS
 from .integers import as_ratio, floor_divide
+from .monomials import accurate_sum
 from .nodes import Array, Graph, Kind, Node, substitute
 from .recursion import Steps, each, memoised
 from .text import describe
@@ -89,7 +91,8 @@ class Lowering:
         return each((expr, scope) for expr in exprs)
 
     def _add(self, expr: sp.Basic, scope: Scope) -> Steps:
-        return self.graph.add(*map(self._numeric, (yield from self._args(expr.args, scope))))
+        nodes = list(map(self._numeric, (yield from self._args(expr.args, scope))))
+        return (yield from accurate_sum(expr.args, nodes, scope, _is_small_number))
 
     def _mul(self, expr: sp.Basic, scope: Scope) -> Steps:
         graph, parts, logarithm = self.graph, list(expr.args), None
@@ -124,19 +127,30 @@ class Lowering:
 
     def _function(self, expr: sp.Basic, scope: Scope) -> Steps:
         graph = self.graph
+        check_arguments(expr)
         if (name := row_name(expr)) is not None:
-            node = graph.call_as_written(name, *map(self._numeric, (yield from self._args(expr.args, scope))))
+            args = list(map(self._numeric, (yield from self._args(expr.args, scope))))
+            if name == "log" and len(args) == 2:  # the second is the base
+                return graph.div(*(self._as_written(graph.call(name, arg)) for arg in args))
+            if name == "beta" and len(args) == 1:  # the central beta function
+                args *= 2
+            node = graph.call_as_written(name, *args)
             exact = node.is_call("floor", "ceiling") and as_ratio(node)
             return graph.call("real", exact[0]) if exact else node
         if isinstance(expr, sp.hyper) and (series := f"hyp{len(expr.ap)}f{len(expr.bq)}") in FUNCTIONS:
-            return graph.call(series, *(yield from self._args([*expr.ap, *expr.bq, expr.argument], scope)))
+            upper, lower = (yield from self._args(expr.ap, scope)), (yield from self._args(expr.bq, scope))
+            return hypergeometric(series, upper, lower, (yield expr.argument, scope))
         if type(expr) is sp.polylog and expr.args[0] == 2:
             return graph.call("dilogarithm", (yield expr.args[1], scope))
         if type(expr) is sp.polylog and expr.args[0] not in _POLYLOG_ORDERS:
             raise ProblemError(f"polylog is supported for the whole orders from {_POLYLOG_ORDERS[0]} to 2")
         if type(expr) is sp.KroneckerDelta:
             left, right = yield from self._args(expr.args[:2], scope)
-            return self._numeric(self._comparison("==", left, right))
+            is_one = self._comparison("==", left, right)
+            for limits in expr.args[2:]:  # it is 0 outside this range
+                low, high = yield from self._args(limits, scope)
+                is_one = is_one & self._comparison("<=", low, left) & self._comparison("<=", left, high)
+            return self._numeric(is_one)
         if scope.expansions > _EXPANSION_DEPTH:
             raise ProblemError(f"the function {type(expr).__name__} keeps expanding, and never into known functions")
         # Stand-ins keep sympy's rewriting from walking the arguments, which may be huge as trees.

@@ -61,14 +61,29 @@ static inline double newq_log_gamma(double a)
     return a < 0 ? NAN : lgamma(a);
 }
 
+static inline double newq_gamma_sign(double a)
+{
+    return a < 0 && fmod(floor(a), 2) != 0 ? -1.0 : 1.0;
+}
+
+/* A product for a whole k, else a ratio of gammas, and that through logarithms where one overflows or has a pole. */
 static inline double newq_choose(double n, double k)
 {
     double result = 1;
-    if (k != floor(k) || k > 1e4)
-        return tgamma(n + 1) / (tgamma(k + 1) * tgamma(n - k + 1));
-    for (double taken = 1; taken <= k; taken++)
-        result = result * (n - taken + 1) / taken;
-    return k < 0 ? 0 : result;
+    if (k == floor(k) && n == floor(n) && k >= 0) {
+        result = n < 0 && fmod(k, 2) != 0 ? -1 : 1;
+        n = n < 0 ? k - n - 1 : n;
+        k = fmin(k, n - k);
+    }
+    if (k == floor(k) && k <= 1e4) {
+        for (double taken = 1; taken <= k; taken++)
+            result = result * (n - taken + 1) / taken;
+        return k < 0 ? 0 : result;
+    }
+    if (fmax(fabs(n), fmax(fabs(k), fabs(n - k))) < 170 && (n >= k || n - k != floor(n - k)))
+        return tgamma(n + 1) / tgamma(k + 1) / tgamma(n - k + 1);
+    result *= newq_gamma_sign(n + 1) * newq_gamma_sign(k + 1) * newq_gamma_sign(n - k + 1);
+    return result * exp(lgamma(n + 1) - lgamma(k + 1) - lgamma(n - k + 1));
 }
 
 /* Whole exponents go by squaring, which is accurate and gives 0^0 = 1. */

@@ -56,8 +56,8 @@ def test_meaning(text, expected):
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_every_function_takes_symbols_and_constants(name):
     count = FUNCTIONS[name].fewest
-    assert parse_formula(f"{name}({', '.join(['2', '3', 'x'][-count:])})").free_symbols == {x}
-    assert not parse_formula(f"{name}({', '.join(['2', '3', '0.5'][-count:])})").free_symbols
+    assert parse_formula(f"{name}({', '.join(['4', '2', '3', 'x'][-count:])})").free_symbols == {x}
+    assert not parse_formula(f"{name}({', '.join(['4', '2', '3', '0.5'][-count:])})").free_symbols
 
 
 @pytest.mark.parametrize("text", ["x^2 = y", "x**2 == y", "Eq(x^2, y)"])

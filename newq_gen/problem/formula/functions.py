@@ -78,6 +78,8 @@ FUNCTIONS = {
     **_table("zeta elliptic_e", 1, 2, is_series=True),
     **_table("besselj bessely besseli besselk jn yn polygamma lowergamma uppergamma expint", 2, 2, is_series=True),
     **_table("elliptic_f polylog legendre hermite laguerre chebyshevt chebyshevu", 2, 2, is_series=True),
+    **_table("assoc_laguerre assoc_legendre gegenbauer", 3, 3, is_series=True),
+    **_table("jacobi", 4, 4, is_series=True),
     "log": Function(_log, 1, 2),
     "log2": Function(lambda x: _log(x, 2)),
     "log10": Function(lambda x: _log(x, 10)),
