@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from .domains import is_count, is_whole, require_real, restricted
+from .domains import is_count, is_whole, real_order, require_real, restricted
 from .nodes import Graph, Node
 
 ZETA_RANGE = 130  # the largest imaginary part for which the sum below is exact to rounding
@@ -48,7 +48,6 @@ def power_minus_one(g: Graph, base: Node, exponent: Node) -> Node:
 
 
 def polygamma(g: Graph, n: Node, x: Node) -> Node:
-    require_real("polygamma", n, what="orders")
     is_low = n.op == "const" and n.data in range(_HIGHEST_POLYGAMMA + 1)
     value = g.call("psi" if is_low else "high_polygamma", n, x)
     return restricted(value, is_count(n), "polygamma", "the orders 0, 1, 2, ...")
@@ -168,10 +167,12 @@ def _times_digamma(y: Node, z: Node, over_sine: Node) -> Node:
 
 
 def hypergeometric(name: str, upper: list[Node], lower: list[Node], x: Node) -> Node:
-    require_real("hyper", *upper, *lower, what="parameters")
+    upper, lower = ([real_order("hyper", order) for order in orders] for orders in (upper, lower))
     if len(upper) > len(lower):
-        wanted = f"parameters above {LOWEST_GAUSS}, unless its series ends"
-        value = gauss(upper[0], upper[1], lower[0], x, "hyper", wanted)
+        (a, b), wanted = upper, f"parameters above {LOWEST_GAUSS}, unless its series ends and its argument is real"
+        value = gauss(a, b, lower[0], x, "hyper", wanted)
+        if x.kind.name == "COMPLEX":
+            value = restricted(value, (a > LOWEST_GAUSS) & (b > LOWEST_GAUSS), "hyper", wanted)
     else:
         value = x.graph.call(name, *upper, *lower, x)
     return restricted(value, ~is_count(-lower[0]), "hyper", "a lower parameter other than 0, -1, -2, ...")
@@ -193,7 +194,6 @@ def off_the_cut(value: Node, x: Node) -> Node:
 
 def spherical_bessel(name: str, g: Graph, n: Node, x: Node) -> Node:
     """For the ``name`` "j" or "y". A whole order is reflected to 0, 1, 2, ... (DLMF 10.47.14 and 10.47.3)."""
-    require_real(f"{name}n", n, what="orders")
     other, is_odd = "y" if name == "j" else "j", g.call("Mod", n + (name == "y"), g.number(2))
     reflected = (1 - 2 * is_odd) * g.call(f"spherical_{other}n", -1 - n, x)
     whole = g.select(n < 0, reflected, g.call(f"spherical_{name}n", n, x))

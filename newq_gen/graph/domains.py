@@ -24,6 +24,15 @@ def restricted(value: Node, condition: Node, name: str, wanted: str) -> Node:
     return graph.select(condition, value, graph.nan)
 
 
-def require_real(name: str, *args: Node, what: str = "arguments") -> None:
+def real_order(name: str, order: Node) -> Node:
+    """A parameter may be held as a complex number, as it is for roots, and yet be real."""
+    if order.kind is not Kind.COMPLEX:
+        return order
+    graph = order.graph
+    is_real = graph.false if order.varies else graph.call("im", order).equals(0)
+    return restricted(graph.call("re", order), is_real, name, "real orders and degrees")
+
+
+def require_real(name: str, *args: Node) -> None:
     if any(arg.kind is Kind.COMPLEX for arg in args):
-        raise ProblemError(f"{name} is supported only for real {what}")
+        raise ProblemError(f"{name} is supported only for real arguments")

@@ -370,6 +370,16 @@ FUNCTIONS: dict[str, Function] = {
 }
 
 
+# The places of the orders that must be real, in the functions that take a complex argument.
+ORDERS: dict[str, tuple[int, ...]] = {
+    **dict.fromkeys(["besselj", "bessely", "besseli", "besselk", "hankel1", "hankel2", "jn", "yn", "polygamma"], (0,)),
+    **{name: tuple(range(family.orders + 1)) for name, family in orthogonal.FAMILIES.items()},
+    "laguerre": (0,),
+    "assoc_legendre": (0, 1),
+    "LambertW": (1,),
+}
+
+
 def _parts(name: str, count: int) -> dict[str, Function]:
     """The rows re_NAME and im_NAME, which take the last of ``count`` arguments as two real numbers."""
     *orders, real, imaginary = (f"{{{k}}}" for k in range(count + 1))

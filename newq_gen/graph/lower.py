@@ -16,8 +16,9 @@ from sympy.matrices.expressions.matexpr import MatrixElement
 from ..errors import ProblemError
 from . import matrices
 from .definitions import hypergeometric
+from .domains import real_order
 from .expansions import check_arguments, expand_function, row_name
-from .functions import FUNCTIONS
+from .functions import FUNCTIONS, ORDERS
 from .integers import as_ratio, floor_divide
 from .monomials import accurate_sum
 from .nodes import Array, Graph, Kind, Node, substitute
@@ -134,6 +135,7 @@ class Lowering:
                 return graph.div(*(self._as_written(graph.call(name, arg)) for arg in args))
             if name == "beta" and len(args) == 1:  # the central beta function
                 args *= 2
+            args = [real_order(name, arg) if k in ORDERS.get(name, ()) else arg for k, arg in enumerate(args)]
             node = graph.call_as_written(name, *args)
             exact = node.is_call("floor", "ceiling") and as_ratio(node)
             return graph.call("real", exact[0]) if exact else node

@@ -8,10 +8,11 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from .definitions import LOWEST_GAUSS, gauss, with_slopes
-from .domains import is_count, is_whole, require_real, restricted
-from .nodes import Graph, Node, Operand
+from .domains import is_count, is_whole, restricted
+from .nodes import Graph, Kind, Node, Operand
 
 _HIGHEST_WRITTEN_OUT = 1000
+_HIGHEST_CHOSEN = 100  # SciPy has no recurrence for a complex x, so there the degree picks one of this many steps
 _HIGHEST_PLAIN = 6  # up to this degree the recurrence is a formula like any other, open to every rewriting
 
 
@@ -119,7 +120,6 @@ def laguerre(g: Graph, n: Node, a: Node, x: Node) -> Node:
 
 def associated_legendre(g: Graph, degree: Node, m: Node, x: Node) -> Node:
     """With sympy's sign."""
-    require_real("assoc_legendre", degree, m, what="degrees and orders")
     n, order = g.select(degree < 0, -1 - degree, degree), g.call("abs", m)
     odd_factorial = g.call("pow", g.number(2), order) * g.call("pochhammer", g.number(0.5), order)
     scale = g.select(m < 0, g.call("pochhammer", n - order + 1, 2 * order) ** -1, g.call("pow", -g.one, order))
@@ -131,7 +131,6 @@ def associated_legendre(g: Graph, degree: Node, m: Node, x: Node) -> Node:
 
 
 def _by_degree(name: str, n: Node, orders: Sequence[Node], x: Node, otherwise: Callable[[], Node]) -> Node:
-    require_real(name, n, what="degrees")
     graph, is_polynomial = x.graph, is_count(n)
     polynomial = graph.nan if is_polynomial is graph.false else _whole(name, n, orders, x)
     return polynomial if is_polynomial is graph.true else graph.select(is_polynomial, polynomial, otherwise())
@@ -142,23 +141,28 @@ def _is_written_out(n: Node) -> bool:
 
 
 def _whole(name: str, n: Node, orders: Sequence[Node], x: Node) -> Node:
-    if not _is_written_out(n):
+    is_constant = _is_written_out(n)
+    if not is_constant and x.kind is Kind.REAL:
         return x.graph.call(f"whole_{name}", n, *orders, x)
-    if n.data <= _HIGHEST_PLAIN or any(order.active for order in orders):
-        return _derivative(name, int(n.data), orders, x, 0)
-    return with_slopes(x, lambda count, at: _derivative(name, int(n.data), orders, at, count))
+    if (is_constant and n.data <= _HIGHEST_PLAIN) or any(order.active for order in orders):
+        value = _derivative(name, n, orders, x, 0)
+    else:
+        value = with_slopes(x, lambda count, at: _derivative(name, n, orders, at, count))
+    wanted = f"degrees up to {_HIGHEST_CHOSEN}, or constant ones up to {_HIGHEST_WRITTEN_OUT}"
+    return value if is_constant else restricted(value, ~(n > _HIGHEST_CHOSEN), f"{name} of a complex number", wanted)
 
 
-def _derivative(name: str, n: int, orders: Sequence[Node], x: Node, count: int) -> Node:
+def _derivative(name: str, n: Node, orders: Sequence[Node], x: Node, count: int) -> Node:
     graph = x.graph
     if count:
-        factor, family, orders = FAMILIES[name].slope(graph, graph.number(n), *orders)
+        factor, family, orders = FAMILIES[name].slope(graph, n, *orders)
         return _derivative(family, n - 1, orders, x, count - 1) * factor
-    before, value = graph.zero, graph.one
-    for k in range(n):
+    before, value, chosen = graph.zero, graph.one, graph.select(n.equals(0), graph.one, graph.zero)
+    for k in range(int(n.data) if _is_written_out(n) else _HIGHEST_CHOSEN):
         a, c, d = FAMILIES[name].step(k, x, *orders)
         before, value = value, (a * value - before * c) / d
-    return value
+        chosen = graph.select(n.equals(k + 1), value, chosen)
+    return chosen
 
 
 def _gauss(name: str, n: Node, b: Node, c: Node, x: Node) -> Node:

@@ -17,7 +17,7 @@ SAMPLES = {
     ("assoc_legendre", 3): (3, 2, x),
     ("erf2inv", 2): (x, x / 2),
     ("harmonic", 2): (x, 3),
-    **{(name, 2): (3, x) for name in "hermite hermite_prob polygamma jn yn legendre laguerre".split()},
+    **{(name, 2): (3, x) for name in ["hermite", "hermite_prob", "polygamma", "jn", "yn", "legendre", "laguerre"]},
     **{(name, 2): (3, x) for name in ("chebyshevt", "chebyshevu")},
     **{(name, 3): (3, 1.5, x) for name in ("gegenbauer", "assoc_laguerre")},
     ("jacobi", 4): (3, 1.5, 0.5, x),

@@ -115,3 +115,14 @@ def test_a_polynomial_in_an_index_stays_exact():
 def test_an_order_can_be_a_variable():
     model = nq.compile(nq.Problem("gegenbauer(8, y, x)", [x, y]), "numpy")
     assert_derivatives(model, [0.3, 1.2], by_differences(sp.gegenbauer(8, y, x), [x, y], [0.3, 1.2]))
+
+
+@pytest.mark.parametrize(("family", "function"), [(sp.legendre, mpmath.legendre), (sp.hermite, mpmath.hermite)])
+def test_a_degree_that_is_a_parameter_with_a_complex_variable(family, function):
+    n, point = sp.Symbol("n"), -0.3 + 0.01j
+    model = nq.compile(nq.Problem.roots(family(n, x), parameters={n: 60}), "numpy")
+    g, slope = (complex(mpmath.diff(lambda z: function(60, z), point, order)) for order in (0, 1))
+    assert model.value(point) == pytest.approx(abs(g) ** 2, rel=1e-11)
+    assert complex(*model.gradient(point)) == pytest.approx(2 * g * slope.conjugate(), rel=1e-11)
+    with pytest.raises(nq.ProblemError, match=f"{family.__name__} of a complex number"):
+        nq.compile(nq.Problem.roots(family(n, x), parameters={n: 101}))
