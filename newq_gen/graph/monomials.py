@@ -20,7 +20,7 @@ from .polynomials import HIGHEST_DEGREE, Coefficients, factored, factored_form, 
 from .recursion import Steps, each
 from .text import describe
 
-_FEWEST_TERMS = 6  # fewer cannot cancel by much, and are not looked at
+_FEWEST_TERMS = 6  # a shorter polynomial stays as it is written, so that ordinary formulas are not studied
 _MOST_PARTS = 32  # of a term
 _EXPONENT_DENOMINATOR = 1024  # at most; a float with a larger one was rounded, and its multiples are on no line
 _INDEX_DEGREE = 8  # up to it, a polynomial in an index may be exact integer arithmetic, which must stay so

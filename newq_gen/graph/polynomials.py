@@ -18,7 +18,7 @@ from .polynomial_roots import newton_polygon, real_factors
 Coefficients = Mapping[int, Fraction]  # by power, without zeros
 
 HIGHEST_DEGREE = 200  # that is factored
-_TOLERATED_LOSS = 1e4  # leaves 12 digits
+_TOLERATED_LOSS = 1e4  # leaves the orthogonal polynomials 11 digits or more
 _GRID_STEP = 1 / 16  # of log|x|, and in radians off an axis, where even a multiple root's loss is finite
 _GRID_REACH = 24  # steps to either side of a circle on which roots lie
 _DIRECTIONS = 16  # in the complex plane
