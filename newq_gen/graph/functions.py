@@ -1,5 +1,6 @@
 """The table of functions: one row says how each is spelled in NumPy and in C, and how it is differentiated."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Callable, Sequence
@@ -18,6 +19,10 @@ def _elementary(c: str, slope: Callable[..., Node], numpy: str = "", c_complex: 
 
 def _special(numpy: str, c: str = "", partials: Partials | None = None, real_only: bool = False) -> Function:
     return Function(f"special.{numpy}", c, partials, takes_complex=not real_only)
+
+
+def _odd(function: Function) -> Function:
+    return dataclasses.replace(function, parity=-1)
 
 
 def _flat(numpy: str, c: str, result: str = "") -> Function:
@@ -167,9 +172,9 @@ FUNCTIONS: dict[str, Function] = {
     "sinc": _accurate(
         lambda g, x: g.one if x is g.zero else g.call("sin", x) / x, lambda g, y, x: [(g.call("cos", x) - y) / x]
     ),
-    "asin": _elementary("asin", lambda g, y, x: g.call("one_minus_square", x) ** -0.5, "arcsin"),
+    "asin": _elementary("asin", lambda g, y, x: g.call("one_minus_square", x) ** -0.5, "arcsin", parity=-1),
     "acos": _elementary("acos", lambda g, y, x: -(g.call("one_minus_square", x) ** -0.5), "arccos"),
-    "atan": _elementary("atan", lambda g, y, x: (1 + x**2) ** -1, "arctan"),
+    "atan": _elementary("atan", lambda g, y, x: (1 + x**2) ** -1, "arctan", parity=-1),
     "acot": _accurate(
         lambda g, x: g.select(x.equals(0), g.number(math.pi / 2), g.call("atan", x**-1)),
         lambda g, y, x: [-((1 + x**2) ** -1)],
@@ -190,9 +195,9 @@ FUNCTIONS: dict[str, Function] = {
     "coth": _accurate(lambda g, x: g.call("tanh", x) ** -1, lambda g, y, x: [-(g.call("csch", x) ** 2)]),
     "sech": _accurate(lambda g, x: g.call("cosh", x) ** -1, lambda g, y, x: [-y * g.call("tanh", x)]),
     "csch": _accurate(lambda g, x: g.call("sinh", x) ** -1, lambda g, y, x: [-y * g.call("coth", x)]),
-    "asinh": _elementary("asinh", lambda g, y, x: (1 + x**2) ** -0.5, "arcsinh"),
+    "asinh": _elementary("asinh", lambda g, y, x: (1 + x**2) ** -0.5, "arcsinh", parity=-1),
     "acosh": _elementary("acosh", lambda g, y, x: (x - 1) ** -0.5 * (x + 1) ** -0.5, "arccosh"),
-    "atanh": _elementary("atanh", lambda g, y, x: g.call("one_minus_square", x) ** -1, "arctanh"),
+    "atanh": _elementary("atanh", lambda g, y, x: g.call("one_minus_square", x) ** -1, "arctanh", parity=-1),
     "acoth": _of_reciprocal("atanh"),
     "asech": _of_reciprocal("acosh"),
     "acsch": _of_reciprocal("asinh"),
@@ -230,9 +235,9 @@ FUNCTIONS: dict[str, Function] = {
     "arg": _part("np.angle", "carg", lambda g, x: g.select(x < 0, g.number(math.pi), g.zero)),
     "conjugate": _part("np.conj", "conj", lambda g, x: x, result=""),
     # Error functions and their relatives
-    "erf": _special("erf", "erf", lambda g, y, x: [2 / _ROOT_PI * g.call("exp", -(x**2))]),
+    "erf": _odd(_special("erf", "erf", lambda g, y, x: [2 / _ROOT_PI * g.call("exp", -(x**2))])),
     "erfc": _special("erfc", "erfc", lambda g, y, x: [-2 / _ROOT_PI * g.call("exp", -(x**2))]),
-    "erfi": _special("erfi"),
+    "erfi": _odd(_special("erfi")),
     "erf2": _alias(lambda g, a, b: g.call("erf", b) - g.call("erf", a)),
     "erfinv": _special("erfinv", real_only=True),
     "erf2inv": _alias(lambda g, a, b: g.call("erfinv", g.call("erf", a) + b)),

@@ -64,6 +64,9 @@ class _Sides:
                 self._contested |= self._read_by(kink)
         if any(array.role == "vector" for array in counts) and counts.total() > 1:  # it overlaps all the others
             self._contested |= set(counts)
+        # If kinks read just one Sum, it may as well move by itself, which saves a second pass over its terms.
+        below = walk([arg for kink in kinks for arg in kink.args], lambda node: _has_rate(node) and node.op != "sum")
+        self._has_one_sum = sum(node.op == "sum" and node.active for node in below) == 1
 
     def settled(self, body: Node) -> Node:
         """``body``, but for its inner loops. A jump goes along with the move only if the jumps cancel in the value."""
@@ -144,11 +147,17 @@ class _Sides:
     def _rate(self, root: Node) -> Node:
         """The derivative along the move. Every variable rises, and no sum of whole multiples of their rates is 0."""
         graph, rates = self.graph, self._rates
-        for node in walk([root], lambda node: _has_rate(node) and node not in rates):
+
+        def is_open(node: Node) -> bool:
+            return _has_rate(node) and node not in rates and not (node.op == "sum" and self._has_one_sum)
+
+        for node in walk([root], is_open):
             if node in rates:
                 continue
             if not node.active:
                 rates[node] = graph.zero
+            elif node.op == "sum" and self._has_one_sum:
+                rates[node] = graph.one
             elif node.op == "item":
                 place = flat_position(node.args, node.data.shape, graph) + node.data.offset
                 rates[node] = (graph.call("real", place) + math.pi) ** -1

@@ -289,3 +289,11 @@ def test_cells_that_join_all_points_leave_the_hessian_dense(name):
     corners = np.random.default_rng(0).random((2000, 100)).argsort()[:, :4]
     model = nq.compile(nq.Problem(Sum(terms[name], (i, 0, 1999)), [points], parameters={cells: corners}), "numpy")
     assert not scipy.sparse.issparse(model.hessian(np.linspace(0, 1, 300)))
+
+
+@both_backends
+def test_sums_that_differ_in_which_index_they_read_are_two_stages(backend):
+    u = sp.IndexedBase("u", shape=(5,))
+    expr = sp.Sum((sp.Sum(u[j] ** 2, (j, 0, n)) - sp.Sum(u[i] ** 2, (j, 0, n))) ** 2, (i, 0, 4))
+    model = nq.compile(nq.Problem(expr, [u], parameters={n: 3}), backend=backend)
+    s.assert_matches_written_out(model, expr, [u], {n: 3}, np.array([1.0, 2, 3, 4, 6]))

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from ...errors import ProblemError
 from ..definitions import power_logarithm
@@ -22,13 +22,13 @@ _STAND_IN = Array("t", (), "variable", active=True)
 
 
 class Taylor(Series):
-    """Of a call, in the change of its argument at ``position``, about the point that ``call`` gives."""
+    """Of a function of one argument, about a point that may hold symbols."""
 
-    def __init__(self, name: str, args: list[Node], position: int) -> None:
+    def __init__(self, function: Callable[[Node], Node], centre: Node) -> None:
         super().__init__(0)
-        self.is_numeric, self.centre = False, args[position]
-        self._variable = self.centre.graph.item(_STAND_IN, kind=self.centre.kind)
-        self._derivatives = [self.centre.graph.call(name, *args[:position], self._variable, *args[position + 1 :])]
+        self.is_numeric, self.centre = False, centre
+        self._variable = centre.graph.item(_STAND_IN, kind=centre.kind)
+        self._derivatives = [function(self._variable)]
 
     def derivative(self, order: int, point: Node) -> Node:
         while len(self._derivatives) <= order:
@@ -104,6 +104,10 @@ class Expansion:
             return Polynomial(0.0, 1.0) ** split[0] * self(split[1], depth)
         if node.op not in _ARITHMETIC:
             return self._constant(node)
+        if node.is_call("with_slopes") and self._is_symbolic:  # a function of its first argument, however long
+            x = node.args[0]
+            function = Taylor(lambda at: substitute(node, {x: at}), self._at_zero(inner := self(x, depth)))
+            return self._constant(node) if _is_constant(inner) else Composition(function, _change(inner))
         args = [self(arg, depth) for arg in node.args]
         if all(map(_is_constant, args)):
             return self._constant(node)
@@ -144,7 +148,7 @@ class Expansion:
             return Integral(value.data * 1.0, [args[k] for k in moving], lambda k: self._slope(node, moving[k]))
         if len(moving) > 1 or not self._is_symbolic:
             raise NoSeries
-        return _composed(node.data, centre, moving[0], args[moving[0]].from_power(1).trimmed())
+        return _composed(node.data, centre, moving[0], _change(args[moving[0]]))
 
     def _at_zero(self, series: Series) -> Node:
         graph, value = self.anchor.graph, series.at(0)
@@ -184,21 +188,30 @@ def in_plain_functions(node: Node) -> Node | None:
 def _composed(name: str, centre: list[Node], position: int, change: Series) -> Series:
     """A function's series, where its argument is ``centre`` plus ``change``. Some carry over from a fixed point."""
     graph, point = centre[0].graph, centre[position]
-    value = graph.call(name, *centre)
+
+    def function(argument: Node) -> Node:
+        return graph.call(name, *centre[:position], argument, *centre[position + 1 :])
+
+    value = function(point)
     if all(part.op == "const" for part in centre):
         variable = graph.item(_STAND_IN, kind=point.kind)
-        moved = graph.call(name, *centre[:position], point + variable, *centre[position + 1 :])
-        return Composition(Expansion(variable, {}, is_symbolic=False)(moved), change)
+        return Composition(Expansion(variable, {}, is_symbolic=False)(function(point + variable)), change)
     if name in ("exp", "expm1"):
         rise = Polynomial(graph.call("exp", point)) * _composed("expm1", [graph.zero], 0, change)
     elif name in ("log", "log1p"):
         rise = _composed("log1p", [graph.zero], 0, change * Polynomial((point + (name == "log1p")) ** -1))
     elif name in _WAVES:
         even, odd = (_composed(each, [graph.zero], 0, change) for each in _WAVES[name])
-        return Sum(Polynomial(value) * even, Polynomial(Taylor(name, centre, 0)[1]) * odd)
+        return Sum(Polynomial(value) * even, Polynomial(Taylor(function, point)[1]) * odd)
     else:
-        return Composition(Taylor(name, centre, position), change)
+        return Composition(Taylor(function, point), change)
     return Sum(Polynomial(value), rise)
+
+
+def _change(series: Series) -> Series:
+    if series.trimmed().order < 0:
+        raise NoSeries
+    return series.from_power(1).trimmed()
 
 
 def _is_constant(series: Series) -> bool:

@@ -3,12 +3,15 @@
 This comes before a formula is split into real and imaginary parts, which would scatter the two factors.
 """
 
+import itertools
 from collections.abc import Sequence
 
 from ..nodes import Kind, Node, Number, split_coefficient, transform, walk
 from .factors import factorise, is_product, linear_terms, multiply
 from .identities import is_zero
 from .tails import erfc_tail
+
+_MOST_TERMS = 4
 
 
 def scale_complex_erfc(roots: Sequence[Node]) -> list[Node]:
@@ -26,39 +29,35 @@ def _scaled(node: Node) -> Node:
     found = [(factor, parts) for factor, power in factors.items() if power == 1 and (parts := _as_erfcs(factor))]
     if not (exponentials and found):
         return node
-    factor, parts = found[0]
+    factor, (constant, multiples) = found[0]
     exponent = graph.add(*(each.args[0] * factors.pop(each) for each in exponentials))
     del factors[factor]
-    return multiply(graph, coefficient, factors) * graph.add(*(_times_erfc(exponent, z) * c for z, c in parts))
+    # On the left, erfc(z) is 2 - erfc(-z). The constants may then cancel, and their exponential may be infinite.
+    level, terms = graph.number(constant), []
+    for z, multiple in multiples:
+        position = graph.call("frozen", z)  # so that the choice of a formula does not count against holomorphy
+        is_left, is_far = graph.call("re", position) < 0, erfc_tail(graph.call("abs", position)).is_far
+        right = graph.select(is_left, -z, z)
+        scaled = graph.select(is_far, erfc_tail(right).mantissa, graph.call("erfcx", right))
+        size = graph.one if is_zero(exponent - z**2) else graph.call("exp", exponent - z**2)
+        terms.append(graph.select(is_left, -scaled, scaled) * size * multiple)
+        level += graph.select(is_left, graph.number(2 * multiple), graph.zero)
+    terms.append(graph.select(level.equals(0), graph.zero, level * graph.call("exp", exponent)))
+    return multiply(graph, coefficient, factors) * graph.add(*terms)
 
 
-def _times_erfc(exponent: Node, z: Node) -> Node:
-    """exp(exponent)*erfc(z)."""
-    graph, call = z.graph, z.graph.call
-    position = call("frozen", z)  # so that the choice of a formula does not count against holomorphy
-    is_right = ~(call("re", position) < 0)
-    is_far = is_right & erfc_tail(call("abs", position)).is_far
-    scaled = graph.select(is_far, erfc_tail(z).mantissa, call("erfcx", z))
-    if is_zero(rest := exponent - z**2):
-        return scaled
-    return graph.select(is_right, call("exp", rest) * scaled, call("exp", exponent) * call("erfc", z))
-
-
-def _as_erfcs(node: Node) -> list[tuple[Node, Number]]:
-    """Each complex z with its c, if ``node`` is a sum of c*erfc(z). That is how sympy leaves a real part."""
-    for side in 1, -1:  # erf(z) is side*(1 - erfc(side*z))
-        parts, constant = [], 0
-        for coefficient, factors in map(split_coefficient, linear_terms(node)):
-            call = factors[0] if len(factors) == 1 and factors[0].kind is Kind.COMPLEX else None
-            if call and call.is_call("erfc"):
-                parts.append((call.args[0], coefficient))
-            elif call and call.is_call("erf"):
-                parts.append((call.args[0] * side, -coefficient * side))
-                constant += coefficient * side
-            elif factors:
-                return []
-            else:
-                constant += coefficient
-        if constant == 0:
-            return parts
-    return []
+def _as_erfcs(node: Node) -> tuple[Number, list[tuple[Node, Number]]] | None:
+    """A constant plus multiples of complex erfcs, if it is that and can be tiny. sympy makes a real part into such."""
+    constant, multiples = 0, []
+    for coefficient, factors in map(split_coefficient, linear_terms(node)):
+        if factors and not (
+            len(factors) == 1 and factors[0].kind is Kind.COMPLEX and factors[0].is_call("erf", "erfc")
+        ):
+            return None
+        is_erfc = factors and factors[0].is_call("erfc")
+        constant += 0 if is_erfc else coefficient
+        multiples += [(call.args[0], coefficient if is_erfc else -coefficient) for call in factors]
+    if not 0 < len(multiples) <= _MOST_TERMS:
+        return None
+    levels = itertools.product(*((0, 2 * multiple) for _, multiple in multiples))
+    return (constant, multiples) if any(constant + sum(level) == 0 for level in levels) else None

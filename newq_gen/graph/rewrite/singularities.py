@@ -5,6 +5,7 @@ zero of one anchor, and the series shows that leading terms cancel. Near that ze
 """
 
 import contextlib
+import functools
 import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -76,6 +77,8 @@ class Singularities:
             found = self._first(self._sum, node, self._anchors(node)) or found
         elif is_product(node) and len(factorise(node)[1]) > 1:
             found = self._at_poles(self._product, node)
+        elif node.op == "div":
+            found = _without_common_factors(node)
         return found or self._first(self._smooth_in_root, node, self._rough_roots(node), is_symbolic=True)
 
     def _expansion(self, anchor: Node, is_symbolic: bool) -> Expansion:
@@ -102,7 +105,7 @@ class Singularities:
                         condition, form = rule(node, expand)
                         is_finite = node.graph.call("abs", form) < math.inf if is_symbolic else node.graph.true
                         found.append(_Near(condition & is_finite, form))
-                        left -= met
+                        left -= {pole for pole in met if anchor not in _linear_factors(pole)[:-1]}
         return found
 
     def _whole(self, node: Node, expand: Expansion) -> _Near:
@@ -241,6 +244,16 @@ def _meets(pole: Node, expand: Expansion) -> bool:
 
 def _is_length(node: Node) -> bool:
     return is_sum_of_squares(radicand(node) or node)
+
+
+def _without_common_factors(node: Node) -> list[_Near]:
+    """Unless one of them is NaN."""
+    (above, top), (below, bottom) = map(factorise, node.args)
+    common = [factor for factor in top if top[factor] > 0 < bottom.get(factor, 0)]
+    if not (common and below):
+        return []
+    reduced = multiply(node.graph, above / below, {f: top.get(f, 0) - bottom.get(f, 0) for f in top | bottom})
+    return [_Near(functools.reduce(Node.__and__, (factor.equals(factor) for factor in common)), reduced)]
 
 
 def _without_poles_of_gamma(node: Node) -> Node | None:
