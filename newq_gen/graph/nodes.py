@@ -156,6 +156,8 @@ class Node:
 
 Operand = Node | float | complex | Fraction
 by_serial = operator.attrgetter("serial")
+_kind = operator.attrgetter("kind")
+_WITH_COEFFICIENT = ("const", "neg")
 _NO_INDICES: frozenset[Node] = frozenset()
 
 
@@ -176,7 +178,7 @@ class Graph:
             if value.imag:
                 return self._make("const", (), complex(value), Kind.COMPLEX)
             value = value.real
-        if not (isinstance(value, Fraction) and _is_exact_division(value)):
+        if not (type(value) is Fraction and _is_exact_division(value)):
             value = float(value) + 0.0
         return self._make("const", (), value, Kind.REAL) if value == value else self.nan
 
@@ -219,7 +221,7 @@ class Graph:
     def add(self, *terms: Node) -> Node:
         if len(terms) == 1:
             return terms[0]
-        kind = max((term.kind for term in terms), default=Kind.REAL)
+        kind = max(map(_kind, terms), default=Kind.REAL)
         if kind is Kind.INT:
             terms = tuple(part for term in terms for part in (term.args if term.op == "add" else (term,)))
         constant: Number = 0
@@ -236,10 +238,14 @@ class Graph:
         kept = sorted(alike.values(), key=_unsigned_serial)
         if constant != 0 or not kept:
             kept.append(self._constant(constant, kind))
-        return kept[0] if len(kept) == 1 else self._make("add", tuple(kept), None, max(term.kind for term in kept))
+        return kept[0] if len(kept) == 1 else self._make("add", tuple(kept), None, max(map(_kind, kept)))
 
     def mul(self, *factors: Node) -> Node:
-        kind = max((factor.kind for factor in factors), default=Kind.REAL)
+        if len(factors) == 2:  # most products are the chain rule's, and have nothing to simplify
+            a, b = factors if factors[0].serial < factors[1].serial else factors[::-1]
+            if b.op not in _WITH_COEFFICIENT and (a.op not in _WITH_COEFFICIENT or a is self.one):
+                return b if a is self.one else self._make("mul", (a, b), None, max(a.kind, b.kind))
+        kind = max(map(_kind, factors), default=Kind.REAL)
         coefficient: Number = 1
         kept, is_constant = [], all(factor.op == "const" for factor in factors)
         for factor in factors:
@@ -263,7 +269,7 @@ class Graph:
         negative = coefficient.real < 0
         if coefficient not in (1, -1):
             kept.insert(0, self._constant(-coefficient if negative else coefficient, kind))
-        node = kept[0] if len(kept) == 1 else self._make("mul", tuple(kept), None, max(part.kind for part in kept))
+        node = kept[0] if len(kept) == 1 else self._make("mul", tuple(kept), None, max(map(_kind, kept)))
         return self.neg(node) if negative else node
 
     def div(self, top: Node, bottom: Node) -> Node:
@@ -300,7 +306,7 @@ class Graph:
         constant = all(arg.op == "const" for arg in args)
         if function.define and (function.partials is None or constant):
             return function.define(self, *args)
-        kind = max(arg.kind for arg in args)
+        kind = max(map(_kind, args))
         if kind is Kind.REAL and function.of_real:
             return function.of_real(self, *args)
         if name == "pow" and args[1].op == "const" and args[1].kind is Kind.REAL:

@@ -11,6 +11,8 @@ _ROUNDING = 1e-15
 
 def factorise(root: Node, highest: float = cmath.inf) -> tuple[Number, Factors]:
     """A power above ``highest`` stays whole."""
+    if root.op in ("item", "call", "add"):
+        return 1, {root: 1}
     coefficient: Number = 1
     factors: Factors = {}
     stack: list[tuple[Node, float]] = [(root, 1)]
@@ -80,6 +82,8 @@ def square(node: Node) -> Node:
 
 def linear_terms(node: Node) -> list[Node]:
     """The terms of a sum, with those of its inner sums among them unless they are many."""
+    if node.op not in ("add", "mul", "neg"):
+        return [node]
     terms: list[Node] = []
     pending: list[tuple[Number, Node]] = [(1, node)]
     while pending:
@@ -96,7 +100,7 @@ def affine(node: Node, other: Node) -> tuple[Number, Number] | None:
     """The constants (a, b) with node = a + b*other, up to their own rounding, if there are any."""
     if node is other:
         return 0.0, 1.0
-    if max(len(node.args), len(other.args)) > _MOST:
+    if max(len(node.args), len(other.args)) > _MOST or {node.op, other.op}.isdisjoint(("add", "mul", "neg")):
         return None
     mine, theirs = _linear_form(node), _linear_form(other)
     constant, other_constant = mine.pop((), 0.0), theirs.pop((), 0.0)

@@ -25,10 +25,12 @@ _State = Node | _Far | None  # a constant, or None if the datum does not settle 
 
 
 def hold_pinned(roots: Sequence[Node]) -> list[Node]:
-    graph = roots[0].graph
+    graph, nodes = roots[0].graph, walk(roots)
+    if all(node.varies or node.op == "const" or node.kind is not Kind.REAL for node in nodes):
+        return list(roots)
     states: dict[Node, dict[Node, _State]] = {}
     new: dict[Node, Node] = {}
-    for node in walk(roots):
+    for node in nodes:
         new[node] = rebuilt = graph.rebuild(node, [new[arg] for arg in node.args])
         states[node] = own = {}
         if node.kind is not Kind.REAL or node.op == "const":
