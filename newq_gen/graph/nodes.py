@@ -277,6 +277,8 @@ class Graph:
             return top
         if top.op == bottom.op == "const":
             return self._folded(operator.truediv, top, bottom)
+        if top is self.zero:  # as for a product
+            return top
         if top.op == "neg" or (top.op == "const" and top.data.real < 0):
             return -self.div(-top, bottom)
         if top is self.one:

@@ -4,10 +4,10 @@ from ..graph.formula import Formula, lower_problem
 from ..graph.nodes import Node
 from ..graph.rewrite.cancellation import avoid_cancellation
 from ..graph.rewrite.entropy import zero_times_log
+from ..graph.rewrite.logarithms import subtract_logarithms
 from ..graph.rewrite.overflow import avoid_overflow
 from ..graph.rewrite.pinned import hold_pinned
 from ..graph.rewrite.roll import roll
-from ..graph.rewrite.stirling import subtract_loggammas
 from ..problem.problem import Problem
 from .arithmetic import to_arithmetic
 from .checks import index_checks
@@ -40,7 +40,7 @@ def build_program(problem: Problem, dense: bool = False) -> Program:
 
 def _rewritten(roots: list[Node], formula: Formula) -> list[Node]:
     roots = roll(roots, formula.size, formula.is_complex)
-    for rewrite in avoid_cancellation, avoid_overflow, subtract_loggammas, hold_pinned, zero_times_log:
+    for rewrite in avoid_cancellation, avoid_overflow, hold_pinned, zero_times_log, subtract_logarithms:
         roots = rewrite(roots)
     return roots
 

@@ -11,7 +11,9 @@ from scipy import special
 from support import Batch, assert_derivatives, built, i, x, y
 
 import newq_gen as nq
+from newq_gen.backends.statements import program_nodes
 from newq_gen.problem.formula.parser import parse_formula
+from newq_gen.program.build import build_program
 
 both_backends = pytest.mark.parametrize("backend", ["c", "numpy"])
 every_route = pytest.mark.parametrize("route", ["numpy", "c", ".py", ".c"])
@@ -76,6 +78,12 @@ REMOVABLE = {
     "(y^(1 - x) - 1)/(1 - x)": across(1, 3),
     "(1 - x^y)/(1 - x)": across(1, 7.5),
     "(2*y + 1)/(2*y)*coth((2*y + 1)*x/(2*y)) - coth(x/(2*y))/(2*y)": across(0, 3.5),
+    "(1 - exp(-y*(1 - x)))/(1 - x*exp(-y*(1 - x)))": across(1, 2),
+    "x*y*(1 - exp((x - y)*3))/(y - x*exp((x - y)*3))": across(2, 2),
+    "(1 - y^x - (1 - y)^x)/(x - 1)": across(1, 0.25),
+    "log(y^x + (1 - y)^x)/(1 - x)": across(1, 0.25),
+    "(-y + sqrt(y^2 - 4*x))/(2*x)": [*across(0, 2), (1e-3, -2)],
+    "(sqrt(y^2 + x) - y)/x": across(0, 1),
     "sin(x)*sin(2*y)/(x*y)": [(0, 0), (1, 0), (0, 1)],
     "x*exp(x*y)/x": across(0, 2),
     "legendre(9, x*y)/x": across(0, 2),
@@ -86,6 +94,9 @@ REMOVABLE = {
     "atan2(hypot(x, y), 1 + y)/hypot(x, y)": ORIGIN,
     "hypot(x, y)^2 + hypot(x, y)^3 + hypot(x, y)^4": ORIGIN,
     "(1 + hypot(x, y))*exp(-hypot(x, y))": [(0, 0), (0.1, 0.2)],
+    "(1 + sqrt(5)*hypot(x, y) + 5*hypot(x, y)^2/3)*exp(-sqrt(5)*hypot(x, y))": [(0, 0), (0.1, 0.2)],
+    "cos(y*sqrt(1 - x^2)) + x*sin(y*sqrt(1 - x^2))/sqrt(1 - x^2)": [(1 - abs(step), 2) for step in STEPS],
+    "y*acos((x - 1)/2)/(2*sin(acos((x - 1)/2)))": [(3 - abs(step), 2) for step in STEPS],
     "acos(x)^2*y": [(1 - abs(step), 2) for step in STEPS],
     "acos(x)/sqrt(1 - x^2)*y": [(1 - abs(step), 2) for step in STEPS],
     "acosh(x)^2*y + cos(sqrt(x - 1))": [(1 + abs(step), 2) for step in STEPS],
@@ -140,6 +151,21 @@ def test_a_pole_is_not_removed_because_it_is_absent_for_ordinary_values(text, po
     assert nq.compile(nq.Problem(text, [x, y]), "numpy").value(point) == pytest.approx(literal, rel=1e-12)
 
 
+def test_a_term_that_is_zero_has_no_pole():
+    assert nq.compile(nq.Problem(sp.Sum((sp.exp(x * i) - 1) / x, (i, 0, 2))), "numpy").value([0]) == 3
+
+
+def test_a_high_power_of_a_negative_number_beside_a_bessel_function():
+    model = nq.compile(nq.Problem("log(besseli(n, x)/x^n)", [x, y], parameters={"n": 100}), "numpy")
+    assert_close(model, "log(besseli(100, x)/x^100)", (-300, 1))
+
+
+def test_a_long_chain_of_rates_stays_short():
+    rates = "abcdfg"
+    terms = (f"exp(-{a})/({'*'.join(f'({b} - {a})' for b in rates if b != a)})" for a in rates)
+    assert len(program_nodes(build_program(nq.Problem(" + ".join(terms))))) < 2000
+
+
 def test_only_rounding_may_take_a_cosine_past_one():
     model = nq.compile(nq.Problem("acos(x)^2"), "numpy")
     assert model.gradient([1 + 4e-16]) == pytest.approx([-2]) and math.isnan(model.value([1 + 1e-9]))
@@ -158,6 +184,8 @@ PINNED = {
     "x*exp(-y/t)": 0,
     "exp(-exp(x*log(t/y)))": 1,
     "log(1 + exp(x*log(t) + y))": 0,
+    "exp(-1/(4*x*t))/sqrt(4*pi*x*t)": 0,
+    "exp(-(log(t) - y)^2/(2*x^2))/(t*x)": 0,
     "x*t*log(t/y)": 0,
     "log(x*t)*y*t": 0,
     "t*(log(t) - log(y*t))": 0,
@@ -211,6 +239,14 @@ LARGE_IN_C = {
     "log((exp(x) - 2)^2) + log((exp(x) - 2)*(exp(y) - 3))": [(-1, 0), (800, 2), (2, 800)],
     "log((y/(y + exp(x)))^y)": [(2, 500), (2, 1e4), (800, 500)],
     "(y/(y + exp(x)))^500": [(2, 500), (2, -5000)],
+    "x*log(x/(x + y))": [(size, 3) for size in SIZES[:-2]],
+    "log(x + y) - log(x)": [(size, 3) for size in SIZES],
+    "loggamma(x + y + 2) - loggamma(x) - loggamma(y) - loggamma(2)": [(1, 1e14), (1e14, 1)],
+    "loggamma(3*x + y) - loggamma(x) - loggamma(2*x) - loggamma(y)": [(1, 1e14)],
+    "sqrt(x^2 + y) - x": [(1e9, 2), (-1e9, 2), (1, 2)],
+    "log(1 + x^100)": [(0.5, 1), (40, 1), (-100, 1), (1e4, 1)],
+    "log(x^y*(1 - x)^(2000 - y))": [(0.5, 900), (0.1, 3)],
+    "x^y/factorial(y)": [(200, 200), (2, 3)],
     "1/(1 + 1e12*y*exp(-x))": [(2, 3), (-2, 3), (30, 3)],
 }
 LARGE = {
@@ -255,8 +291,8 @@ a, b = sp.symbols("x y", real=True)
 )
 def test_a_voigt_line_in_its_wings(line):
     model = nq.compile(nq.Problem(line, ["x", "y"]), "numpy")
-    for point in (1, 0.5), (1, -0.5), (11, 0.5), (-40, 0.5), (3, 12):
-        assert_close(model, "exp(-(x + I*y)^2)*erfc(-I*(x + I*y))", point, tolerance=1e-8)
+    for point in (1, 0.5), (1, -0.5), (11, 0.5), (-40, 0.5), (3, 12), (1e4, 2):
+        assert_close(model, "exp(-(x + I*y)^2)*erfc(-I*(x + I*y))", point)
 
 
 def test_the_plasma_dispersion_function_of_a_complex_variable():

@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 
 from ..nodes import Kind, Node, Number, split_coefficient, transform
-from .factors import Factors, factorise, multiply
+from .factors import Factors, factorise, multiply, radicand
+from .identities import is_zero
 from .singularities import Singularities
 
 _TERMS = 12  # a longer sum is not searched for pairs
@@ -39,7 +40,8 @@ def _rewritten(node: Node) -> Node:
     if node.op == "neg":
         return -_rewritten(node.args[0])
     if node.op == "add" and len(node.args) <= _TERMS:
-        return _with_pair_merged(node)
+        merged = _with_pair_merged(node)
+        return _rationalised(node) if merged is node else merged
     if node.is_call("log") and (rest := _less_one(node.args[0])):
         return node.graph.call("log1p", rest)
     return node
@@ -62,6 +64,25 @@ def _with_pair_merged(node: Node) -> Node:
                 rest = (part for part in node.args if part is not term and part is not other)
                 common = {f: p for f, p in other_factors.items() if f not in lacking}
                 return graph.add(*rest, multiply(graph, coefficient, common) * merged)
+    return node
+
+
+def _rationalised(node: Node) -> Node:
+    """sqrt(v**2 + small) - v, as in the quadratic formula, is small/(sqrt(v**2 + small) + v)."""
+    graph = node.graph
+    for term in node.args:
+        scale, (root, *more) = split_coefficient(term)[0], split_coefficient(term)[1] or (term,)
+        if more or (inside := radicand(root)) is None or inside.op != "add" or len(inside.args) > _TERMS:
+            continue
+        others = [other for other in node.args if other is not term]
+        for taken in [others, *([other] for other in others if len(others) > 1)]:
+            v = graph.add(*taken) * (-1 / scale)
+            for large in inside.args if v.op != "const" else ():
+                if is_zero(large - v**2):
+                    small = graph.add(*(part for part in inside.args if part is not large))
+                    is_close = (v > 0) & (graph.call("abs", small) < large)
+                    better = graph.select(is_close, scale * small / (root + v), graph.add(term, *taken))
+                    return graph.add(better, *(other for other in others if other not in taken))
     return node
 
 

@@ -70,13 +70,13 @@ class Expansion:
         choices = [
             (len(factors), factor.height, factor.serial, term, factor)
             for term in terms
-            for factors in [factorise(term)[1]]
+            for factors in [factorise(term, highest=1)[1]]
             for factor, power in factors.items()
             if power == 1 and len(terms) > 1
         ]
         if choices:
             *_, term, part = min(choices, key=lambda choice: choice[:3])
-            coefficient, factors = factorise(term)
+            coefficient, factors = factorise(term, highest=1)
             del factors[part]
             slope = multiply(line.graph, coefficient, factors) ** -1
             rest = line.graph.add(*(other for other in terms if other is not term))
@@ -99,7 +99,9 @@ class Expansion:
             return self._constant(node)
         if (other := self._equals.get(node) or in_plain_functions(node)) is not None:
             series = self(other, depth)
-            return self._constant(node) if _is_constant(series) else series
+            if _is_constant(series):
+                return self._constant(node)
+            return self._of_power(node, depth) or series if node.is_call("pow", "power_minus_one") else series
         if is_product(node) and (split := _split_off(node, self.anchor)):
             return Polynomial(0.0, 1.0) ** split[0] * self(split[1], depth)
         if node.op not in _ARITHMETIC:
@@ -127,6 +129,15 @@ class Expansion:
         if not self._is_symbolic:
             raise NoSeries
         return Polynomial(node)
+
+    def _of_power(self, node: Node, depth: int) -> Series | None:
+        """With a first coefficient that is still a power, so that p**1 is seen to be p."""
+        base, exponent = args = [self(arg, depth).trimmed() for arg in node.args]
+        if base.order or exponent.order < 0 or self._at_zero(base).op == "const":
+            return None
+        graph, value = node.graph, node.graph.call("pow", *map(self._at_zero, args))
+        rise = _composed("expm1", [graph.zero], 0, _change(self(power_logarithm(*node.args), depth)))
+        return Sum(Polynomial(value - node.is_call("power_minus_one")), Polynomial(value) * rise)
 
     def _of_call(self, node: Node, args: list[Series]) -> Series:
         graph, function = node.graph, FUNCTIONS[node.data]

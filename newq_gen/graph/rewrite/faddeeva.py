@@ -4,6 +4,7 @@ This comes before a formula is split into real and imaginary parts, which would 
 """
 
 import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 
 from ..nodes import Kind, Node, Number, split_coefficient, transform, walk
@@ -17,7 +18,36 @@ _MOST_TERMS = 4
 def scale_complex_erfc(roots: Sequence[Node]) -> list[Node]:
     if not any(node.kind is Kind.COMPLEX and node.is_call("erf", "erfc") for node in walk(roots)):
         return list(roots)
-    return transform(roots, lambda node: node.graph.in_place_of(node, _scaled(node)))
+    regrouped = transform(roots, lambda node: node.graph.in_place_of(node, _by_euler(node)))
+    return transform(regrouped, lambda node: node.graph.in_place_of(node, _scaled(node)))
+
+
+def _by_euler(node: Node) -> Node:
+    """sympy makes re(exp(a + i*b)*erfc(z)) into exp(a)*(P*cos(b) + Q*sin(b)), whose waves cancel. This undoes that."""
+    if node.op != "add" or node.kind is not Kind.COMPLEX:
+        return node
+    graph, groups = node.graph, defaultdict(list)
+    for term in node.args:
+        coefficient, factors = factorise(term)
+        waves = [factor for factor, power in factors.items() if power == 1 and factor.is_call("cos", "sin")]
+        sums = [factor for factor, power in factors.items() if power == 1 and _as_erfcs(factor)]
+        if len(waves) == len(sums) == 1:
+            rest = tuple((factor, power) for factor, power in factors.items() if factor not in waves + sums)
+            groups[waves[0].args[0], frozenset(rest)].append((term, coefficient, waves[0].data, sums[0], dict(rest)))
+    terms = list(node.args)
+    for (angle, _), group in groups.items():
+        if sorted(wave for _, _, wave, *_ in group) == ["cos", "sin"]:
+            terms = [term for term in terms if all(term is not member[0] for member in group)]
+            for side in 1j, -1j:
+                parts = (
+                    part * (c / 2 / (1 if wave == "cos" else side))
+                    for _, c, wave, total, _ in group
+                    for part in linear_terms(total)
+                )
+                terms.append(
+                    graph.mul(multiply(graph, 1, group[0][-1]), graph.call("exp", angle * side), graph.add(*parts))
+                )
+    return graph.add(*terms)
 
 
 def _scaled(node: Node) -> Node:

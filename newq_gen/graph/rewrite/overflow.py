@@ -32,11 +32,11 @@ class Scaled(NamedTuple):
     is_plain: bool = True  # nothing but exponentials and ordinary factors: no sum was rescaled
 
 
-_GROWING = ("exp", "expm1", "cosh", "sinh", "sech", "csch", "cosh_minus_one", "pow", *TAILS)
+_GROWING = ("exp", "expm1", "cosh", "sinh", "sech", "csch", "cosh_minus_one", *TAILS)
 
 
 def avoid_overflow(roots: Sequence[Node]) -> list[Node]:
-    if not any(node.is_call(*_GROWING) or node.op == "product" for node in walk(roots)):
+    if not any(node.is_call(*_GROWING) or _may_be_high(node) or node.op == "product" for node in walk(roots)):
         return list(roots)
     run = memoised(_Rewriter(roots[0].graph).steps)
     return [run((root, None)) for root in roots]
@@ -81,7 +81,7 @@ class _Rewriter:
             factors = factorise(node)[1]
             if any(map(_has_tail, factors)):
                 forms = yield from each((factor, _HEIGHT - 1) for factor in factors if factor is not node)
-                return sum(form is not None for form in forms) > 1
+                return any(forms) and sum(map(bool, forms)) + sum(factor.is_call("pow") for factor in factors) > 1
             below = [factor for factor, exponent in factors.items() if exponent < 0 or factor.is_call("pow")]
         else:
             below = [node.args[0]] if node.is_call("pow") or (node.op == "power" and node.data < 0) else []
@@ -110,6 +110,8 @@ class _Rewriter:
             rest = graph.select(x < -1, call("log1p", -_levelled(call("exp", x))), call("log", -call("expm1", x)))
             return rest + math.log(-coefficient)
         form = yield node, _HEIGHT
+        if form is None and any(map(_may_be_high, factorise(node, _LOW_POWER)[1])):  # as in a binomial likelihood
+            form = yield from self._scaled_product(node, _HEIGHT, is_wanted=True)
         return form and form.exponent + _log_of_mantissa(form)
 
     def _scaled(self, node: Node, depth: int) -> Steps:
@@ -161,7 +163,7 @@ class _Rewriter:
         if base.op == "const" and 0 < base.data < math.inf:
             return Scaled(math.log(base.data) * power, graph.one, graph.zero, graph.zero)
         if (form := (yield base, depth - 1)) is None:
-            return None
+            return _ordinary((yield node, None)) if node.op == "power" and _may_be_high(node) else None
         if power.op == "const" and abs(power.data) <= _LOW_POWER:
             logarithm = power * form.logarithm if form.logarithm and (power.data % 2 or _is_positive(form)) else None
             exponent = self._combined([(power.data, form.exponent)])
@@ -172,11 +174,11 @@ class _Rewriter:
             return raised
         return _chosen(form.mantissa > 0, raised, Scaled(graph.zero, graph.call("pow", (yield base, None), power)))
 
-    def _scaled_product(self, node: Node, depth: int) -> Steps:
+    def _scaled_product(self, node: Node, depth: int, is_wanted: bool = False) -> Steps:
         graph = self.graph
         coefficient, factors = factorise(node, _LOW_POWER)  # the parts of (a/b)**500 may overflow where it does not
         forms = [None] if node in factors else (yield from each((factor, depth - 1) for factor in factors))
-        if not any(forms):
+        if not (is_wanted or any(forms)):
             return None
         exponents, logarithms, doubtful = [], [], []
         mantissas: Factors = {}
@@ -309,11 +311,19 @@ def _has_tail(factor: Node) -> bool:
 def _ordinary(factor: Node) -> Scaled:
     """In the company of exponentials, a high power counts as one, as in the Poisson distribution."""
     graph = factor.graph
-    if not (factor.is_call("pow") or factor.op == "power"):
+    if not _may_be_high(factor):
         return Scaled(graph.zero, factor)
     base, power = factor.args if factor.op == "call" else (factor.args[0], graph.number(factor.data))
-    is_high = (base > 0) & (graph.call("abs", power) > LARGE_ARGUMENT)
-    return _chosen(is_high, Scaled(power * graph.call("log", base), graph.one), Scaled(graph.zero, factor))
+    size, sign = (
+        graph.select(base < 0, -base, base),
+        graph.select(base < 0, graph.call("pow", -graph.one, graph.call("frozen", power)), graph.one),
+    )
+    is_high = (size > 0) & (graph.call("abs", power) > LARGE_ARGUMENT) & (~(base < 0) if power.active else graph.true)
+    return _chosen(is_high, Scaled(power * graph.call("log", size), sign), Scaled(graph.zero, factor))
+
+
+def _may_be_high(node: Node) -> bool:
+    return node.is_call("pow") or (node.op == "power" and abs(node.data) > LARGE_ARGUMENT)
 
 
 def _normalised(form: Scaled) -> Scaled:

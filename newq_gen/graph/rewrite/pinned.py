@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 from ..functions import FUNCTIONS
 from ..nodes import Kind, Node, walk
+from .factors import factorise
 
 LEVELLING = ("exp", "expm1", "tanh", "erf", "erfc", "atan")  # these tend to a constant on one side at least
 _STEEP = ("asin", "acos", "acosh")  # like many special functions, these have an infinite slope at a finite value
@@ -36,18 +37,23 @@ def hold_pinned(roots: Sequence[Node]) -> list[Node]:
         if node.kind is not Kind.REAL or node.op == "const":
             continue
         data = dict.fromkeys(datum for arg in node.args for datum in states[arg]) if node.op != "item" else {}
-        is_pinned = graph.false
+        is_pinned = is_void = graph.false
         for datum in list(data)[:_MOST_DATA]:
             args = [arg if arg.op == "const" else states[arg].get(datum) for arg in node.args]
             if (state := _state(node, args)) is not None:
                 own[datum] = state
             if node.active and rebuilt.op == node.op:
                 is_pinned |= new[datum].equals(0) & _is_stuck(rebuilt, args)
+            for factor in _overwhelming(node, datum, states) if node.op in ("mul", "div") else ():
+                is_void |= new[datum].equals(0) & new[factor].equals(0)
         if not node.varies and node.op not in ("neg", "mul", "div", "power") and _may_be_zero(node):
             states[node] = {node: graph.zero} | {
                 datum: state for datum, state in own.items() if isinstance(state, _Far)
             }
-        new[node] = graph.in_place_of(rebuilt, graph.select(is_pinned, graph.call("frozen", rebuilt), rebuilt))
+        held = (
+            graph.select(is_pinned, graph.call("frozen", rebuilt), rebuilt) if is_pinned is not graph.false else rebuilt
+        )
+        new[node] = graph.in_place_of(rebuilt, graph.select(is_void, graph.zero, held))
     return [new[root] for root in roots]
 
 
@@ -81,6 +87,26 @@ def _state(node: Node, args: list[_State]) -> _State:
     if is_far and node.is_call("exp", "log"):
         return _Far.EXTREME
     return _Far.UNBOUNDED if is_far and not node.is_call("tanh", "erf", "erfc", "atan", "sin", "cos") else None
+
+
+def _overwhelming(node: Node, datum: Node, states: dict[Node, dict[Node, _State]]) -> list[Node]:
+    """The factor exp(-1/t) or exp(-log(t)**2), if the others of the product may have a pole. Its 0 prevails."""
+
+    def is_far(part: Node) -> bool:
+        return isinstance(states.get(part, {}).get(datum), _Far)
+
+    def outgrows_a_logarithm(part: Node) -> bool:
+        if part.op == "power" or (part.op == "div" and not is_far(part.args[0])):
+            return is_far(part) and not (part.op == "power" and 0 < part.data < 1 and is_far(part.args[0]))
+        return part.op in ("add", "neg", "mul", "div") and any(
+            outgrows_a_logarithm(arg) for arg in part.args if is_far(arg)
+        )
+
+    factors = factorise(node)[1] if is_far(node) else {}
+    calls = [factor for factor in factors if factor.op == "call" and is_far(factor) and not factor.is_call("log")]
+    has_pole = any(power < 0 and datum in states.get(factor, {datum: None}) for factor, power in factors.items())
+    is_alone = len(calls) == 1 and calls[0].is_call("exp") and factors[calls[0]] > 0
+    return calls if has_pole and is_alone and outgrows_a_logarithm(calls[0].args[0]) else []
 
 
 def _finite(value: Node) -> Node | None:

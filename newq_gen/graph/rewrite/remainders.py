@@ -124,7 +124,8 @@ class Remainders:
         bend = graph.add(*(size(slope - point) for slope, point in zip(slopes[1:-1], line[1:-1], strict=True)))
         is_straight = graph.compare("<=", bend, _STRAIGHT * graph.add(*map(size, slopes)))
         self._require((size(change) < _SHORT) & (is_straight | (size(change) < _UNRESOLVED * size(function.centre))))
-        return graph.add(*(slope * weight for slope, weight in zip(slopes, weights.tolist(), strict=True)))
+        mean = graph.add(*(slope * weight for slope, weight in zip(slopes, weights.tolist(), strict=True)))
+        return graph.call("differentiated_as", graph.call("frozen", mean), mean)  # so that no later pass lengthens it
 
     def _require_small(self, series: Series, part: float) -> None:
         """That it has changed by less than this part of its value at t = 0."""

@@ -11,14 +11,15 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from ..definitions import power_logarithm
-from ..nodes import Kind, Node, is_sum_of_squares
+from ..nodes import Kind, Node, is_sum_of_squares, walk
 from .expansion import Expansion, in_plain_functions
 from .factors import Factors, affine, factorise, is_product, multiply, radicand
 from .remainders import Remainders
-from .series import TERMS, NoSeries, Series, Sum, total
+from .series import NoSeries, Series, Sum, total
 
 _MOST_TERMS = 8  # of a sum
 _MOST_ANCHORS = 8
+_MOST_FORMS = 3  # for one node; a chain of many rates would take one for each pair
 _MOST_VISITS = 30  # in looking for anchors
 _MOST_ROOTS = 2  # under one node
 _ROOT_DEPTH = 8  # how far above a square root a formula may turn out to be smooth in it
@@ -76,7 +77,7 @@ class Singularities:
             )
             found = self._first(self._sum, node, self._anchors(node)) or found
         elif is_product(node) and len(factorise(node)[1]) > 1:
-            found = self._at_poles(self._product, node)
+            found = self._at_poles(self._product, node) or _cancelled_in_a_branch(node)
         elif node.op == "div":
             found = _without_common_factors(node)
         return found or self._first(self._smooth_in_root, node, self._rough_roots(node), is_symbolic=True)
@@ -106,6 +107,8 @@ class Singularities:
                         is_finite = node.graph.call("abs", form) < math.inf if is_symbolic else node.graph.true
                         found.append(_Near(condition & is_finite, form))
                         left -= {pole for pole in met if anchor not in _linear_factors(pole)[:-1]}
+                if len(found) > _MOST_FORMS:
+                    return []
         return found
 
     def _whole(self, node: Node, expand: Expansion) -> _Near:
@@ -124,7 +127,11 @@ class Singularities:
             raise NoSeries
         condition, form = _summed(series, expand)
         rest = node.graph.add(*(term for term in node.args if term not in polar))
-        return _Near(condition, form + self.removed(rest))
+        mine, theirs = (self._poles_read(terms) for terms in (list(polar), [t for t in node.args if t not in polar]))
+        return _Near(condition, form + (self.removed(rest) if mine.isdisjoint(theirs) else rest))
+
+    def _poles_read(self, terms: list[Node]) -> set[Node]:
+        return {part for term in terms for pole in self._poles(term) for part in self._below(pole) if part.op == "item"}
 
     def _logarithm(self, node: Node, expand: Expansion) -> _Near:
         if affine(node.args[0], expand.anchor) or expand(node)[0]:
@@ -154,9 +161,11 @@ class Singularities:
             raise NoSeries
         if is_sum_of_squares(inside):  # the higher terms and their second derivatives vanish with it
             return _Near(inside < _TINY, inside * series.at(2) + series.at(0))
-        if not series.is_numeric or any(series.at(k) for k in range(3, TERMS, 2)):
+        remainders = Remainders(expand.anchor)
+        form = inside * remainders(series, 2) + series.at(0)
+        if expand.anchor in walk([form], lambda part: part.serial > expand.anchor.serial):
             raise NoSeries
-        return _summed(series, expand)
+        return _Near(remainders.is_near & (node.graph.call("abs", form) < math.inf), form)
 
     def _without_patch(self, node: Node) -> Node:
         """Piecewise((1, Eq(x, 0)), (sin(x)/x, True)) has the derivatives of the quotient, not those of the 1."""
@@ -216,7 +225,7 @@ class Singularities:
     def _anchors(self, root: Node) -> list[Node]:
         candidates = (anchor for node in self._below(root) if node not in self._equals for anchor in _zeros(node))
         usable = (anchor for anchor in candidates if anchor.op != "const" and anchor.kind >= Kind.REAL)
-        return list(dict.fromkeys(usable))[:_MOST_ANCHORS]
+        return sorted(dict.fromkeys(usable), key=lambda anchor: radicand(anchor) is None)[:_MOST_ANCHORS]
 
 
 def _summed(series: Series, expand: Expansion) -> _Near:
@@ -244,6 +253,17 @@ def _meets(pole: Node, expand: Expansion) -> bool:
 
 def _is_length(node: Node) -> bool:
     return is_sum_of_squares(radicand(node) or node)
+
+
+def _cancelled_in_a_branch(node: Node) -> list[_Near]:
+    """A choice, whose first branch has a factor that is also a denominator."""
+    coefficient, factors = factorise(node)
+    for choice in (factor for factor, power in factors.items() if factor.op == "select" and power == 1):
+        scale, own = factorise(choice.args[1])
+        if any(power > 0 > factors.get(factor, 0) for factor, power in own.items()):
+            merged = {f: factors.get(f, 0) + own.get(f, 0) for f in factors | own if f is not choice}
+            return [_Near(choice.args[0], multiply(node.graph, coefficient * scale, merged))]
+    return []
 
 
 def _without_common_factors(node: Node) -> list[_Near]:
@@ -274,6 +294,8 @@ def _zeros(node: Node) -> Iterator[Node]:
                 continue  # its argument has its turn
             yield from _linear_factors(factor)
             yield factor - 1 if node.is_call("log") and factor.op == "item" else factor
+            if node.op == "call":
+                yield from (part for part in factorise(factor)[1] if part.op == "add")
             if factor.op == "add" and factor.args[-1].op == "const":
                 yield node.graph.add(*factor.args[:-1])
 
