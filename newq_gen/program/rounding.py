@@ -75,7 +75,7 @@ def _propagated(node: Node, error: Errors) -> _Error:
             absolute = _through(far ** (exponent - 1) * exponent, absolute, is_finite=exponent > 1)
         return _Error(absolute, abs(exponent) * (relative + rounding) + rounding)
     # Near its zeros, a special function is only as good as its value at a slightly different argument.
-    is_special = "special." in FUNCTIONS[node.data].numpy
+    is_special = "special." in FUNCTIONS[node.data].numpy or node.is_call("with_slopes")
     slopes = ((_size(partial(node, k)), arg) for k, arg in enumerate(args) if arg.active)
     is_finite = node.is_call("exp", "sin", "cos", "tanh", "atan")
     parts = (_through(slope, _total(arg, error, is_special), is_finite) for slope, arg in slopes)

@@ -186,6 +186,7 @@ PINNED = {
     "log(1 + exp(x*log(t) + y))": 0,
     "exp(-1/(4*x*t))/sqrt(4*pi*x*t)": 0,
     "exp(-(log(t) - y)^2/(2*x^2))/(t*x)": 0,
+    "sqrt(y/(2*pi*t^3))*exp(-y*(t - x)^2/(2*x^2*t))": 0,
     "x*t*log(t/y)": 0,
     "log(x*t)*y*t": 0,
     "t*(log(t) - log(y*t))": 0,
@@ -203,8 +204,9 @@ def test_a_datum_of_zero_pins_a_term(route, tmp_path):
 
 
 @both_backends
-def test_an_empty_bin_does_not_make_a_negative_mean_legal(backend):
-    assert math.isnan(nq.compile(nq.Problem("x - t*log(x)", [x], parameters={"t": 0}), backend).value([-1]))
+@pytest.mark.parametrize("text", ["x - t*log(x)", "t*log(-exp(x))", "x*t*log(t)/sqrt(t^3)"])
+def test_a_weight_of_zero_hides_no_negative_mean_and_no_pole(text, backend):
+    assert math.isnan(nq.compile(nq.Problem(text, [x], parameters={"t": 0}), backend).value([-1]))
 
 
 @both_backends

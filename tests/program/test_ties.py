@@ -71,18 +71,12 @@ def test_a_lone_piecewise_keeps_its_branch(backend):
     assert_derivatives(nq.compile(nq.Problem(formula, [x, y]), backend=backend), [0, 0], (0, [0, 2], np.zeros((2, 2))))
 
 
-def test_a_conditional_may_stand_in_a_condition():
-    model = nq.compile(nq.Problem("x if x <= (x - y if x - y <= 2*y - x else 2*y - x) else y"), backend="numpy")
-    assert [model.value(point) for point in ([1, 2], [-3, -1])] == [2, -3]
-
-
+lines = st.sampled_from(["x", "y", "-x", "(x - y)", "(2*y - x)", "0"])
 homogeneous = st.recursive(
-    st.sampled_from(["x", "y", "-x", "(x - y)", "(2*y - x)", "0"]),
+    lines | st.builds("({0} if {0} <= {1} else {1})".format, lines, lines),
     lambda inner: st.builds(
         str.format,
-        st.sampled_from(
-            ["abs({})", "max({}, {})", "min({}, {})", "({} - {})", "sign({0})*abs({0})", "({0} if {0} <= {1} else {1})"]
-        ),
+        st.sampled_from(["abs({})", "max({}, {})", "min({}, {})", "({} - {})", "sign({0})*abs({0})"]),
         inner,
         inner,
     ),

@@ -71,19 +71,25 @@ def _rationalised(node: Node) -> Node:
     """sqrt(v**2 + small) - v, as in the quadratic formula, is small/(sqrt(v**2 + small) + v)."""
     graph = node.graph
     for term in node.args:
-        scale, (root, *more) = split_coefficient(term)[0], split_coefficient(term)[1] or (term,)
-        if more or (inside := radicand(root)) is None or inside.op != "add" or len(inside.args) > _TERMS:
+        scale, factors = split_coefficient(term)
+        inside = radicand(factors[0]) if len(factors) == 1 else None
+        if inside is None or inside.op != "add" or len(inside.args) > _TERMS:
             continue
         others = [other for other in node.args if other is not term]
         for taken in [others, *([other] for other in others if len(others) > 1)]:
             v = graph.add(*taken) * (-1 / scale)
-            for large in inside.args if v.op != "const" else ():
-                if is_zero(large - v**2):
-                    small = graph.add(*(part for part in inside.args if part is not large))
-                    is_close = (v > 0) & (graph.call("abs", small) < large)
-                    better = graph.select(is_close, scale * small / (root + v), graph.add(term, *taken))
-                    return graph.add(better, *(other for other in others if other not in taken))
+            if large := next((part for part in inside.args if _is_square_of(part, v)), None):
+                small = graph.add(*(part for part in inside.args if part is not large))
+                is_close = (v > 0) & (graph.call("abs", small) < large)
+                better = graph.select(is_close, scale * small / (factors[0] + v), graph.add(term, *taken))
+                return graph.add(better, *(other for other in others if other not in taken))
     return node
+
+
+def _is_square_of(square: Node, node: Node) -> bool:
+    if node.op == "const" or any(power % 2 for power in factorise(square)[1].values()):
+        return False
+    return is_zero(square - node**2)
 
 
 def _merged(first: Factors, inverse_second: Factors, offset: Number) -> Node | None:

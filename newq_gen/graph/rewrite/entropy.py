@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Iterable, Sequence
 
-from ..nodes import Kind, Node, walk
+from ..nodes import Graph, Kind, Node, walk
 from .factors import Factors, factorise, is_positive, is_product, linear_terms, multiply
 
 
@@ -32,18 +32,19 @@ def _patched(node: Node) -> Node:
     inside = [part for holder in holders for _, parts in _logarithms(holder).values() for part in parts]
     inside = [part for part in dict.fromkeys(inside) if not is_positive(part)]
     shared = [weight for weight in weights if weight.active and weight in inside]
-    if len(holders) == 1 and factors[holders[0]] == 1:
-        for weight in shared[:1]:
-            others = {factor: power for factor, power in factors.items() if factor not in (weight, holders[0])}
-            form = multiply(graph, coefficient, others) * _separated(weight, factors[weight], holders[0])
-            node = form if holders[0] is graph.call("log", weight) else graph.select(weight.equals(0), form, node)
-            weights.remove(weight)
-    # With a weight that varies the slope is infinite, and only the value is known.
-    for group in [weight for weight in weights if weight.active], [weight for weight in weights if not weight.active]:
-        is_void = _any_zero(group) & (graph.true if set(group) <= set(inside) else _any_zero(inside)) if group else None
-        if is_void is not None:
-            patched = graph.select(is_void, graph.zero, node)
-            node = graph.differentiated_as(patched, node) if group[0].active else patched
+    if shared and [factors[holder] for holder in holders] == [1]:
+        weight, holder = shared[0], holders[0]
+        others = {factor: power for factor, power in factors.items() if factor not in (weight, holder)}
+        form = multiply(graph, coefficient, others) * _separated(weight, factors[weight], holder)
+        node = form if holder is graph.call("log", weight) else graph.select(weight.equals(0), form, node)
+        weights.remove(weight)
+    has_pole = _any_zero(graph, [factor for factor, power in factors.items() if power < 0 and not is_positive(factor)])
+    for is_active in True, False:
+        group = [weight for weight in weights if weight.active == is_active]
+        is_void = _any_zero(graph, group) & (graph.true if set(group) <= set(inside) else _any_zero(graph, inside))
+        patched = graph.select(is_void & ~has_pole, graph.zero, node)
+        # With a weight that varies the slope is infinite, and only the value is known.
+        node = graph.differentiated_as(patched, node) if is_active else patched
     return node
 
 
@@ -81,5 +82,5 @@ def _separated(weight: Node, power: float, holder: Node) -> Node:
     return weight**power * graph.add(*finite) + entropy * graph.add(*multiples)
 
 
-def _any_zero(nodes: Iterable[Node]) -> Node:
-    return functools.reduce(Node.__or__, (node.equals(0) for node in nodes))
+def _any_zero(graph: Graph, nodes: Iterable[Node]) -> Node:
+    return functools.reduce(Node.__or__, (node.equals(0) for node in nodes), graph.false)

@@ -16,7 +16,7 @@ _MOST_TERMS = 4
 
 
 def scale_complex_erfc(roots: Sequence[Node]) -> list[Node]:
-    if not any(node.kind is Kind.COMPLEX and node.is_call("erf", "erfc") for node in walk(roots)):
+    if not any(map(_is_complex_error_function, walk(roots))):
         return list(roots)
     regrouped = transform(roots, lambda node: node.graph.in_place_of(node, _by_euler(node)))
     return transform(regrouped, lambda node: node.graph.in_place_of(node, _scaled(node)))
@@ -26,27 +26,23 @@ def _by_euler(node: Node) -> Node:
     """sympy makes re(exp(a + i*b)*erfc(z)) into exp(a)*(P*cos(b) + Q*sin(b)), whose waves cancel. This undoes that."""
     if node.op != "add" or node.kind is not Kind.COMPLEX:
         return node
-    graph, groups = node.graph, defaultdict(list)
-    for term in node.args:
+    graph, terms = node.graph, list(node.args)
+    # For each angle and other factors: the term with its cos and that with its sin, each with its P or Q.
+    groups: dict[tuple[Node, Node], dict[str, tuple[Node, Node]]] = defaultdict(dict)
+    for term in terms:
         coefficient, factors = factorise(term)
         waves = [factor for factor, power in factors.items() if power == 1 and factor.is_call("cos", "sin")]
         sums = [factor for factor, power in factors.items() if power == 1 and _as_erfcs(factor)]
         if len(waves) == len(sums) == 1:
-            rest = tuple((factor, power) for factor, power in factors.items() if factor not in waves + sums)
-            groups[waves[0].args[0], frozenset(rest)].append((term, coefficient, waves[0].data, sums[0], dict(rest)))
-    terms = list(node.args)
-    for (angle, _), group in groups.items():
-        if sorted(wave for _, _, wave, *_ in group) == ["cos", "sin"]:
-            terms = [term for term in terms if all(term is not member[0] for member in group)]
+            rest = multiply(graph, 1, {factor: n for factor, n in factors.items() if factor not in waves + sums})
+            groups[waves[0].args[0], rest][waves[0].data] = term, sums[0] * coefficient
+    for (angle, rest), group in groups.items():
+        if len(group) == 2:
+            (first, p), (second, q) = group["cos"], group["sin"]
+            terms = [term for term in terms if term not in (first, second)]
             for side in 1j, -1j:
-                parts = (
-                    part * (c / 2 / (1 if wave == "cos" else side))
-                    for _, c, wave, total, _ in group
-                    for part in linear_terms(total)
-                )
-                terms.append(
-                    graph.mul(multiply(graph, 1, group[0][-1]), graph.call("exp", angle * side), graph.add(*parts))
-                )
+                amplitude = graph.add(*linear_terms(p * 0.5), *linear_terms(q * (0.5 / side)))
+                terms.append(graph.mul(rest, graph.call("exp", angle * side), amplitude))
     return graph.add(*terms)
 
 
@@ -80,9 +76,7 @@ def _as_erfcs(node: Node) -> tuple[Number, list[tuple[Node, Number]]] | None:
     """A constant plus multiples of complex erfcs, if it is that and can be tiny. sympy makes a real part into such."""
     constant, multiples = 0, []
     for coefficient, factors in map(split_coefficient, linear_terms(node)):
-        if factors and not (
-            len(factors) == 1 and factors[0].kind is Kind.COMPLEX and factors[0].is_call("erf", "erfc")
-        ):
+        if len(factors) > 1 or not all(map(_is_complex_error_function, factors)):
             return None
         is_erfc = factors and factors[0].is_call("erfc")
         constant += 0 if is_erfc else coefficient
@@ -91,3 +85,7 @@ def _as_erfcs(node: Node) -> tuple[Number, list[tuple[Node, Number]]] | None:
         return None
     levels = itertools.product(*((0, 2 * multiple) for _, multiple in multiples))
     return (constant, multiples) if any(constant + sum(level) == 0 for level in levels) else None
+
+
+def _is_complex_error_function(node: Node) -> bool:
+    return node.kind is Kind.COMPLEX and node.is_call("erf", "erfc")

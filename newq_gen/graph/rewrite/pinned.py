@@ -14,6 +14,7 @@ from .factors import factorise
 
 LEVELLING = ("exp", "expm1", "tanh", "erf", "erfc", "atan")  # these tend to a constant on one side at least
 _STEEP = ("asin", "acos", "acosh")  # like many special functions, these have an infinite slope at a finite value
+_PRODUCTS = ("neg", "mul", "div", "power")
 _MOST_DATA = 6  # that are followed through one node
 
 
@@ -46,14 +47,12 @@ def hold_pinned(roots: Sequence[Node]) -> list[Node]:
                 is_pinned |= new[datum].equals(0) & _is_stuck(rebuilt, args)
             for factor in _overwhelming(node, datum, states) if node.op in ("mul", "div") else ():
                 is_void |= new[datum].equals(0) & new[factor].equals(0)
-        if not node.varies and node.op not in ("neg", "mul", "div", "power") and _may_be_zero(node):
-            states[node] = {node: graph.zero} | {
-                datum: state for datum, state in own.items() if isinstance(state, _Far)
-            }
-        held = (
-            graph.select(is_pinned, graph.call("frozen", rebuilt), rebuilt) if is_pinned is not graph.false else rebuilt
-        )
-        new[node] = graph.in_place_of(rebuilt, graph.select(is_void, graph.zero, held))
+        if not node.varies and node.op not in _PRODUCTS and _may_be_zero(node):  # it is a datum itself
+            infinite = {datum: state for datum, state in own.items() if isinstance(state, _Far)}
+            states[node] = {node: graph.zero, **infinite}
+        if is_pinned is not graph.false or is_void is not graph.false:
+            held = graph.select(is_pinned, graph.call("frozen", rebuilt), rebuilt)
+            new[node] = graph.in_place_of(rebuilt, graph.select(is_void, graph.zero, held))
     return [new[root] for root in roots]
 
 
@@ -71,14 +70,10 @@ def _state(node: Node, args: list[_State]) -> _State:
         value = graph.rebuild(node, args)  # type: ignore[arg-type]
         return _Far.EXTREME if value.op == "const" and math.isinf(abs(value.data)) else _finite(value)
     is_far = any(isinstance(arg, _Far) for arg in args)
-    if node.op in ("neg", "mul", "div", "power") or node.is_call("abs", "pow"):
+    if node.op in _PRODUCTS or node.is_call("abs", "pow"):
         factors = args[:1] if node.op == "call" else args
-        if (
-            graph.zero in factors
-            and not is_far
-            and node.op != "call"
-            and not (node.op == "div" and args[1] is graph.zero)
-        ):
+        may_be_infinite = is_far or node.op == "call" or (node.op == "div" and args[1] is graph.zero)
+        if graph.zero in factors and not may_be_infinite:
             return graph.zero
         if graph.zero in factors or _Far.EXTREME in factors:
             return _Far.EXTREME
@@ -98,13 +93,14 @@ def _overwhelming(node: Node, datum: Node, states: dict[Node, dict[Node, _State]
     def outgrows_a_logarithm(part: Node) -> bool:
         if part.op == "power" or (part.op == "div" and not is_far(part.args[0])):
             return is_far(part) and not (part.op == "power" and 0 < part.data < 1 and is_far(part.args[0]))
-        return part.op in ("add", "neg", "mul", "div") and any(
-            outgrows_a_logarithm(arg) for arg in part.args if is_far(arg)
-        )
+        return part.op in ("add", *_PRODUCTS) and any(map(outgrows_a_logarithm, filter(is_far, part.args)))
 
     factors = factorise(node)[1] if is_far(node) else {}
     calls = [factor for factor in factors if factor.op == "call" and is_far(factor) and not factor.is_call("log")]
-    has_pole = any(power < 0 and datum in states.get(factor, {datum: None}) for factor, power in factors.items())
+    others = {factor: power for factor, power in factors.items() if factor not in calls}
+    has_pole = any(
+        is_far(factor) or (power < 0 and datum in states.get(factor, {})) for factor, power in others.items()
+    )
     is_alone = len(calls) == 1 and calls[0].is_call("exp") and factors[calls[0]] > 0
     return calls if has_pole and is_alone and outgrows_a_logarithm(calls[0].args[0]) else []
 
@@ -117,14 +113,12 @@ def _is_stuck(node: Node, args: list[_State]) -> Node:
     """Given that the datum is 0, the condition under which the node is constant, but has no finite slopes."""
     graph, found = node.graph, node.graph.false
     is_root = node.is_call("pow") or (node.op == "power" and not isinstance(node.data, int))
+    if is_root and node.args[0].active and args[0] in (graph.zero, _Far.EXTREME):
+        found = graph.true if args[0] is graph.zero else node.args[0].equals(0)
     is_steep = node.op == "call" and (node.data in _STEEP or FUNCTIONS[node.data].numpy.startswith("special."))
     is_settled = all(isinstance(state, Node) for arg, state in zip(node.args, args, strict=True) if arg.active)
-    if (is_steep and is_settled and node.data not in LEVELLING) or (
-        is_root and node.args[0].active and args[0] is graph.zero
-    ):
+    if is_steep and is_settled and node.data not in LEVELLING:
         return graph.true
-    if is_root and node.args[0].active and args[0] is _Far.EXTREME:
-        found = node.args[0].equals(0)
     for position, (arg, state) in enumerate(zip(node.args, args, strict=True)):
         is_below = (node.op == "div" and position == 1) or (node.op == "power" and node.data < 0)
         if isinstance(state, _Far) and (is_below or node.is_call("pow", *LEVELLING)):

@@ -7,13 +7,14 @@ zero of one anchor, and the series shows that leading terms cancel. Near that ze
 import contextlib
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 from ..definitions import power_logarithm
 from ..nodes import Kind, Node, is_sum_of_squares, walk
+from .anchors import denominators, likely_zeros, linear_factors, multiply_into, twin_among
 from .expansion import Expansion, in_plain_functions
-from .factors import Factors, affine, factorise, is_product, multiply, radicand
+from .factors import affine, factorise, is_product, multiply, radicand
 from .remainders import Remainders
 from .series import NoSeries, Series, Sum, total
 
@@ -106,7 +107,7 @@ class Singularities:
                         condition, form = rule(node, expand)
                         is_finite = node.graph.call("abs", form) < math.inf if is_symbolic else node.graph.true
                         found.append(_Near(condition & is_finite, form))
-                        left -= {pole for pole in met if anchor not in _linear_factors(pole)[:-1]}
+                        left -= {pole for pole in met if anchor not in linear_factors(pole)[:-1]}
                 if len(found) > _MOST_FORMS:
                     return []
         return found
@@ -144,7 +145,7 @@ class Singularities:
         expanded = {f: series**p for f, p in factors.items() if (series := _leading(f, expand)) and series.order}
         orders = [series.order for series in expanded.values()]
         rest = {factor: exponent for factor, exponent in factors.items() if factor not in expanded}
-        scale, cancels = _multiply_into(rest, expand.anchor, sum(orders))
+        scale, cancels = multiply_into(rest, expand.anchor, sum(orders))
         if not cancels and not min(orders, default=0) < 0 < max(orders, default=0):
             raise NoSeries
         remainders, (first, *others) = Remainders(expand.anchor), expanded.values()
@@ -188,13 +189,13 @@ class Singularities:
 
     def _poles(self, node: Node) -> list[Node]:
         """The factors that may make it infinite: denominators, and the sums and functions that have one."""
-        poles = _denominators(node)
+        poles = denominators(node)
         for factor in factorise(node)[1]:
             terms = factor.args if factor.op == "add" and len(factor.args) <= _MOST_TERMS else ()
-            if factor.is_call("coth", "csch") or any(map(_denominators, terms)):
+            if factor.is_call("coth", "csch") or any(map(denominators, terms)):
                 poles.append(factor)
             elif factor in self._equals:  # it may have had a pole of a higher order than its zero
-                poles += _denominators(self._equals[factor])
+                poles += denominators(self._equals[factor])
         return poles
 
     def _rough_roots(self, root: Node) -> list[Node]:
@@ -223,7 +224,7 @@ class Singularities:
         return found
 
     def _anchors(self, root: Node) -> list[Node]:
-        candidates = (anchor for node in self._below(root) if node not in self._equals for anchor in _zeros(node))
+        candidates = (anchor for node in self._below(root) if node not in self._equals for anchor in likely_zeros(node))
         usable = (anchor for anchor in candidates if anchor.op != "const" and anchor.kind >= Kind.REAL)
         return sorted(dict.fromkeys(usable), key=lambda anchor: radicand(anchor) is None)[:_MOST_ANCHORS]
 
@@ -241,14 +242,10 @@ def _leading(node: Node, expand: Expansion) -> Series | None:
         return None
 
 
-def _denominators(node: Node) -> list[Node]:
-    return [factor for factor, exponent in factorise(node)[1].items() if exponent < 0]
-
-
 def _meets(pole: Node, expand: Expansion) -> bool:
     """Whether it is zero or infinite at the zero of the anchor, or is one of the anchor's factors."""
     series = _leading(pole, expand)
-    return bool(series and series.order) or any(_twin(part, [pole]) for part in factorise(expand.anchor)[1])
+    return bool(series and series.order) or any(twin_among(part, [pole]) for part in factorise(expand.anchor)[1])
 
 
 def _is_length(node: Node) -> bool:
@@ -282,50 +279,3 @@ def _without_poles_of_gamma(node: Node) -> Node | None:
     for pole in poles:
         factors[node.graph.call("reciprocal_gamma", *pole.args)] = -factors.pop(pole)
     return multiply(node.graph, coefficient, factors) if poles else None
-
-
-def _zeros(node: Node) -> Iterator[Node]:
-    """What is zero at the points where ``node`` is likely to vanish, to have a pole, or to cancel another term."""
-    if node.op == "power" and node.data % 1 == 0.5:
-        yield node.args[0] ** 0.5
-    elif node.op in ("call", "div", "power") or (node.op == "mul" and _denominators(node)):
-        for factor in factorise(node)[1] if node.op in ("mul", "div") else node.args:
-            if factor.op == "call" and node.op in ("mul", "div"):
-                continue  # its argument has its turn
-            yield from _linear_factors(factor)
-            yield factor - 1 if node.is_call("log") and factor.op == "item" else factor
-            if node.op == "call":
-                yield from (part for part in factorise(factor)[1] if part.op == "add")
-            if factor.op == "add" and factor.args[-1].op == "const":
-                yield node.graph.add(*factor.args[:-1])
-
-
-def _linear_factors(node: Node) -> list[Node]:
-    """Of a**n - b**n."""
-    if node.op != "add" or len(node.args) != 2:
-        return []
-    (left, mine), (right, theirs) = map(factorise, node.args)
-    n = math.gcd(*map(int, [*mine.values(), *theirs.values()]))
-    if n < 2 or node.kind is not Kind.REAL or left * right >= 0:
-        return []
-    a, b = (
-        multiply(node.graph, abs(coefficient) ** (1 / n), {factor: power // n for factor, power in factors.items()})
-        for coefficient, factors in ((left, mine), (right, theirs))
-    )
-    return [a - b] if n % 2 else [a - b, a + b]
-
-
-def _twin(part: Node, factors: Factors | list[Node]) -> tuple[complex, Node] | None:
-    """The factor of which ``part`` is a multiple, and that multiple."""
-    return next(((line[1], factor) for factor in factors if (line := affine(part, factor)) and line[0] == 0), None)
-
-
-def _multiply_into(factors: Factors, anchor: Node, order: int) -> tuple[complex, bool]:
-    """Multiply ``factors`` by anchor**order. Returns the constant part, and whether a zero met a pole."""
-    scale, own = factorise(anchor)
-    cancels = False
-    for part, power in own.items():
-        multiple, twin = _twin(part, factors) or (1, part)
-        cancels = cancels or (power > 0 and factors.get(twin, 0) * order < 0)
-        scale, factors[twin] = scale * multiple**power, factors.get(twin, 0) + power * order
-    return scale**order, cancels

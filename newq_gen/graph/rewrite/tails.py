@@ -59,19 +59,18 @@ def _bessel(order: Node, x: Node, sign: int) -> Tail:
     """I, or with the other sign K, by Debye's expansion, which holds if the order or x is large (DLMF 10.41.3-4)."""
     graph, call = x.graph, x.graph.call
     size = graph.select(x < 0, -x, x)
-    radius = size if order.is_const(0) else (order**2 + x**2) ** 0.5
-    is_large = size > _BESSEL_FROM
+    radius, rest = size, graph.zero
+    rows = [[sign**k * float(c) for c in row] for k, row in enumerate(_debye_polynomials())]
+    terms: list[complex | Node] = [row[0] for row in rows]
+    if not order.is_const(0):
+        radius = (order**2 + x**2) ** 0.5
+        rest = order**2 / (radius + size) - order * call("asinh", order / size)
+        terms[1:] = [polynomial(order**2 * radius**-2, row) for row in rows[1:]]
     # Of a negative order, I has a part of K, which does not count once x is the larger by far.
-    is_far = (radius > _BESSEL_FROM) & (((size > 0) & (~(order < 0) | (size > -2 * order))) if sign > 0 else x > 0)
+    is_valid = (size > 0) & (~(order < 0) | (size > -2 * order)) if sign > 0 else x > 0
+    is_far, is_large = (radius > _BESSEL_FROM) & is_valid, size > _BESSEL_FROM
     shared = graph.select(is_large, size, graph.zero)
-    rest = order**2 / (radius + size) - order * call("asinh", order / size) if not order.is_const(0) else graph.zero
-    terms = (
-        polynomial(order**2 * radius**-2, [sign**k * float(c) for c in row])
-        if row[1:] and not order.is_const(0)
-        else sign**k * float(row[0])
-        for k, row in enumerate(_debye_polynomials())
-    )
-    mantissa = power_series(radius**-1, list(terms)) * (2 * math.pi * radius) ** -0.5
+    mantissa = power_series(radius**-1, terms) * (2 * math.pi * radius) ** -0.5
     if sign > 0:
         mantissa *= graph.select(x < 0, call("pow", -graph.one, order), graph.one)
     exponent = rest + graph.select(is_large, graph.zero, size)

@@ -37,9 +37,9 @@ def divide(numerator: sp.Expr, denominator: sp.Expr) -> sp.Expr:
 
 
 def piecewise(*branches: tuple[sp.Basic, sp.Basic]) -> sp.Expr:
-    # sympy's constructors multiply out conditionals inside a condition, which takes exponential time or never ends.
+    # The pair's own constructor multiplies out conditionals inside a condition, which takes exponential time.
     pair = sp.functions.elementary.piecewise.ExprCondPair
-    return sp.Basic.__new__(sp.Piecewise, *[sp.Tuple.__new__(pair, *branch) for branch in branches])
+    return sp.Piecewise(*[sp.Tuple.__new__(pair, *branch) for branch in branches], evaluate=False)
 
 
 def _held(name: str) -> Callable[..., sp.Expr]:
