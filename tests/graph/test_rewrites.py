@@ -169,6 +169,8 @@ def test_a_long_chain_of_rates_stays_short():
 def test_only_rounding_may_take_a_cosine_past_one():
     model = nq.compile(nq.Problem("acos(x)^2"), "numpy")
     assert model.gradient([1 + 4e-16]) == pytest.approx([-2]) and math.isnan(model.value([1 + 1e-9]))
+    assert model.value([1 + 4e-16]) == 0
+    assert math.isnan(nq.compile(nq.Problem("cos(sqrt(1 - x))"), "numpy").value([1 + 4e-16]))
 
 
 # At t = 0, the constant that each is.

@@ -144,8 +144,11 @@ def _raised(node: Node, power: int) -> Node:
 
 
 def _is_within(x: Node, radius: float) -> Node:
-    """The cosine of a small angle may come out just above 1, so the radicand 1 - u may be just below 0."""
-    if (inside := radicand(x)) is None:
+    """The cosine of a small angle may come out just above 1, so the 1 - u behind acos(u) may be just below 0."""
+    if (inside := radicand(x)) is None or x in x.graph.written:
         return x.graph.call("abs", x) < radius
-    constant = inside.graph.add(*(term for term in linear_terms(inside) if term.op == "const"))
-    return (inside < radius**2) & ~(inside < -_DOMAIN_ROUNDING * abs(constant.data))
+    return (inside < radius**2) & ~(inside < -_DOMAIN_ROUNDING * abs(_constant_term(inside)))
+
+
+def _constant_term(node: Node) -> float:
+    return float(sum(term.data for term in linear_terms(node) if term.op == "const"))

@@ -163,10 +163,12 @@ class Singularities:
         if is_sum_of_squares(inside):  # the higher terms and their second derivatives vanish with it
             return _Near(inside < _TINY, inside * series.at(2) + series.at(0))
         remainders = Remainders(expand.anchor)
-        form = inside * remainders(series, 2) + series.at(0)
+        graph = node.graph
+        square = graph.differentiated_as(graph.call("max", inside, graph.zero), inside)  # if rounding made it negative
+        form = square * remainders(series, 2) + series.at(0)
         if expand.anchor in walk([form], lambda part: part.serial > expand.anchor.serial):
             raise NoSeries
-        return _Near(remainders.is_near & (node.graph.call("abs", form) < math.inf), form)
+        return _Near(remainders.is_near & (graph.call("abs", form) < math.inf), form)
 
     def _without_patch(self, node: Node) -> Node:
         """Piecewise((1, Eq(x, 0)), (sin(x)/x, True)) has the derivatives of the quotient, not those of the 1."""
@@ -201,6 +203,8 @@ class Singularities:
     def _rough_roots(self, root: Node) -> list[Node]:
         """The few square roots just under it whose infinite slope at 0 the chain rule would meet."""
         found: set[Node] = set()
+        if root.op == "power" and root.data == 2 and root not in root.graph.written:
+            return []  # the square of a residual keeps the domain of that residual
         if root.active and root.op in ("add", "neg", "mul", "div", "power", "call") and root.kind is Kind.REAL:
             if root.op == "power" and root.data % 1 == 0.5:
                 found.add(root.args[0] ** 0.5)

@@ -58,6 +58,7 @@ def solve(equations, start, backend, scales=(1, 1), **options):
         ("exp(x) - 1.000000001", [1], [math.log(1.000000001)], 1e-6),
         ("sqrt(x + 1e8) - 10000.00003; y^2 - 2 + x - x*y^2/2", [1, 1], [0.6, math.sqrt(2)], 1e-6),
         ("sqrt(x - 1)", [3], [1], 1e-14),
+        ("acos(x)", [0.3], [1], 1e-14),
         ("abs(x - 0.3)", [3], [0.3], 1e-14),
     ],
 )
