@@ -1,9 +1,11 @@
 """What every test shares: a build cache of its own, and repeatable property-based tests."""
 
+import functools
 import os
 
 import pytest
 from hypothesis import HealthCheck, settings
+from support import Batch
 
 settings.register_profile(
     "quick", derandomize=True, max_examples=50, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -22,3 +24,9 @@ def private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("NEWQ_GEN_CACHE", str(root / "build-cache"))
         yield
+
+
+@pytest.fixture(scope="module")
+def batches(tmp_path_factory):
+    """``batches(formulas, route)`` is their ``Batch``, built once."""
+    return functools.cache(lambda formulas, route: Batch(formulas, route, tmp_path_factory.mktemp("batch")))

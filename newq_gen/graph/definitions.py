@@ -26,6 +26,12 @@ def power_series(x: Node, coefficients: Sequence[complex | Node]) -> Node:
     return total
 
 
+def polynomial(x: Node, coefficients: Sequence[complex]) -> Node:
+    """As ``power_series``, but one operation, whose derivative is again a polynomial."""
+    first, *others = map(x.graph.number, coefficients)
+    return x.graph.call("polynomial", x, first, *others) if others else first
+
+
 def with_slopes(x: Node, derivative: Callable[[int, Node], Node]) -> Node:
     """A function of ``x`` whose value and first two derivatives each have a formula, ``derivative(order, x)``."""
     if not x.active:
@@ -90,9 +96,7 @@ def riemann_zeta(g: Graph, s: Node) -> Node:
     count, corrections = (64, 16) if s.kind.name == "COMPLEX" else (10, 9)
     is_left = _position(s) < -0.5
     z = g.select(is_left, 1 - s, s)
-    tail = g.zero
-    for k in range(corrections, 0, -1):
-        tail = tail * (z + (2 * k - 1)) * (z + 2 * k) * count**-2 + float(_bernoulli(2 * k) / math.factorial(2 * k))
+    tail = _euler_maclaurin(z, count**-2, corrections)
     powers = [g.call("exp", -math.log(k) * z) for k in range(2, count + 1)]
     right = g.add(g.one, *powers[:-1], powers[-1] * (count * (z - 1) ** -1 + 0.5 + tail * z * (1 / count)))
     factor = 2 * g.call("exp", -math.log(2 * math.pi) * z) * g.call("sin", math.pi / 2 * s) * g.call("gamma", z)
@@ -107,14 +111,23 @@ def hurwitz_zeta(g: Graph, s: Node, a: Node) -> Node:
         return g.call("hurwitz_zeta", s, a)
     is_reflected = is_whole(s) & (a < 0)  # a Bernoulli polynomial, which is even or odd about 1/2
     start = g.select(is_reflected, 1 - a, a)
-    far, tail = start + _HURWITZ_SHIFT, g.zero
-    for k in range(_HURWITZ_CORRECTIONS, 0, -1):
-        tail = tail * (s + (2 * k - 1)) * (s + 2 * k) * far**-2 + float(_bernoulli(2 * k) / math.factorial(2 * k))
+    far = start + _HURWITZ_SHIFT
+    tail = _euler_maclaurin(s, far**-2, _HURWITZ_CORRECTIONS)
     powers = [g.call("pow", start + k, -s) for k in range(_HURWITZ_SHIFT + 1)]
     left = g.add(*powers[:-1], powers[-1] * (far / (s - 1) + 0.5 + tail * s / far))
     sign = g.select(is_reflected, 2 * g.call("Mod", s, g.number(2)) - 1, g.one)
     value = g.select(s > 1, g.call("hurwitz_zeta", s, a), sign * left)
     return restricted(value, ~(s < _LOWEST_HURWITZ), "zeta(s, a)", f"s >= {_LOWEST_HURWITZ}")
+
+
+def _euler_maclaurin(s: Node, inverse_square: Node | float, corrections: int) -> Node:
+    """The Bernoulli terms that complete a sum of n**-s cut off at N, over s*N**(-s - 1), given 1/N**2."""
+    tail = s.graph.zero
+    for k in range(corrections, 0, -1):
+        tail = tail * (s + (2 * k - 1)) * (s + 2 * k) * inverse_square + float(
+            _bernoulli(2 * k) / math.factorial(2 * k)
+        )
+    return tail
 
 
 def harmonic(g: Graph, n: Node, order: Node | None = None) -> Node:

@@ -16,6 +16,7 @@ from ..graph.functions import FUNCTIONS
 from ..graph.integers import Loop
 from ..graph.nodes import COMPARISONS, Kind, Node, walk
 from ..graph.spelling import compiled
+from ..runtime.loops import loop
 from .arithmetic import finisher
 from .program import Block, Extent, Pipeline, Stage
 
@@ -54,9 +55,8 @@ class _NotKnown(Exception):
 
 def probe(pipeline: Pipeline, size: int, known: Mapping[Node, int]) -> Counts | None:
     """Estimates from a sample of the Hessian's columns, or None if the positions cannot be told before a run."""
-    stages = [stage for stage in pipeline.stages[:-1] if any(block.reads for block in stage.blocks)] + pipeline.stages[
-        -1:
-    ]
+    *inner, output = pipeline.stages
+    stages = [*(stage for stage in inner if any(block.reads for block in stage.blocks)), output]
     try:
         with np.errstate(all="ignore"):
             lengths = {stage: int(_values([stage.size], dict(known))[0]) for stage in pipeline.stages}
@@ -127,12 +127,10 @@ def _places(block: Block, known: Mapping[Node, int]) -> _Places:
 def _passes(loops: Sequence[Loop], known: Mapping[Node, int]) -> tuple[int, Values]:
     """How many passes a nest makes, and the value of each index in them."""
     count, indices = 1, Values()
-    for loop in loops:
-        start, stop = (np.broadcast_to(limit, count) for limit in _values(loop[1:], {**known, **indices}))
-        lengths = np.maximum(stop - start, 0)
-        indices = {index: np.repeat(values, lengths) for index, values in indices.items()}
-        count = int(lengths.sum())
-        indices[loop.index] = np.arange(count) + np.repeat(start + lengths - np.cumsum(lengths), lengths)
+    for index, *limits in loops:
+        start, stop = (np.broadcast_to(limit, count) for limit in _values(limits, {**known, **indices}))
+        indices = dict(zip([*indices, index], loop(start, stop, *indices.values()), strict=True))
+        count = len(indices[index])
     return count, {**known, **indices}
 
 

@@ -35,16 +35,15 @@ def settle_ties(roots: Sequence[Node]) -> list[Node]:
 def _kinks(roots: Sequence[Node]) -> list[Node]:
     """Those of the user's formula that a derivative passes. Where a rewrite changes its form, it is smooth."""
     below = walk(roots, lambda node: node.active or node.op in ("and", "or", "not"))
-    return [
-        node
-        for node in below
-        if (node.is_call(*_CORNERS, *_JUMPS) or (node.op in ("<", "<=") and node in node.graph.written))
-        and _moves(node)
-    ]
+    return [node for node in below if _is_kink(node) and node.op != "==" and _moves(node)]
 
 
 def _moves(node: Node) -> bool:
     return any(arg.active for arg in node.args) and all(arg.kind is Kind.REAL for arg in node.args)
+
+
+def _is_kink(node: Node) -> bool:
+    return node.is_call(*_CORNERS) or _is_jump(node)
 
 
 def _is_jump(node: Node) -> bool:
@@ -73,7 +72,7 @@ class _Sides:
         graph = self.graph
         terms = body.args if body.op == "add" else (body,)
         nodes = walk(terms, _is_in_body)
-        if not any(self._is_contested(node) for node in nodes if node.is_call(*_CORNERS) or _is_jump(node)):
+        if not any(self._is_contested(node) for node in nodes if _is_kink(node)):
             return body
         jumping = {node for node in nodes if _is_jump(node) and self._is_contested(node)}
         for node in nodes:
@@ -90,7 +89,7 @@ class _Sides:
         graph, new = self.graph, dict[Node, Node]()
         for old in walk(roots, _is_in_body):
             node = new[old] = graph.rebuild(old, [new[arg] for arg in old.args]) if _is_in_body(old) else old
-            if node.op != old.op or not (old.is_call(*_CORNERS) or _is_jump(old)) or not self._is_contested(old):
+            if node.op != old.op or not _is_kink(old) or not self._is_contested(old):
                 continue
             if old.is_call(*_CORNERS):
                 new[old] = self._corner(node)

@@ -7,7 +7,7 @@ import mpmath
 import numpy as np
 import pytest
 import sympy as sp
-from support import Batch, assert_derivatives, by_differences, i, x, y, z
+from support import assert_derivatives, by_differences, i, x, y, z
 from sympy import Abs, I, Piecewise, Sum, cos, cosh, exp, log, sin, sqrt, tanh
 
 import newq_gen as nq
@@ -37,11 +37,6 @@ def check_table_entry(batches, table, name, route):
 @functools.cache
 def right_answer(expr, *point):
     return by_differences(expr, [x, y], point)
-
-
-@pytest.fixture(scope="module")
-def batches(tmp_path_factory):
-    return functools.cache(lambda formulas, route: Batch(formulas, route, tmp_path_factory.mktemp("batch")))
 
 
 def together(functions, arguments):

@@ -3,12 +3,11 @@
 import functools
 import math
 
-import mpmath
 import numpy as np
 import pytest
 import sympy as sp
 from scipy import special
-from support import Batch, assert_derivatives, built, i, x, y
+from support import assert_derivatives, built, by_differences, i, x, y
 
 import newq_gen as nq
 from newq_gen.backends.statements import program_nodes
@@ -27,30 +26,13 @@ def as_sympy(text):
 @functools.cache
 def limit_at(text, point, digits=200):
     """The value and derivatives so near the point that they are its limits."""
-    f = sp.lambdify([x, y], as_sympy(text), "mpmath")
-    with mpmath.workdps(digits):
-        h, aside = mpmath.mpf(10) ** -(digits // 5), mpmath.mpf(10) ** -(digits // 8)
-
-        def at(a, b):
-            return mpmath.re(f(point[0] + aside + a * h, point[1] + aside / 3 + b * h))
-
-        mixed = (at(1, 1) - at(1, -1) - at(-1, 1) + at(-1, -1)) / 4
-        bends = [[at(1, 0) - 2 * at(0, 0) + at(-1, 0), mixed], [mixed, at(0, 1) - 2 * at(0, 0) + at(0, -1)]]
-        slopes = [at(1, 0) - at(-1, 0), at(0, 1) - at(0, -1)]
-        return float(at(0, 0)), np.array(np.array(slopes) / (2 * h), float), np.array(np.array(bends) / h**2, float)
+    return by_differences(as_sympy(text), [x, y], point, digits, step=-(digits // 5), aside=-(digits // 8))
 
 
 def assert_close(model, text, point, tolerance=1e-9, digits=200):
     for got, want in zip(model.derivatives(point), limit_at(text, point, digits), strict=True):
         room = tolerance * np.max(abs(want)) + 1e-20 * (max(point) < 10)  # there, the limit may be 0
         np.testing.assert_allclose(got, want, rtol=0, atol=room, err_msg=f"{text} at {point}")
-
-
-@pytest.fixture(scope="module")
-def batches(tmp_path_factory):
-    return functools.cache(
-        lambda texts, route: Batch(map(parse_formula, texts), route, tmp_path_factory.mktemp("batch"))
-    )
 
 
 STEPS = 0, 1e-13, -1e-7, 1e-3, -0.02, 0.06, 0.3
@@ -101,13 +83,6 @@ REMOVABLE = {
     "acos(x)/sqrt(1 - x^2)*y": [(1 - abs(step), 2) for step in STEPS],
     "acosh(x)^2*y + cos(sqrt(x - 1))": [(1 + abs(step), 2) for step in STEPS],
 }
-
-
-@every_route
-@pytest.mark.parametrize("text", REMOVABLE)
-def test_removable_singularities_in_several_symbols(batches, text, route):
-    for point in REMOVABLE[text]:
-        assert_close(batches(tuple(REMOVABLE), route)[parse_formula(text)], text, point)
 
 
 @pytest.mark.parametrize("text", REMOVABLE)
@@ -266,11 +241,15 @@ LARGE = {
 }
 
 
+ON_EVERY_ROUTE = REMOVABLE | LARGE_IN_C
+PARSED = {text: parse_formula(text) for text in ON_EVERY_ROUTE}
+
+
 @every_route
-@pytest.mark.parametrize("text", LARGE_IN_C)
-def test_large_arguments(batches, text, route):
-    for point in LARGE_IN_C[text]:
-        assert_close(batches(tuple(LARGE_IN_C), route)[parse_formula(text)], text, point)
+@pytest.mark.parametrize("text", ON_EVERY_ROUTE)
+def test_removable_singularities_and_large_arguments(batches, text, route):
+    for point in ON_EVERY_ROUTE[text]:
+        assert_close(batches(tuple(PARSED.values()), route)[PARSED[text]], text, point)
 
 
 @pytest.mark.parametrize("text", LARGE)

@@ -24,16 +24,16 @@ def zero_times_log(roots: Sequence[Node]) -> list[Node]:
 def _patched(node: Node) -> Node:
     graph = node.graph
     coefficient, factors = factorise(node)
-    holders = [factor for factor, power in factors.items() if power > 0 and _logarithms(factor)]
+    holders = {factor: found for factor, power in factors.items() if power > 0 and (found := _logarithms(factor))}
     weights = [factor for factor, power in factors.items() if power > 0 and factor not in holders]
     weights = [weight for weight in weights if not is_positive(weight) and weight.op != "const"]
     if not (holders and weights):
         return node
-    inside = [part for holder in holders for _, parts in _logarithms(holder).values() for part in parts]
+    inside = [part for found in holders.values() for _, parts in found.values() for part in parts]
     inside = [part for part in dict.fromkeys(inside) if not is_positive(part)]
     shared = [weight for weight in weights if weight.active and weight in inside]
     if shared and [factors[holder] for holder in holders] == [1]:
-        weight, holder = shared[0], holders[0]
+        weight, (holder,) = shared[0], holders
         others = {factor: power for factor, power in factors.items() if factor not in (weight, holder)}
         form = multiply(graph, coefficient, others) * _separated(weight, factors[weight], holder)
         node = form if holder is graph.call("log", weight) else graph.select(weight.equals(0), form, node)

@@ -9,13 +9,12 @@ from ..definitions import power_logarithm
 from ..functions import FUNCTIONS
 from ..nodes import Array, Kind, Node, substitute
 from ..rules import derivative, partial
-from .factors import affine, factorise, is_product, linear_terms, multiply, radicand
+from .factors import OPERATIONS, affine, factorise, is_product, linear_terms, multiply, radicand
 from .identities import is_zero
 from .series import MOST_ZEROS, TERMS, Composition, Integral, NoSeries, Polynomial, Series, Sum
 
 _DEPTH = 12
 _MOST_NODES = 300  # that are looked into for one anchor; the others count as coefficients
-_ARITHMETIC = ("add", "neg", "mul", "div", "power", "call")
 # f(a + h) = f(a)*even(h) + f'(a)*odd(h)
 _WAVES = {"sin": ("cos", "sin"), "cos": ("cos", "sin"), "sinh": ("cosh", "sinh"), "cosh": ("cosh", "sinh")}
 _STAND_IN = Array("t", (), "variable", active=True)
@@ -104,7 +103,7 @@ class Expansion:
             return self._of_power(node, depth) or series if node.is_call("pow", "power_minus_one") else series
         if is_product(node) and (split := _split_off(node, self.anchor)):
             return Polynomial(0.0, 1.0) ** split[0] * self(split[1], depth)
-        if node.op not in _ARITHMETIC:
+        if node.op not in OPERATIONS:
             return self._constant(node)
         if node.is_call("with_slopes") and self._is_symbolic:  # a function of its first argument, however long
             x = node.args[0]

@@ -5,6 +5,7 @@ import cmath
 from ..nodes import Graph, Kind, Node, Number, is_sum_of_squares, split_coefficient
 
 Factors = dict[Node, float]
+OPERATIONS = ("add", "neg", "mul", "div", "power", "call")  # that compute a number from their arguments alone
 _MOST = 40
 _ROUNDING = 1e-15
 

@@ -16,6 +16,7 @@ from typing import Any
 import mpmath
 
 from ..nodes import Graph, Kind, Node, walk
+from .factors import OPERATIONS
 
 _BITS = (1400, 1200)  # so that a term counts even if it is 1e-300 of another
 _MOVE = 2.0**-45
@@ -43,7 +44,7 @@ def is_zero(node: Node) -> bool:
 
 
 def _is_formula(node: Node) -> bool:
-    return node.op in ("add", "neg", "mul", "div", "power", "call") and node.kind >= Kind.REAL
+    return node.op in OPERATIONS and node.kind >= Kind.REAL
 
 
 def _value(node: Node, args: list[Any], context: Any, move: float) -> Any:

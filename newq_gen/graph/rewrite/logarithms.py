@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ..definitions import polynomial
 from ..nodes import Kind, Node, Number, split_coefficient, transform, walk
 from .factors import factorise, linear_terms, multiply
-from .tails import polynomial
 
 _MOST_TERMS = 64  # a longer sum is not searched for pairs
 _MOST_RIVALS = 4

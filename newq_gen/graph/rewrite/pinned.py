@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from ..functions import FUNCTIONS
 from ..nodes import Kind, Node, walk
-from .factors import factorise
+from .factors import OPERATIONS, factorise
 
 LEVELLING = ("exp", "expm1", "tanh", "erf", "erfc", "atan")  # these tend to a constant on one side at least
 _STEEP = ("asin", "acos", "acosh")  # like many special functions, these have an infinite slope at a finite value
@@ -64,7 +64,7 @@ def _may_be_zero(node: Node) -> bool:
 
 def _state(node: Node, args: list[_State]) -> _State:
     graph, first = node.graph, args[0]
-    if node.op not in ("add", "neg", "mul", "div", "power", "call", "select"):
+    if node.op not in (*OPERATIONS, "select"):
         return None
     if all(isinstance(arg, Node) for arg in args):
         value = graph.rebuild(node, args)  # type: ignore[arg-type]

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from ..definitions import polynomial
 from ..nodes import Node
 from .expansion import Taylor
 from .factors import linear_terms, radicand, square
@@ -63,7 +64,7 @@ class Remainders:
     def _of_product(self, series: Product, power: int) -> Node:
         a, b = series.parts
         if a.node is not None and a.node is b.node and a.order == 0 and a[0]:  # a power, which is being multiplied out
-            self._require_small(a, 0.5)
+            self._require_small(a)
         early = [self(b, power - j) * a.at(j) for j in range(a.order, power - b.order) if a.at(j)]
         late = self(a, power - b.order)
         return self.graph.add(*early, late if late.is_const(0) else late * self(b, b.order))
@@ -74,7 +75,7 @@ class Remainders:
         if k == 0:
             return self(unit, 0) ** exponent
         if exponent == -1:
-            self._require_small(unit, 0.5)
+            self._require_small(unit)
             return -self.graph.add(*(self(unit, k - j) * series[j] for j in range(k))) / self(unit, 0)
         relative = unit.from_power(1).trimmed() * Polynomial(unit[0] ** -1)
         return self(Composition(Polynomial(1.0, 1.0) ** exponent, relative), k) * series[0]
@@ -103,10 +104,7 @@ class Remainders:
             coefficients.pop()
         is_even = not any(coefficients[1::2])
         variable, kept = (square(x), coefficients[::2]) if is_even else (x, coefficients)
-        numbers = [graph.number(coefficient) for coefficient in kept]
-        return _raised(x, rest.order - power) * (
-            graph.call("polynomial", variable, *numbers) if kept[1:] else numbers[0]
-        )
+        return _raised(x, rest.order - power) * polynomial(variable, kept)
 
     def _quadrature(self, function: Taylor, order: int, change: Node) -> Node:
         """The integral form of Taylor's remainder, by Gauss's rule."""
@@ -127,11 +125,11 @@ class Remainders:
         mean = graph.add(*(slope * weight for slope, weight in zip(slopes, weights.tolist(), strict=True)))
         return graph.call("differentiated_as", graph.call("frozen", mean), mean)  # so that no later pass lengthens it
 
-    def _require_small(self, series: Series, part: float) -> None:
-        """That it has changed by less than this part of its value at t = 0."""
+    def _require_small(self, series: Series) -> None:
+        """That it has changed by at most half of its value at t = 0."""
         graph = self.graph
         change, value = self.anchor * self(series, 1), graph.one * series[0]
-        self._require(graph.compare("<=", graph.call("abs", change), part * graph.call("abs", value)))
+        self._require(graph.compare("<=", graph.call("abs", change), 0.5 * graph.call("abs", value)))
 
     def _require(self, condition: Node) -> None:
         if condition not in self._conditions:

@@ -14,7 +14,7 @@ from ..definitions import power_logarithm
 from ..nodes import Kind, Node, is_sum_of_squares, walk
 from .anchors import denominators, likely_zeros, linear_factors, multiply_into, twin_among
 from .expansion import Expansion, in_plain_functions
-from .factors import affine, factorise, is_product, multiply, radicand
+from .factors import OPERATIONS, affine, factorise, is_product, multiply, radicand
 from .remainders import Remainders
 from .series import NoSeries, Series, Sum, total
 
@@ -71,12 +71,9 @@ class Singularities:
             exponent = self._at_poles(self._product, power_logarithm(*node.args))
             found = [_Near(condition, node.graph.call("exp", form)) for condition, form in exponent]
         elif node.op == "add" and len(node.args) <= _MOST_TERMS:
-            found = (
-                self._at_poles(self._poles_of_sum, node)
-                if sum(bool(self._poles(term)) for term in node.args) > 1
-                else []
-            )
-            found = self._first(self._sum, node, self._anchors(node)) or found
+            found = self._first(self._sum, node, self._anchors(node))
+            if not found and sum(bool(self._poles(term)) for term in node.args) > 1:
+                found = self._at_poles(self._poles_of_sum, node)
         elif is_product(node) and len(factorise(node)[1]) > 1:
             found = self._at_poles(self._product, node) or _cancelled_in_a_branch(node)
         elif node.op == "div":
@@ -127,9 +124,9 @@ class Singularities:
         if len(polar) < 2 or (series := Sum(*polar.values()))[0]:
             raise NoSeries
         condition, form = _summed(series, expand)
-        rest = node.graph.add(*(term for term in node.args if term not in polar))
-        mine, theirs = (self._poles_read(terms) for terms in (list(polar), [t for t in node.args if t not in polar]))
-        return _Near(condition, form + (self.removed(rest) if mine.isdisjoint(theirs) else rest))
+        others = [term for term in node.args if term not in polar]
+        rest, is_apart = node.graph.add(*others), self._poles_read(list(polar)).isdisjoint(self._poles_read(others))
+        return _Near(condition, form + (self.removed(rest) if is_apart else rest))
 
     def _poles_read(self, terms: list[Node]) -> set[Node]:
         return {part for term in terms for pole in self._poles(term) for part in self._below(pole) if part.op == "item"}
@@ -151,9 +148,8 @@ class Singularities:
         remainders, (first, *others) = Remainders(expand.anchor), expanded.values()
         form = remainders(math.prod(others, start=first), sum(orders))
         rest = {factor: power for factor, power in rest.items() if power}
-        if len(rest) >= len(factors):
-            return _Near(remainders.is_near, multiply(node.graph, coefficient * scale, rest) * form)
-        return _Near(remainders.is_near, self.removed(multiply(node.graph, coefficient * scale, rest)) * form)
+        front = multiply(node.graph, coefficient * scale, rest)
+        return _Near(remainders.is_near, (self.removed(front) if len(rest) < len(factors) else front) * form)
 
     def _smooth_in_root(self, node: Node, expand: Expansion) -> _Near:
         """A function of a square root with no term in the root itself has finite derivatives where that is 0."""
@@ -205,7 +201,7 @@ class Singularities:
         found: set[Node] = set()
         if root.op == "power" and root.data == 2 and root not in root.graph.written:
             return []  # the square of a residual keeps the domain of that residual
-        if root.active and root.op in ("add", "neg", "mul", "div", "power", "call") and root.kind is Kind.REAL:
+        if root.active and root.op in OPERATIONS and root.kind is Kind.REAL:
             if root.op == "power" and root.data % 1 == 0.5:
                 found.add(root.args[0] ** 0.5)
             elif root.is_call("acos", "acosh"):
@@ -223,7 +219,7 @@ class Singularities:
                 break
             if other := self._equals.get(node) or in_plain_functions(node):
                 found.append(other)
-            elif node.op in ("add", "neg", "mul", "div", "power", "call") and len(node.args) <= _MOST_TERMS:
+            elif node.op in OPERATIONS and len(node.args) <= _MOST_TERMS:
                 found += [arg for arg in node.args if arg.op != "const" and arg not in found]
         return found
 

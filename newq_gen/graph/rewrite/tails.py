@@ -2,11 +2,11 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
-from ..definitions import power_series
+from ..definitions import polynomial, power_series
 from ..nodes import Node
 
 LARGE_ARGUMENT = 30  # of gamma or a power: below it, a product of several stays in range
@@ -21,10 +21,6 @@ class Tail(NamedTuple):
     mantissa: Node
     # A part of the exponent that is the same for all orders, far or not, so that it cancels exactly in a ratio.
     shared: Node | None = None
-
-
-def polynomial(x: Node, coefficients: Sequence[float]) -> Node:
-    return x.graph.call("polynomial", x, *map(x.graph.number, coefficients))
 
 
 def _log_gamma(x: Node) -> Node:
