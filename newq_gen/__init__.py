@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .pipeline import compile, minimize
     from .problem.loading import load
     from .problem.problem import Problem
+    from .problem.table.table import Table
     from .result import Result, Status
     from .scipy_plugin import scipy_method
 
@@ -24,6 +25,7 @@ _HOMES = {
     "Result": "result",
     "Root": "contour.find",
     "Status": "result",
+    "Table": "problem.table.table",
     "compile": "pipeline",
     "find_roots": "contour.find",
     "generate": "export.generate",
@@ -39,6 +41,7 @@ __all__ = [
     "Result",
     "Root",
     "Status",
+    "Table",
     "__version__",
     "compile",
     "find_roots",

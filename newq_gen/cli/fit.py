@@ -83,8 +83,7 @@ def command(
       newq-gen fit decay.csv "y = a*exp(-b*t)" --start a=1,b=1 --plot fit.png
       newq-gen fit run.xlsx "y = a + b*t" --start a=0,b=0 --column "t=Time (s)" --sigma dy
     """
-    from .. import Problem, minimize
-    from ..problem.table.file import TableFile
+    from .. import Problem, Table, minimize
     from ..report.figure import check_picture
 
     if "=" in table and not Path(table).exists():
@@ -93,7 +92,7 @@ def command(
         raise click.UsageError("Give each unknown a start, as in --start a=1 --start b=1.")
     if plot:
         check_picture(plot, force)
-    data = TableFile(table, headings, decimal, sheet)
+    data = Table(table, columns=headings, decimal=decimal, sheet=sheet)
     problem = Problem.fit(relation, data, start=start, sigma=sigma, parameters=parameters, bounds=bounds)
     result = minimize(problem, **settings)
     if plot:

@@ -1,82 +1,90 @@
-"""A fit's columns, from a mapping, a data frame or a file."""
+"""A fit's columns, from a mapping, a data frame or a file: the first ones, and new ones for a later solve."""
 
-import numbers
 import os
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import ProblemError
-from ..layout import as_numbers, listing, name_of
-from ..runtime.rows import complete_rows
-from .table.file import TableFile
-from .table.names import describe_headings, match_headings, single_places
-from .table.numbers import parse_columns
+from ..layout import ByName, name_of
+from ..runtime.rows import is_series, paired
+from .table.file import read_file
+from .table.frame import Frame, as_column
+from .table.table import Table
 
 
-def load_columns(
-    data: Any, names: Sequence[str], sigma: object = None
-) -> tuple[dict[str, np.ndarray], np.ndarray | None]:
-    """The complete rows of the named columns, and of ``sigma``: a number, an array, or a column's name or symbol.
+class Columns(NamedTuple):
+    """With NaN for missing values. The arrays are copies, so the user may go on changing the data."""
 
-    The arrays are copies, so the user may go on changing the data.
-    """
+    by_name: dict[str, np.ndarray]
+    sigma: np.ndarray | None
+    labels: np.ndarray | None  # of the rows, if they come from pandas
+
+
+def load_columns(data: Any, names: Sequence[str], sigma: object = None) -> Columns:
+    """The named columns, and ``sigma``: a number, an array, or a column's name or symbol."""
+    table = data if isinstance(data, Table) else Table(data)
     sigma_name = name_of(sigma) if isinstance(sigma, str) or getattr(sigma, "is_Symbol", False) else None
-    needed = list(dict.fromkeys([*names, sigma_name] if sigma_name is not None else names))
-    if not names:
-        raise ProblemError("the relation uses no column of the data: each of its names has a start or a value")
-    if isinstance(data, str | os.PathLike):
-        data = TableFile(data)
-    columns = data.read(needed, positive=sigma_name) if isinstance(data, TableFile) else _from_memory(data, needed)
-    if sigma_name is not None:
-        sigma = columns[sigma_name]
-    elif sigma is not None:
-        sigma = _as_column(sigma, "sigma")
-    return complete_rows({name: columns[name] for name in names}, sigma, sigma_name or "sigma")
+    wanted = table.wanted(list(dict.fromkeys([*names, sigma_name] if sigma_name is not None else names)))
+    given: dict[str, Any] = {}
+    if table.is_file:
+        given |= read_file(table.source, wanted, table.decimal, table.sheet, sigma_name)
+    else:
+        given |= Frame(table.source).require(wanted)
+    if sigma is not None and sigma_name is None:
+        sigma_name = "sigma" if "sigma" not in given else "the argument sigma"
+        given[sigma_name] = sigma
+    given = paired(given)
+    columns = {name: as_column(column, name, table.decimal) for name, column in given.items()}
+    deviations = None if sigma_name is None else columns[sigma_name]
+    return Columns({name: columns[name] for name in names}, deviations, _labels(list(given.values())))
 
 
-def _from_memory(data: Any, names: Sequence[str]) -> dict[str, np.ndarray]:
-    sources = _sources(data)
-    headings = [name_of(key) for key, _ in sources]
-    wanted = {name: name for name in names}
-    found = match_headings(wanted, headings)
-    if absent := [name for name in names if name not in found]:
-        raise ProblemError(
-            f"the data have no column {listing(absent)} among {describe_headings(headings) or 'none'}. "
-            f"Rename one; or give {absent[0]} a start if it is to be fitted, or a value in `parameters`"
-        )
-    places = single_places(found, wanted, headings, "rename or drop a column")
-    return {name: _as_column(sources[place][1](sources[place][0]), name) for name, place in places.items()}
+def _labels(columns: Sequence[Any]) -> np.ndarray | None:
+    """Only those that can be stored without pandas."""
+    labels = next((np.array(column.index) for column in columns if is_series(column)), None)
+    is_plain = labels is not None and (labels.dtype != object or all(type(label) is str for label in labels))
+    return labels if is_plain else None
 
 
-def _sources(data: Any) -> list[tuple[object, Any]]:
-    """Each column's key, with the function that fetches it. A data frame's named index counts as a column."""
-    if isinstance(data, np.ndarray):
-        keys = data.dtype.names
-    elif hasattr(data, "keys"):
-        keys = data.keys()
-    else:  # Arrow, Polars
-        keys = getattr(data, "column_names", None) or getattr(data, "columns", None)
-    if keys is None:
-        raise ProblemError(
-            f"data must be a mapping of columns, a data frame or the path of a table, not {type(data).__name__}"
-        )
-    sources = [(key, data.__getitem__) for key in keys]
-    levels = getattr(getattr(data, "index", None), "names", ())
-    return sources + [(key, data.index.get_level_values) for key in levels if key is not None and key not in keys]
+@dataclass(frozen=True)
+class NewData:
+    """Turns the ``parameters`` of a later solve, which may be anything that the first data may, into arrays by name."""
 
+    columns: Sequence[str]
+    defaults: Mapping[str, np.ndarray]
+    # Columns that are not replaced are paired with the new ones as they were first given.
+    with_gaps: Mapping[str, np.ndarray]
+    labels: np.ndarray | None
 
-def _as_column(given: object, name: str) -> np.ndarray:
-    try:
-        array = np.asarray(given)
-    except ValueError:
-        raise ProblemError(f"{name} must have one number per row, but its rows differ in length") from None
-    if array.dtype.kind in "mM":
-        raise ProblemError(f"{name} holds dates or durations; convert them to numbers, such as seconds since the first")
-    if array.dtype.kind not in "OUT" or array.ndim != 1:
-        return as_numbers(given, name).copy()
-    # NumPy turns the numbers of a mixed list into text, so such a list is read item by item.
-    items = given if isinstance(given, list | tuple) else array
-    cells = [float(item) if isinstance(item, numbers.Real) else str(item) for item in items]
-    return parse_columns({name: cells}, "{} at index {}".format, remedy="convert the column to numbers first")[name]
+    def __call__(self, given: Any) -> ByName:
+        if isinstance(given, Table | str | os.PathLike):
+            return load_columns(given, self.columns).by_name
+        if type(given) is dict and all(key in self.defaults and type(v) is np.ndarray for key, v in given.items()):
+            if not self.with_gaps and all(array.dtype == float for array in given.values()):
+                return given
+        elif not hasattr(given, "items") and not any(hasattr(given, each) for each in ("columns", "dtype")):
+            return given  # to be refused
+        frame = Frame(given)
+        # A parameter's own name never stands for a column that differs from it in case.
+        others = {name: name for name in self.defaults if name not in self.columns and name in map(name_of, frame.keys)}
+        places = frame.find({name: name for name in self.columns} | others)
+        new = {name: frame.fetch(place) for name, place in places.items() if name in self.columns}
+        rest = {key: frame.fetch(place) for place, key in enumerate(frame.keys) if place not in places.values()}
+        if len(new) == len(self.columns):
+            # A whole table may have further columns. A single number is no column, but a misspelt parameter.
+            rest = {key: value for key, value in rest.items() if not np.iterable(value)}
+            others = {name: name for name in others if isinstance(given, Mapping) or self.defaults[name].ndim}
+        elif new:
+            new = self._completed(new)
+        columns = {name: as_column(column, name) for name, column in paired(new).items()}
+        return rest | {name: frame.fetch(places[name]) for name in others} | columns
+
+    def _completed(self, new: dict[str, Any]) -> dict[str, Any]:
+        first = {name: (self.with_gaps or self.defaults)[name] for name in self.columns if name not in new}
+        if self.labels is not None and all(is_series(column) for column in new.values()):
+            series = type(next(iter(new.values())))
+            return {name: series(column, self.labels) for name, column in first.items()} | new
+        rows = len(next(iter(first.values())))
+        return first | new if any(as_column(column, name).shape == (rows,) for name, column in new.items()) else new

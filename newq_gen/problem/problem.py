@@ -15,10 +15,11 @@ from ..errors import ProblemError
 from ..kinds import KINDS, ProblemKind
 from ..layout import ByName, Layout, as_numbers, listing, name_of
 from ..runtime.parameters import Parameters, TableParameters, shaped
-from ..runtime.rows import require_rows
+from ..runtime.rows import complete_rows, require_rows
 from ..runtime.sampling import Sampler
 from . import arguments
 from .arguments import Bounds, Formula, Starts, Variables
+from .columns import NewData, load_columns
 from .flat import flattened, unflattened
 from .symbols import Usage, find_usage, is_named, natural_order, shape_of
 from .unfold import unfolded
@@ -45,6 +46,9 @@ class Problem:
     sizes: dict[str, int]  # symbols in shapes, which are fixed
     columns: tuple[str, ...] = ()  # parameters with one entry per row of a fit, or per sample of a batch
     sigma_name: str | None = None
+    # A fit's columns as they were given, if any has a gap, and the labels of their rows, if they came from pandas.
+    with_gaps: Mapping[str, np.ndarray] | None = None
+    labels: np.ndarray | None = None
     sampler: Sampler | None = None
 
     def __init__(
@@ -109,11 +113,9 @@ class Problem:
     ) -> Problem:
         """A least-squares fit of ``relation``, such as ``"y = a*exp(-b*t)"``, to a table's columns.
 
-        ``data`` is a mapping of columns, a data frame or a path. ``sigma`` is the absolute standard deviation of each
-        response: a number, an array or a column's name.
+        ``data`` is a mapping of columns, a data frame, a path or a ``Table``. ``sigma`` is the absolute standard
+        deviation of each response: a number, an array or a column's name.
         """
-        from .columns import load_columns
-
         self = cls.__new__(cls)
         left, right = arguments.as_sides(relation, "the relation")
         usage = self._begin("fit", [sp.S.Zero, left] if right is None else [left, right], name)
@@ -130,11 +132,16 @@ class Problem:
         if arrays := [name for name in self.columns if shape_of(usage.symbols[name]) != ()]:
             raise ProblemError(f"{listing(arrays)} is an array, so it cannot be a column; give it among the parameters")
         self._settle(usage, None, start, parameters, bounds)
-        columns, deviations = load_columns(data, self.columns, sigma)
-        self.parameters |= {name: np.array(columns[name], float) for name in self.columns}
+        given = load_columns(data, self.columns, sigma)
+        sigma_name = name_of(sigma) if isinstance(sigma, str | sp.Symbol) else None
+        columns, deviations = complete_rows(given.by_name, given.sigma, sigma_name or "sigma")
+        self.parameters |= columns
         if deviations is not None:
-            self._add_sigma(sigma, deviations)
-        require_rows(len(self.parameters[self.columns[0]]), self.layout.size, self.bounds)
+            self._add_sigma(sigma_name, deviations)
+        rows, self.labels = len(columns[self.columns[0]]), given.labels
+        if rows < len(given.by_name[self.columns[0]]):
+            self.with_gaps = {name: np.asarray(given.by_name.get(name, given.sigma)) for name in self.columns}
+        require_rows(rows, self.layout.size, self.bounds)
         return self
 
     @classmethod
@@ -233,16 +240,12 @@ class Problem:
         self.starts = arguments.read_starts(start, self.layout)
         self.bounds = arguments.read_bounds(bounds, self.layout)
 
-    def _add_sigma(self, sigma: Any, deviations: np.ndarray) -> None:
-        is_named_column = isinstance(sigma, str | sp.Symbol)
-        name = name_of(sigma) if is_named_column else "sigma"
-        while name in self.symbols and not (is_named_column and name in self.columns):
+    def _add_sigma(self, column: str | None, deviations: np.ndarray) -> None:
+        name = column or "sigma"
+        while name in self.symbols and column not in self.columns:
             name += "_y"
-        self.sigma_name = name
-        if not is_named_column and np.ndim(sigma) == 0:
-            self.parameters[name] = np.array(float(sigma))
-        elif name not in self.columns:
-            self.parameters[name] = np.array(deviations, float)
+        self.sigma_name, self.parameters[name] = name, deviations
+        if deviations.ndim and name not in self.columns:
             self.columns += (name,)
 
     def parameter_table(self, integers: Sequence[str] = ()) -> Parameters:
@@ -250,7 +253,8 @@ class Problem:
         if not self.traits.has_data:
             return Parameters(self.parameters, integers, self.sizes)
         free = self.layout.size if self.bounds is None else int(np.sum(self.bounds[0] < self.bounds[1]))
-        return TableParameters(self.parameters, integers, self.sizes, self.columns, self.sigma_name, free)
+        read = NewData(self.columns, self.parameters, self.with_gaps or {}, self.labels)
+        return TableParameters(self.parameters, integers, self.sizes, self.columns, self.sigma_name, free, read)
 
     def replaced(
         self,
@@ -276,6 +280,8 @@ class Problem:
             other.parameters = {
                 name: np.array(value) for name, value in other.parameter_table().merged(parameters).items()
             }
+            if any(not np.array_equal(other.parameters[name], self.parameters[name]) for name in self.columns):
+                other.with_gaps = other.labels = None
         return other
 
 

@@ -1,13 +1,14 @@
 """The parameters of a model: their defaults, and the checks on new values."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import ProblemError
 from ..layout import ByName, as_numbers, listing, name_of
-from .rows import complete_rows, require_rows
+from .rows import complete_rows, paired, require_rows
 
 Values = dict[str, np.ndarray]
 
@@ -66,7 +67,10 @@ class Parameters:
 
 
 class TableParameters(Parameters):
-    """A fit's ``columns`` may change their common length, as long as it stays at least ``unknowns``."""
+    """A fit's ``columns`` may change their common length, as long as it stays at least ``unknowns``.
+
+    ``read`` turns new data of other forms into a mapping.
+    """
 
     def __init__(
         self,
@@ -76,25 +80,35 @@ class TableParameters(Parameters):
         columns: Sequence[str] = (),
         sigma: str | None = None,
         unknowns: int = 0,
+        read: Callable[[Any], ByName] | None = None,
     ) -> None:
         super().__init__(defaults, integers, sizes)
-        self.columns, self.sigma, self.unknowns = tuple(columns), sigma, unknowns
+        self.columns, self.sigma, self.unknowns, self.read = tuple(columns), sigma, unknowns, read
 
     def merged(self, given: ByName) -> Values:
-        values = super().merged(given)
-        if any(name_of(key) in (*self.columns, self.sigma) for key in given):
-            self._keep_complete_rows(values)
-        return values
+        given = self.read(given) if self.read else given
+        named = {name_of(key): value for key, value in given.items()} if hasattr(given, "items") else {}
+        if not (new := {name: named[name] for name in (*self.columns, self.sigma) if name in named}):
+            return super().merged(given)
+        return super().merged(named | self._complete_rows(paired(new)))
 
     def _shaped(self, name: str, array: np.ndarray) -> np.ndarray:
-        if name == self.sigma and name not in self.columns and array.ndim:
-            raise ProblemError(f"this fit has one {name} for all rows; for one each, build it with an array")
         return array if name in self.columns else super()._shaped(name, array)
 
-    def _keep_complete_rows(self, values: Values) -> None:
+    def _complete_rows(self, new: Mapping[str, ArrayLike]) -> Values:
+        values = self.defaults | {name: _with_nan_for_gaps(name, column) for name, column in new.items()}
+        if self.sigma and self.sigma not in self.columns and values[self.sigma].ndim:
+            raise ProblemError(f"this fit has one {self.sigma} for all rows; for one each, build it with an array")
         columns = {name: values[name] for name in self.columns if name != self.sigma}
         columns, sigma = complete_rows(columns, values[self.sigma] if self.sigma else None, self.sigma or "")
+        rows = len(next(iter(columns.values())))
+        require_rows(rows, self.unknowns, None)
         if self.sigma in self.columns and sigma is not None:
-            columns[self.sigma] = np.full(len(next(iter(columns.values()))), sigma)
-        values.update({name: np.asarray(column, values[name].dtype, order="C") for name, column in columns.items()})
-        require_rows(len(values[self.columns[0]]), self.unknowns, None)
+            columns[self.sigma] = np.full(rows, sigma)
+        return columns
+
+
+def _with_nan_for_gaps(name: str, column: Any) -> np.ndarray:
+    if isinstance(column, list | tuple) or (np.ndim(column) == 1 and np.asarray(column).dtype.kind == "O"):
+        column = [np.nan if item is None or type(item).__name__ == "NAType" else item for item in column]
+    return as_numbers(column, f"the parameter {name}")

@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,35 @@ def warn_caller(message: str) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == package:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)
+
+
+def is_series(column: object) -> bool:
+    return hasattr(column, "reindex") and hasattr(column, "index") and getattr(column, "ndim", 0) == 1
+
+
+def paired(columns: Mapping[str, Any]) -> dict[str, Any]:
+    """The columns, with the rows of pandas Series in one order: each label's values are one row, as in pandas.
+
+    Series of one length whose labels differ, such as ``y[:-1]`` and ``y[1:]``, stay paired by position.
+    """
+    indexes = {name: column.index for name, column in columns.items() if is_series(column)}
+    first = next(iter(indexes.values()), None)
+    rivals = [index for index in indexes.values() if not index.equals(first) and index.isin(first).any()]
+    if first is None or not rivals:
+        return dict(columns)
+    names = listing(indexes)
+    if all(len(index) == len(first) and not (index.isin(first).all() and first.isin(index).all()) for index in rivals):
+        warn_caller(f"{names} share only some of their labels, so they were paired by position")
+        return dict(columns)
+    unlabelled = [name for name, column in columns.items() if name not in indexes and np.iterable(column)]
+    if unlabelled or not all(index.is_unique for index in indexes.values()):
+        cause = f"{listing(unlabelled)} has no labels" if unlabelled else "some labels are repeated"
+        raise ProblemError(
+            f"the labels of {names} differ in order or in number, and {cause}, so it is unclear which values belong "
+            "together; put the columns in one data frame, or pass arrays to pair them by position"
+        )
+    labels = first.append(list(indexes.values())).unique()
+    return {name: column.reindex(labels) if name in indexes else column for name, column in columns.items()}
 
 
 def complete_rows(

@@ -8,10 +8,12 @@ import sympy as sp
 
 from newq_gen.errors import ProblemError
 from newq_gen.problem.columns import load_columns
+from newq_gen.runtime.rows import complete_rows
 
 
 def lists(data, names=("t", "y"), sigma=None):
-    columns, sigma = load_columns(data, names, sigma)
+    columns, deviations, _ = load_columns(data, names, sigma)
+    columns, sigma = complete_rows(columns, deviations, sigma if isinstance(sigma, str) else "sigma")
     return [column.tolist() for column in columns.values()] + ([] if sigma is None else [sigma.tolist()])
 
 
@@ -29,7 +31,7 @@ def test_mappings(data):
 
 def test_later_changes_to_the_data_do_not_reach_the_fit():
     t = np.arange(2.0)
-    columns, _ = load_columns({"t": t}, ["t"])
+    columns = load_columns({"t": t}, ["t"]).by_name
     t[:] = 7
     assert columns["t"].tolist() == [0, 1]
 

@@ -1,9 +1,7 @@
 """Tables as people save them give the numbers of the clean file, or a message with the cause."""
 
 import csv
-import datetime
 import io
-import sys
 import warnings
 
 import numpy as np
@@ -11,23 +9,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from newq_gen.errors import ProblemError
+from newq_gen import ProblemError
 from newq_gen.problem.columns import load_columns
-from newq_gen.problem.table.file import TableFile
+from newq_gen.problem.table import file as file_module
+from newq_gen.problem.table import text as text_module
 
 CLEAN = {"t": [0, 1, 2], "y": [1.5, 4, -6.5]}
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("tables") / "data.csv"
-
-    def read(content, names=("t", "y"), sigma=None, **options):
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        columns, _ = load_columns(TableFile(path, **options), names, sigma)
-        return {name: column.tolist() for name, column in columns.items()}
-
-    return read
 
 
 FORMS = {
@@ -70,6 +57,26 @@ FORMS = {
     "exact heading first": "T,t,y\n9,0,1.5\n9,1,4\n9,2,-6.5\n",
     "units in the headings": "t (s),y [V]\n0,1.5\n1,4\n2,-6.5\n",
     "units in headings between blanks": "t (s) y (V)\n0 1.5\n1 4\n2 -6.5\n",
+    "labels, and an unnamed last column": "sample,t,y,\nA,0,1.5,0.2\nB,1,4,0.3\nC,2,-6.5,0.4\n",
+    "a note beside one row": "t,y,\n0,1.5,check\n1,4,\n2,-6.5,\n",
+    "a note that has no column": "t;y\n0;1,5\n1;4;;slope;2\n2;-6,5\n",
+    "a note beside each row": "id,t,y\nA,0,1.5,ok\nB,1,4,ok\nC,2,-6.5,redo\n",
+    "a note, and trailing delimiters": "id,t,y\nA,0,1.5,\nB,1,4,redo\nC,2,-6.5,\n",
+    "commas in a note": "t,y,note\n0,1.5,ok\n1,4,warm, 30 C\n2,-6.5,ok\n",
+    "closing lines": "t,y\n0,1.5\n1,4\n2,-6.5\n\n[End]\nExported 2024-01-01 10:00,,\n",
+    "a closing line between blanks": "t y\n0 1.5\n1 4\n2 -6.5\nEND OF DATA\n",
+    "psql": " t | y \n---+---\n 0 | 1.5\n 1 | 4\n 2 | -6.5\n(3 rows)\n",
+    "NIST": "Data:  1 Response (y)\nModel: y = b1*t + e\n b1 = 5  2.5\n\nData:  y  t\n 1.5E0 0\n 4E0 1\n -6.5E0 2\n",
+    "words before the headings": "# Fields: t, y\n0 1.5\n1 4\n2 -6.5\n",
+    "Tecplot": 'VARIABLES = "t" "y"\nZONE I=3\n0 1.5\n1 4\n2 -6.5\n',
+    "a title with a colon": "Plot: y t\n# t y\n0 1.5\n1 4\n2 -6.5\n",
+    "decimal commas that could be delimiters": "t id y\n0,0 A 1,5\n1,0 B 4,0\n2,0 C -6,5\n",
+    "NUL padding": "Name: U1\0\0\0\nt\0;y\0\0\n0\0;1.5\0\n1;4\n2;-6.5\n\0\0\0\n",
+    "write.table of a subset": '"t" "y"\n"2" 0 1.5\n"5" 1 4\n"7" 2 -6.5\n',
+    "write.table with row names": '"z","t","y"\n"Fiat 128",7,0,1.5\n"Ford",7,1,4\n"Volvo",7,2,-6.5\n',
+    "printed matrix": "     z t    y\n[1,] 7 0  1.5\n[2,] 7 1  4.0\n[3,] 7 2 -6.5\n",
+    "printed tibble": "# A tibble: 3 x 2\n      t     y\n  <dbl> <dbl>\n1     0   1.5\n2     1   4\n3     2  -6.5\n",
+    "a date and its time": "when t y\n2024-01-01 10:00 0 1.5\n2024-01-01 10:01 1 4\n2024-01-01 10:02 2 -6.5\n",
     "spellings of numbers": "t,y\n-0,.15D1\n+1.,4e0\n002,\u22126.5\n",
 }
 
@@ -120,6 +127,7 @@ def test_another_column_can_settle_the_decimal_mark(read):
     assert read("t;y\n0.5;1.234\n")["y"] == [1.234]
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("text", "headings"),
     [
@@ -131,11 +139,38 @@ def test_another_column_can_settle_the_decimal_mark(read):
         ("t,450,550\n0,9,1.5\n1,9,4\n2,9,-6.5\n", {"y": "550"}),
         ("Run 3 of May\n1.5 0\n4 1\n-6.5 2\n", {"t": "2", "y": "1"}),
         ("a;b\n0;1,5\n1;4\n2;-6,5\n", {"t": "1", "y": "2"}),
-        ("t y\n0 1.5 7\n1 4 7\n2 -6.5 7\n", {"t": "1", "y": "2"}),
+        ("t y\n0 1.5 7\n1 4 7\n2 -6.5 7\n", {"t": 1, "y": 2}),
+        ("Run,25,37\n9,0,1.5\n9,1,4\n9,2,-6.5\n", {"t": 25, "y": 37}),
     ],
 )
 def test_columns_chosen_by_heading_or_number(read, text, headings):
-    assert read(text, headings=headings) == CLEAN
+    assert read(text, columns=headings) == CLEAN
+
+
+@pytest.mark.parametrize("header", ["Time,25,37", ",25,37", "Time,0.5,1e3"])
+@pytest.mark.parametrize("first", ["7", "2024-01-01"])
+def test_numeric_headings_are_no_data(read, header, first):
+    with pytest.warns(UserWarning, match="line 1 .* taken for headings"):
+        assert read(f"{header}\n{first},0,1.5\n{first},1,4\n{first},2,-6.5\n", columns={"t": 2, "y": 3}) == CLEAN
+
+
+def test_a_first_row_that_may_be_headings_is_kept_and_reported(read):
+    with pytest.warns(UserWarning, match="line 1 was taken for data"):
+        assert read("0,1\n0.5,1.5\n1,4.5\n", columns={"t": 1, "y": 2})["y"] == [1, 1.5, 4.5]
+
+
+def test_a_number_that_is_a_heading_too_is_reported(read):
+    with pytest.warns(UserWarning, match="2 is both .* y was read from column 3"):
+        assert read("t,1,2\n0,9,1.5\n1,9,4\n2,9,-6.5\n", columns={"y": 2}) == CLEAN
+
+
+@pytest.mark.parametrize(
+    "date", ["2024-01-31", "31.01.2024", "1/31/24", "2024-01", "Jan 2024", "31-Jan-24", "2024-01-31T10:00Z", "10:05:30"]
+)
+@pytest.mark.parametrize("delimiter", [",", "\t"])
+def test_dates_are_named(read, date, delimiter):
+    with pytest.raises(ProblemError, match="line 2, column 't': .* is a date or a time"):
+        read(f"t{delimiter}y\n" + f"{date}{delimiter}1\n" * 3)
 
 
 @pytest.mark.parametrize("gap", ["7,", ",7", "7", "7,NA", "nan,7", "#N/A,7", "7,-"])
@@ -150,6 +185,11 @@ def test_a_row_with_a_gap_is_counted(read, gap):
         ("t y\n0 1.5\n7\n1 4\n2 -6.5\n", "1 row"),
         ("id,t,y\nA,0,1.5\nB,1,4\nC,2,-6.5\nTotal:,3,-1\nMean,1,-0.3\n", "2 rows from line 5"),
         ("t y\n1 0 1.5\n2 1 4\n3 2 -6.5\n", "row numbers"),
+        ("z\tt\ty\nA\t7\t0\t1.5\nB\t7\t1\t4\nC\t7\t2\t-6.5\n", "row names, so t is column 3 and y is column 4"),
+        ("t,y\n0,1.5\n1,4\n2,-6.5\nSettings\nIntegration time,100\n", "2 rows from line 5"),
+        ("t,y\n0,1.5\n1,4\n2,-6.5\nStatistics\nMean,3\nEOF\n", "3 rows from line 5"),
+        ("   t    y\n0  0  1.5\n4  1  4.0\n7  2 -6.5\n\n[3 rows x 2 columns]\n", "1 row from line 6"),
+        ("t y\n0 1.5 mV\n1 4\n2 -6.5\n", "after the last column in 1 row, first 'mV' in line 2"),
         ("id,t,y\nA,0,1.5\n#7,7,7\nB,1,4\n% D,7,7\nC,2,-6.5\n", "2 rows with a comment mark, first line 3"),
     ],
 )
@@ -176,11 +216,19 @@ def test_a_judgement_is_reported(read, text, warning):
         ("t,y\n0,1\n1,5%\n", "line 3"),
         ("t,y\n0,1\n1,1e999\n", "line 3.*not finite"),
         ("t,y\n2024-01-01,1\n", "line 2, column 't'"),
-        ("t,y\n0,1\nThe end\n", "line 3"),
+        ("t,y\n0,1\nPart two\n1,2\n", "line 3"),
         ("t,y\n0,1\n\nt,y\n0,2\n1,3\n", "line 4"),
         ("t,y\n0,1.5\n1,4,5\n", "line 3 has 3 cells"),
         ("t,y\n0,1,5\n1,4,0\n", "decimal commas"),
         ("t y\n0 1.5 7\n1 4 7\n", "unclear which column"),
+        ("   t   y\n   1 1.5 7\n   3   4 7\n", "unclear which column"),
+        ("id,t,y\nA,0,1.5,7\nA,1,4,7\n", "unclear which column"),
+        ("Date,t,y\n1958-01,0,1.5,7\n1958-02,1,4,7\n", "unclear which column.*dates"),
+        ("t,y\n2024-01-01,1.5,7\n2024-01-02,4,7\n", "unclear which column.*dates"),
+        ("t y\n2024-01-01 10:00 1.5\n2024-01-01 10:01 4\n", "is a date"),
+        ("name,z,t,y,note\nA,5,0,1,ok\nB, C,5,1,2,\nD,5,2,3,ok\n", "line 3 has 6 cells"),
+        ("t,y\n0,1.\0\0\x005\n1,4\n", "line 2, column 'y'"),
+        ("t,y\n0,=A2*2\n1,=A3*2\n", "formula that was never calculated"),
         ("t y z\n0 1.5 7\n1 7\n2 3 7\n", "line 3 has 2 cells"),
         ("t y note\n" + "0 1 ok\n" * 60 + "1 1 250 ok\n", "line 62 has the number 250"),
         ("t\ty\n1\t1,234\n", "line 2.*could be 1234 or 1.234.*--decimal"),
@@ -218,34 +266,98 @@ def test_a_missing_file(tmp_path):
         load_columns(tmp_path / "nowhere.csv", ["y"])
 
 
-def workbook(**sheets):
-    book = pytest.importorskip("openpyxl").Workbook()
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(content := io.BytesIO())
-    return content.getvalue()
+def test_a_tilde_is_a_home_directory_only_where_there_is_one(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for variable in "HOME", "USERPROFILE":
+        monkeypatch.setenv(variable, str(tmp_path))
+    (tmp_path / "~data.csv").write_text("y\n1\n2\n")
+    for path in "~data.csv", "~/~data.csv":
+        assert load_columns(path, ["y"]).by_name["y"].tolist() == [1, 2]
+    with pytest.raises(ProblemError, match="cannot read the table '~other.csv'"):
+        load_columns("~other.csv", ["y"])
 
 
-def test_workbooks(read):
-    rows = [["Run 7"], [], [None, "T", "y", "day"], [None, "s", "V"], [None, 0, "1,5"], [None, 1, 4], [None, 2, -6.5]]
-    assert read(workbook(notes=[["see the next sheet"]], run=rows)) == CLEAN
-    two = workbook(old=[["t", "y"], [1, 1]], run=rows)
-    assert read(two, sheet="run") == CLEAN
-    with pytest.raises(ProblemError, match="'old', 'run'.*--sheet"):
-        read(two)
-    with pytest.raises(ProblemError, match="no sheet 'new'"):
-        read(two, sheet="new")
-    with pytest.raises(ProblemError, match="sheet 'run', row 2, column 't'"):
-        read(workbook(run=[["t", "y"], [datetime.date(2024, 1, 1), 1]]))
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"columns": ["t"]}, "must map names"),
+        ({"columns": {"t": None}}, "heading or a number"),
+        ({"columns": {"x": 1}}, "chosen for x, but the fit's columns are t, y"),
+        ({"decimal": ";"}, "decimal mark"),
+        ({"sheet": 2}, "name of a sheet"),
+        ({"sheet": "run"}, "no sheets"),
+    ],
+)
+def test_bad_options_are_named(read, options, message):
+    with pytest.raises(ProblemError, match=message):
+        read("t,y\n0,1\n", **options)
 
 
-def test_a_workbook_without_openpyxl(read, monkeypatch):
-    content = workbook(run=[["t", "y"], [1, 1]])
-    monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(ProblemError, match="pip install"):
-        read(content)
+def outcome(read, text, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            return read(text, **options), [str(warning.message) for warning in caught]
+        except ProblemError as error:
+            return str(error)
+
+
+ODD_CELLS = [
+    "",
+    "NA",
+    "nan",
+    "inf",
+    "x",
+    "1,5",
+    "1.500",
+    "1,500",
+    "1 5",
+    "1_0",
+    "0x1",
+    '"2"',
+    '"a\nb"',
+    '5"',
+    "# c",
+    "-1",
+]
+ODD_ROWS = [[], ["", "", ""], ["# note"], ["% 1", "1", "1"], ["---"], ["Total", "1", "1"], ["A", "1"], ["A", *"111"]]
+
+
+@settings(max_examples=200)
+@given(
+    delimiter=st.sampled_from(",;\t "),
+    value=st.sampled_from(["1.25", "1,25", "1.250", "1,250", "12"]),
+    end=st.sampled_from(["", "delimiter"]),
+    cells=st.lists(st.tuples(st.integers(45, 99), st.integers(0, 2), st.sampled_from(ODD_CELLS)), max_size=2),
+    odd_rows=st.lists(st.tuples(st.integers(45, 100), st.sampled_from(ODD_ROWS)), max_size=2),
+    decimal=st.sampled_from([None, None, ".", ","]),
+)
+def test_plain_blocks_change_nothing_but_the_time(read, delimiter, value, end, cells, odd_rows, decimal):
+    rows = [[f"r{k}", str(k + 1), f'"{value}"' if delimiter in value else value] for k in range(100)]
+    for row, place, cell in cells:
+        rows[row][place] = cell
+    for row, odd in odd_rows:
+        rows.insert(row, odd)
+    text = "".join(delimiter.join(row) + (end and delimiter) + "\n" for row in [["id", "t", "y"], *rows])
+    row_by_row = outcome(read, text, decimal=decimal, sigma="t")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(text_module, "BLOCK_LENGTH", 40)
+        assert outcome(read, text, decimal=decimal, sigma="t") == row_by_row
+
+
+@pytest.mark.parametrize(("delimiter", "mark", "gap"), [(",", ".", ""), (";", ",", ""), (" ", ".", "NA")])
+def test_a_long_table_is_mostly_read_in_plain_blocks(read, monkeypatch, delimiter, mark, gap):
+    y = [gap if k % 1000 == 7 else f"{k}{mark}5" for k in range(60_000)]
+    text = "".join(f"{a}{delimiter}{b}\n" for a, b in [("t", "y"), *enumerate(y)])
+    counts, parse = [], file_module.parse_columns
+    monkeypatch.setattr(
+        file_module, "parse_columns", lambda cells, *a, **k: counts.append(len(cells["y"])) or parse(cells, *a, **k)
+    )
+    with pytest.warns(UserWarning, match="60 rows of 60,000"):
+        columns = read(text)
+    assert columns["t"] == [k for k in range(60_000) if k % 1000 != 7]
+    assert columns["y"] == [t + 0.5 for t in columns["t"]]
+    assert counts[0] < 20_000
 
 
 NUMBERS = st.floats(allow_nan=False, allow_infinity=False) | st.integers(-9999, 9999).map(lambda n: n / 1000)

@@ -1,162 +1,164 @@
-"""The rows below a header: which are data, and which cell of each belongs to which name."""
+"""The rows below a header: which of them are data, and whether each cell is surely in its column."""
 
-import itertools
 import re
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from ...errors import ProblemError
-from ...runtime.rows import count_of, warn_caller
-from .grids import Row
-from .header import COMMENT_MARKS, Header, filled_width, is_comment
+from ...runtime.rows import count_of
+from .cells import COMMENT_MARKS, Cell, Kind, Merged, filled_width, is_comment, is_missing, is_number, kind_of
+from .foot import could_be_data, count_foot
+from .grid import Row
+from .layout import TableLayout
 from .names import match_headings
-from .numbers import Cell, is_missing, is_number
+from .plain import Plain, rows_and_blocks
 
-# Text such as "<0.5" or "3 V" is a damaged value, where "1/s" and "10^3 Pa" are units.
-_ALMOST_A_NUMBER = re.compile(r"\s*(?!1\s*/|10\s*[\^*⁻²³⁴-⁹])[^\w(\[]{0,3}\d")
 _RULE = re.compile(r"[-=_+:`\s]{3,}")
-_SUMMARY = re.compile(
-    r"\W*((grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|median|min|max|std|sd|count)\W*", re.I
-)
 _MOST_UNIT_ROWS = 4
-_MOST_SUMMARY_ROWS = 8
-_BY_NUMBER = "name every column, or give the columns' numbers with --column NAME=NUMBER"
+_MOST_FOOT_ROWS = 2000
 
 
-def read_body(header: Header, wanted: Mapping[str, str]) -> tuple[list[int], dict[str, list[Cell]]]:
-    """The line of each row of data, and each name's cells."""
-    shift = _label_columns(header)
-    places = {name: place + shift for name, place in header.places(wanted).items()}
-    width = len(header.headings) + shift
-    has_notes = _ends_in_notes(header, width, places)
-    lines: list[int] = []
-    columns: dict[str, list[Cell]] = {name: [] for name in places}
-    targets = [(columns[name].append, place) for name, place in places.items()]
-    last: deque[Sequence[Cell]] = deque(maxlen=_MOST_SUMMARY_ROWS)
-    for line, cells in _data_rows(header, wanted, places):
-        if len(cells) != width or has_notes:
-            cells = _regular(header, (line, cells), width, places, has_notes)
-        lines.append(line)
-        last.append(cells)
-        for append, place in targets:
-            append(cells[place])
-    if not lines:
-        raise ProblemError(f"there are no rows of numbers below the header in {header.grid.place(header.line)}")
-    if count := _count_summaries(header, last, lines):
-        where = header.grid.place(lines[-count])
-        warn_caller(f"left out {count_of(count, 'row')} from {where} on, labelled as a total or the like")
-        return lines[:-count], {name: cells[:-count] for name, cells in columns.items()}
-    return lines, columns
+class Body:
+    """The rows of data: as ``cells`` by name with their ``lines``, or among the ``plain`` blocks.
 
+    ``mark`` is the decimal mark of those; with None there are none. ``remarks`` tell of each judgement that was made.
+    """
 
-def _count_summaries(header: Header, last: Sequence[Sequence[Cell]], lines: Sequence[int]) -> int:
-    """How many rows at the foot are labelled "Total" or "Mean", in a table whose other rows have no such labels."""
+    def __init__(self, layout: TableLayout, wanted: Mapping[str, str], mark: str | None) -> None:
+        self.lines: list[int] = []
+        self.cells: dict[str, list[Cell]] = {name: [] for name in layout.found}
+        self.plain: list[Plain] = []
+        self.remarks: list[str] = []
+        self._layout, self._wanted = layout, wanted
+        self._noted: list[Row] = []
 
-    def is_labelled(cells: Sequence[Cell]) -> bool:
-        return any(_SUMMARY.fullmatch(str(cell)) for cell in cells)
+        latest: deque[Row] = deque()  # rows wait here until it is clear that they are not the foot
+        for piece in self._data(rows_and_blocks(layout, mark)):
+            if isinstance(piece, Plain):
+                self.plain.append(piece)
+                self._keep(latest, len(latest))
+            else:
+                latest.append(piece)
+                if len(latest) > 2 * _MOST_FOOT_ROWS:
+                    self._keep(latest, _MOST_FOOT_ROWS)
+        self._keep(latest, len(latest) - count_foot(layout, latest))
+        if not self.lines:
+            raise ProblemError(f"there are no rows of numbers below the header in {layout.grid.place(layout.line)}")
+        self._remark_on(foot=latest)
 
-    count = sum(1 for _ in itertools.takewhile(is_labelled, reversed(last)))
-    if count in (0, len(last)):
-        return 0
-    return 0 if any(is_labelled(cells) for line, cells in header.sample if lines[0] <= line < lines[-count]) else count
-
-
-def _data_rows(header: Header, wanted: Mapping[str, str], places: Mapping[str, int]) -> Iterator[Row]:
-    """The rows below the header, less units, comments and empty rows."""
-    unit_rows, has_begun, lookalikes = 0, False, []
-    for line, cells in header.grid.rows():
-        if line <= header.line or not cells:
-            continue
-        first = cells[0]
-        if isinstance(first, str) and not first.lstrip("-")[:1].isdigit():
-            if not filled_width(cells) or all(not cell or _RULE.fullmatch(str(cell)) for cell in cells):
+    def _data(self, pieces: Iterable[Row | Plain]) -> Iterator[Row | Plain]:
+        """What is below the header, less units, comments and empty rows."""
+        layout, unit_rows, has_begun, lookalikes = self._layout, 0, False, []
+        for piece in pieces:
+            if isinstance(piece, Plain):
+                yield piece
                 continue
-            if is_comment(cells):
-                # In a column of labels, "#7" may be a row that was struck out, or just a label.
-                if 0 not in places.values() and header.fits(cells, 0):
-                    lookalikes.append(line)
+            line, cells = piece
+            if line <= layout.line or not cells:
                 continue
-        if not has_begun and unit_rows < _MOST_UNIT_ROWS and _holds_units(cells, places):
-            _refuse_second_header(header, (line, cells), wanted)
-            unit_rows += 1
-            continue
-        has_begun = True
-        yield line, cells
-    if lookalikes:
-        where = header.grid.place(lookalikes[0])
-        if not has_begun:
-            raise ProblemError(f"every row from {where} on begins with a comment mark ({' '.join(COMMENT_MARKS)})")
-        warn_caller(f"left out {count_of(len(lookalikes), 'row')} with a comment mark, first {where}")
+            first = cells[0]
+            if isinstance(first, str) and not first.lstrip("-")[:1].isdigit():
+                if not filled_width(cells) or all(not cell or _RULE.fullmatch(str(cell)) for cell in cells):
+                    continue
+                if is_comment(cells):
+                    # In a column of labels, "#7" may be a row that was struck out, or just a label.
+                    if 0 not in layout.places and layout.explains(cells) and not layout.surplus(cells):
+                        lookalikes.append(line)
+                    continue
+            if not has_begun and unit_rows < _MOST_UNIT_ROWS and _holds_units(cells, layout.used(cells)):
+                _refuse_second_header(layout, piece, self._wanted)
+                unit_rows += 1
+                continue
+            has_begun = True
+            yield piece
+        if lookalikes:
+            where = layout.grid.place(lookalikes[0])
+            if not has_begun:
+                raise ProblemError(f"every row from {where} on begins with a comment mark ({' '.join(COMMENT_MARKS)})")
+            self.remarks.append(f"left out {count_of(len(lookalikes), 'row')} with a comment mark, first {where}")
+
+    def _keep(self, latest: deque[Row], count: int) -> None:
+        layout = self._layout
+        regular = None if layout.ends_in_words or layout.grid.sheet is not None else layout.width
+        targets = [(cells.append, place) for cells, place in zip(self.cells.values(), layout.places, strict=True)]
+        for _ in range(count):
+            line, cells = latest.popleft()
+            if len(cells) != regular:
+                if _continues_merged_row(layout.used(cells)):
+                    continue
+                if layout.grid.sheet is None:
+                    self._require_alignment(line, cells)
+                cells = [*cells, *[""] * (layout.width - len(cells))]
+            self.lines.append(line)
+            for append, place in targets:
+                append(cells[place])
+
+    def _require_alignment(self, line: int, cells: Sequence[Cell]) -> None:
+        """A row of another length than the header counts if each cell is still of its column's kind."""
+        layout, count = self._layout, filled_width(cells)
+        width, last = layout.width, layout.width - 1
+        if layout.ends_in_words and count >= width and is_number(cells[last]):
+            raise ProblemError(
+                f"line {line} has the number {cells[last]} where the other rows have text; "
+                "remove any blank from inside a number, or begin the text with a word"
+            )
+        if len(cells) <= width:
+            # Whichever value is missing from a row whose every column is in use, the row is left out.
+            if layout.grid.shows_gaps or len(set(layout.places)) == width or count >= width - layout.ends_in_words:
+                return
+            remedy = "write NaN for a missing value, and put # before a line that is no data"
+        else:
+            # A note beside the row begins with a word, unless the last column holds notes anyway.
+            runs_on = layout.holds_numbers.get(last) is False and last not in layout.places and cells[last] != ""
+            is_usual = len(cells) == layout.usual_length and count <= width
+            if is_usual or ((runs_on or not is_number(layout.surplus(cells))) and layout.keeps_kinds(cells)):
+                if not (runs_on or layout.grid.shows_gaps):
+                    self._noted.append((line, cells))
+                return
+            if layout.grid.delimiter == ",":
+                remedy = "put quotes around any cell with a comma in it"
+            else:
+                remedy = "name every column, and put quotes around any cell that has the delimiter in it"
+        if Kind.DATE in map(kind_of, layout.used(cells)):
+            return  # with a blank before its time; it is refused as a date
+        cell_count = count_of(count if count != width else len(cells), "cell")
+        raise ProblemError(f"line {line} has {cell_count}, but the table has {width} columns; {remedy}")
+
+    def _remark_on(self, foot: Sequence[Row]) -> None:
+        layout, grid = self._layout, self._layout.grid
+        if any(could_be_data(layout, cells) for _, cells in foot):
+            self.remarks.append(
+                f"left out {count_of(len(foot), 'row')} from {grid.place(foot[0][0])} on, as totals or closing lines"
+            )
+        if self._noted:  # between blanks, it might be a unit or an exponent
+            line, cells = self._noted[0]
+            self.remarks.append(
+                f"ignored the text after the last column in {count_of(len(self._noted), 'row')}, "
+                f"first {layout.surplus(cells)!r:.40} in line {line}"
+            )
+        for name, place in zip(layout.found, layout.places, strict=True):
+            span = grid.span(layout.line, place)
+            if any(is_number(cell) for cells in layout.explained for cell in cells[span.start + 1 : span.stop]):
+                self.remarks.append(
+                    f"the heading of {name} is merged over columns {span.start + 1} to {span.stop}, and only the "
+                    "first was read; put replicates in rows of their own"
+                )
 
 
-def _holds_units(cells: Sequence[Cell], places: Mapping[str, int]) -> bool:
-    used = [cells[place] for place in places.values() if place < len(cells)]
-    if any(is_number(cell) or _ALMOST_A_NUMBER.match(str(cell)) for cell in used):
+def _continues_merged_row(used: Sequence[Cell]) -> bool:
+    """A merged cell counts in each of its rows that has a value of its own, as replicates do."""
+    return any(isinstance(cell, Merged) for cell in used) and all(isinstance(c, Merged) or c == "" for c in used)
+
+
+def _holds_units(cells: Sequence[Cell], used: Sequence[Cell]) -> bool:
+    if not {kind_of(cell) for cell in used} <= {Kind.WORD, Kind.EMPTY}:
         return False
     return not all(map(is_missing, used)) or not any(is_number(cell) or str(cell).isalpha() for cell in cells if cell)
 
 
-def _refuse_second_header(header: Header, row: Row, wanted: Mapping[str, str]) -> None:
+def _refuse_second_header(layout: TableLayout, row: Row, wanted: Mapping[str, str]) -> None:
     """A title or a comment that happens to mention every name must not pass for the header above the real one."""
-    may_be_prose = header.is_comment or (not header.grid.shows_gaps and len(header.headings) > len(wanted))
+    may_be_prose = layout.lead or (not layout.grid.shows_gaps and filled_width(layout.headings) > len(wanted))
     found = match_headings(wanted, [str(cell) for cell in row[1]])
-    if may_be_prose and any(places != header.found[name] for name, places in found.items()):
-        raise ProblemError(f"lines {header.line} and {row[0]} could each be the header; delete the one that is not")
-
-
-def _label_columns(header: Header) -> int:
-    """1 if the rows begin with a label that has no heading, else 0."""
-    if not header.has_row_labels:
-        return 0
-    rows = [(line, cells) for line, cells in header.sample if any(map(is_number, cells))]
-    if any(len(cells) <= len(header.headings) for _, cells in rows):
-        return 0  # only some rows are too long, and the first of them will be reported
-    labels = [str(cells[0]).strip().removesuffix(".0") for _, cells in rows]
-    if not any(map(is_number, labels)):
-        return 1
-    # With commas between the cells, 1,2,5 may as well be 1 and 2,5.
-    may_be_decimals = header.grid.delimiter == "," and not any("." in str(cell) for _, cells in rows for cell in cells)
-    counts_from_one = labels == [str(number + 1) for number in range(len(rows))]
-    where = (
-        f"{header.grid.place(header.line)} has {count_of(len(header.headings), 'heading')} and the rows one cell more"
-    )
-    if may_be_decimals:
-        raise ProblemError(
-            f"{where}; if some commas are decimal commas, save the table with semicolons, else {_BY_NUMBER}"
-        )
-    if header.grid.is_indented(header.line) and all(label.isdecimal() for label in labels):
-        return 1
-    if not counts_from_one:
-        raise ProblemError(f"{where}, so it is unclear which column has no name; {_BY_NUMBER}")
-    warn_caller(f"{where}; the first, which counts 1, 2, 3, was taken for row numbers")
-    return 1
-
-
-def _ends_in_notes(header: Header, width: int, places: Mapping[str, int]) -> bool:
-    """Whether the last column is free text, which between blanks may have any number of words, or none."""
-    last = [cells[width - 1] for _, cells in header.sample if len(cells) >= width]
-    return (
-        not header.grid.shows_gaps and width - 1 not in places.values() and bool(last) and not any(map(is_number, last))
-    )
-
-
-def _regular(header: Header, row: Row, width: int, places: Mapping[str, int], has_notes: bool) -> Sequence[Cell]:
-    """The cells of a row that is too short, too long or ends in notes, if it is clear where each belongs."""
-    line, cells = row
-    count = filled_width(cells)
-    if has_notes and count >= width and is_number(cells[width - 1]):
-        raise ProblemError(
-            f"line {line} has the number {cells[width - 1]} where the other rows have text; "
-            "remove any blank from inside a number, or begin the text with a word"
-        )
-    # Whichever value is missing from a row whose every column is in use, the row is left out.
-    is_clear = header.grid.shows_gaps or len(set(places.values())) == width
-    if (count <= width and is_clear) or (has_notes and count >= width - 1) or header.grid.sheet is not None:
-        return [*cells, *[""] * (width - len(cells))]
-    if count < width:
-        remedy = "write NaN for a missing value, and put # before a line that is no data"
-    elif header.grid.delimiter == ",":
-        remedy = "put quotes around any cell with a comma in it"
-    else:
-        remedy = "name every column, and put quotes around any cell that has the delimiter in it"
-    raise ProblemError(f"line {line} has {count_of(count, 'cell')}, but the table has {width} columns; {remedy}")
+    if may_be_prose and any(places != layout.found[name] for name, places in found.items()):
+        raise ProblemError(f"lines {layout.line} and {row[0]} could each be the header; delete the one that is not")

@@ -1,66 +1,94 @@
-"""A table on disk, with what the user said about how to read it."""
+"""From a file's bytes to its columns."""
 
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 
 from ...errors import ProblemError
-from ...layout import listing
-from .body import read_body
-from .grids import readings
+from ...runtime.rows import warn_caller
+from .body import Body
+from .cells import OTHER_MARK
+from .grid import Grid
 from .header import find_header
-from .numbers import parse_columns
+from .layout import TableLayout, aligned
+from .names import COLUMN_OPTION, single_places
+from .numbers import parse_columns, proven_mark
+from .text import text_readings
+from .workbook import sheets
 
 # Where semicolons divide the cells, it is mostly because the comma is the decimal mark.
 _USUAL_MARKS = {";": ","}
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old-style or password-protected Excel workbook",
+    b"\x1f\x8b": "compressed",
+    b"PAR1": "a Parquet file",
+}
 
 
-@dataclass(frozen=True)
-class TableFile:
-    path: str | os.PathLike[str]
-    # The heading, or the number, of each name whose column is called something else.
-    headings: Mapping[str, str] = field(default_factory=dict)
-    decimal: str | None = None
-    sheet: str | None = None
+def read_file(
+    path: str | os.PathLike[str], wanted: Mapping[str, str], decimal: str | None, sheet: str | None, sigma: str | None
+) -> dict[str, np.ndarray]:
+    """Each name's column, by the heading or number ``wanted`` for it, with NaN for missing values."""
+    try:
+        content = Path(path if os.path.exists(path) else os.path.expanduser(path)).read_bytes()
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise ProblemError(f"cannot read the table {os.fspath(path)!r:.200}: {cause}") from None
+    try:
+        return _columns(_find_layout(content, wanted, sheet), wanted, decimal, sigma)
+    except ProblemError as error:
+        raise ProblemError(f"{os.fspath(path)}: {error}") from None
 
-    def read(self, names: Sequence[str], positive: str | None = None) -> dict[str, np.ndarray]:
-        """The named columns, with NaN for missing values. The column ``positive`` must be so."""
-        if strays := [name for name in self.headings if name not in names]:
-            raise ProblemError(f"--column names {listing(strays)}, but the fit's columns are {listing(names)}")
-        try:
-            content = Path(self.path).expanduser().read_bytes()
-        except (OSError, ValueError) as error:
-            cause = getattr(error, "strerror", None) or error
-            raise ProblemError(f"cannot read the table {os.fspath(self.path)!r:.200}: {cause}") from None
-        try:
-            return self._parse(content, {name: self.headings.get(name, name) for name in names}, positive)
-        except ProblemError as error:
-            raise ProblemError(f"{os.fspath(self.path)}: {error}") from None
 
-    def _parse(self, content: bytes, wanted: Mapping[str, str], positive: str | None) -> dict[str, np.ndarray]:
-        header = find_header(readings(content, self.sheet), wanted)
-        lines, cells = read_body(header, wanted)
+def _find_layout(content: bytes, wanted: Mapping[str, str], sheet: str | None) -> TableLayout:
+    layout = find_header(_readings(content, sheet), wanted)
+    remedy = f"rename a column, or choose one by its number with {COLUMN_OPTION.format('{name}=NUMBER')}"
+    single_places(layout.found, wanted, layout.headings, remedy)
+    if layout.doubt:
+        warn_caller(layout.doubt)
+    return aligned(layout)
 
-        def where(name: str, index: int) -> str:
-            place = header.found[name][0]
-            heading = header.headings[place].strip()
-            return f"{header.grid.place(lines[index])}, column {repr(heading) if heading else place + 1}"
 
-        columns = parse_columns(
-            cells,
-            where,
-            decimal=self.decimal,
-            usual_marks=_USUAL_MARKS.get(header.grid.delimiter, "."),
-            remedy="give the decimal mark with --decimal, or write one number of the column with a fourth decimal",
-        )
-        if positive is not None:
-            is_complete = ~np.any([np.isnan(column) for column in columns.values()], axis=0)
-            if (bad := (columns[positive] <= 0) & is_complete).any():
-                index = int(np.argmax(bad))
-                raise ProblemError(
-                    f"{where(positive, index)}: sigma must be positive, not {columns[positive][index]:g}"
-                )
-        return columns
+def _readings(content: bytes, sheet: str | None) -> Iterator[list[Grid]]:
+    if content.startswith(b"PK\x03\x04"):
+        return iter([sheets(content, sheet)])
+    if sheet is not None:
+        raise ProblemError("it is not an xlsx workbook, so it has no sheets")
+    for magic, kind in _OTHER_FORMATS.items():
+        if content.startswith(magic):
+            raise ProblemError(f"it is {kind}; save it as CSV or xlsx")
+    return text_readings(content)
+
+
+def _columns(
+    layout: TableLayout, wanted: Mapping[str, str], decimal: str | None, sigma: str | None
+) -> dict[str, np.ndarray]:
+    usual_mark = _USUAL_MARKS.get(layout.grid.delimiter, ".")
+    first_cells = [str(cell).strip() for cells in layout.explained for cell in layout.used(cells)]
+    mark = decimal or proven_mark(first_cells) or usual_mark
+    body = Body(layout, wanted, mark)
+    if body.plain and not decimal and any(OTHER_MARK[mark] in "".join(map(str, c)) for c in body.cells.values()):
+        body = Body(layout, wanted, None)  # with both marks about, every cell has a say in which is the decimal one
+
+    def where(name: str, line: int) -> str:
+        place = layout.found[name][0]
+        heading = layout.headings[place].strip()
+        return f"{layout.grid.place(line)}, column {repr(heading) if heading else place + 1}"
+
+    columns = parse_columns(
+        body.cells, lambda name, index: where(name, body.lines[index]), decimal=decimal, usual_marks=usual_mark
+    )
+    lines = np.concatenate([body.lines, *(np.arange(numbers.shape[1]) + line for line, numbers in body.plain)])
+    order = np.argsort(lines, kind="stable")
+    for index, name in enumerate(columns):
+        columns[name] = np.concatenate([columns[name], *(numbers[index] for _, numbers in body.plain)])[order]
+    if sigma is not None:
+        is_complete = ~np.any([np.isnan(column) for column in columns.values()], axis=0)
+        if (bad := np.flatnonzero((columns[sigma] <= 0) & is_complete)).size:
+            place = where(sigma, lines[order[bad[0]]])
+            raise ProblemError(f"{place}: sigma must be positive, not {columns[sigma][bad[0]]:g}")
+    for remark in body.remarks:
+        warn_caller(remark)
+    return columns

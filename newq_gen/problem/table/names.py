@@ -2,11 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from ...errors import ProblemError
 from ...layout import listing
 
+COLUMN_OPTION = "--column {} (in Python, `columns` of a Table)"
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])\s*$")
 _FILLER = re.compile(r"[\s_'\"\u200b\ufeff]+")
 
@@ -31,6 +32,21 @@ def match_headings(wanted: Mapping[str, str], headings: Sequence[str]) -> dict[s
         if len(found) == len(wanted):
             break
     return found
+
+
+def match_or_count(wanted: Mapping[str, str], headings: Sequence[str]) -> dict[str, list[int]]:
+    """As ``match_headings``. A whole number that is no heading counts the columns."""
+    return counted(wanted, len(headings)) | match_headings(wanted, headings)
+
+
+def counted(wanted: Mapping[str, str], width: int) -> dict[str, list[int]]:
+    return {name: [int(text) - 1] for name, text in wanted.items() if text.isdecimal() and 0 < int(text) <= width}
+
+
+def mentions(headings: Iterable[str], text: str) -> bool:
+    """A quick test that every row passes in which ``match_headings`` can find these headings."""
+    text = _caseless(text)
+    return all(_caseless(heading) in text for heading in headings)
 
 
 def single_places(

@@ -8,34 +8,14 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from ...errors import ProblemError
+from .cells import GROUPING, NUMBER, OTHER_MARK, Cell, Kind, is_formula, is_missing, is_number, kind_of
 
-# Workbooks and data frames hold some cells as numbers already.
-Cell = str | float
-
-_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "-", "--", "\u2013", "\u2014"}
-_GROUPING = " '\u2019\xa0\u202f\u2009"
-_OTHER = {".": ",", ",": "."}
-_NUMBER = {
-    mark: re.compile(
-        rf"[-+\u2212]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}{_GROUPING}]\d{{3}})+)(?:[{mark}]\d+)?|[{mark}]\d+"
-        + (r"|\d+\." if mark == "." else "")
-        + r")(?:[eEdD][-+\u2212]?\d+)?"
-    )
-    for mark, other in _OTHER.items()
-}
 _TO_PYTHON = {
-    mark: str.maketrans({mark: ".", "\u2212": "-", "d": "e", "D": "e"} | dict.fromkeys(other + _GROUPING))
-    for mark, other in _OTHER.items()
+    mark: str.maketrans({mark: ".", "\u2212": "-", "d": "e", "D": "e"} | dict.fromkeys(other + GROUPING))
+    for mark, other in OTHER_MARK.items()
 }
+DATES = "convert the column to numbers, such as days or seconds since the first"
 _TWO_READINGS = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")
-
-
-def is_missing(cell: Cell) -> bool:
-    return isinstance(cell, str) and cell.strip().casefold() in _MISSING
-
-
-def is_number(cell: Cell) -> bool:
-    return not isinstance(cell, str) or any(pattern.fullmatch(cell.strip()) for pattern in _NUMBER.values())
 
 
 def parse_columns(
@@ -44,7 +24,6 @@ def parse_columns(
     *,
     decimal: str | None = None,
     usual_marks: str = ".",
-    remedy: str,
 ) -> dict[str, np.ndarray]:
     """Floats, with NaN for missing values. ``where(name, index)`` names a cell in messages.
 
@@ -52,7 +31,7 @@ def parse_columns(
     for decimal on no evidence (1.234) only if it is among the ``usual_marks`` of this kind of file.
     """
     texts = {name: [cell.strip() if isinstance(cell, str) else "" for cell in cells] for name, cells in columns.items()}
-    proven = {name: _proven_mark(cells) for name, cells in texts.items()}
+    proven = {name: proven_mark(cells) for name, cells in texts.items()}
     elsewhere = {mark for mark in proven.values() if mark}
     numbers = {}
     for name, cells in texts.items():
@@ -63,16 +42,19 @@ def parse_columns(
             if mark is None:
                 cell = cells[doubtful[0]]
                 large, small = cell[:-4] + cell[-3:], f"{cell[:-4]}.{cell[-3:]}".rstrip("0").rstrip(".")
-                raise ProblemError(f"{where(name, doubtful[0])}: {cell!r} could be {large} or {small}; {remedy}")
+                raise ProblemError(
+                    f"{where(name, doubtful[0])}: {cell!r} could be {large} or {small}; "
+                    "give the decimal mark with --decimal (in Python, `decimal` of a Table)"
+                )
         numbers[name] = _convert(columns[name], cells, mark or ".", name, where)
     return numbers
 
 
-def _proven_mark(cells: Sequence[str]) -> str | None:
+def proven_mark(cells: Sequence[str]) -> str | None:
     """The decimal mark of the first number that can be read in only one way."""
     for cell in cells:
         if ("." in cell or "," in cell) and not _TWO_READINGS.fullmatch(cell):
-            for mark, pattern in _NUMBER.items():
+            for mark, pattern in NUMBER.items():
                 if pattern.fullmatch(cell):
                     return mark
     return None
@@ -80,12 +62,12 @@ def _proven_mark(cells: Sequence[str]) -> str | None:
 
 def _doubtful_cells(cells: Sequence[str], mark: str | None) -> list[int]:
     """The indices of cells such as 1,234 that the rest of their column, with its proven ``mark``, does not explain."""
-    suspects = ".," if mark is None else _OTHER[mark]
+    suspects = ".," if mark is None else OTHER_MARK[mark]
     text = "".join(cells)
     if not any(suspect in text for suspect in suspects):
         return []
     # Among decimal points 1,234 may be a slip of the finger, unless a 1,234.5 shows that thousands are marked.
-    if mark and _proven_mark([cell for cell in cells if suspects in cell]) == mark:
+    if mark and proven_mark([cell for cell in cells if suspects in cell]) == mark:
         return []
     return [index for index, cell in enumerate(cells) if _TWO_READINGS.fullmatch(cell) and cell[-4] in suspects]
 
@@ -94,8 +76,8 @@ def _infer_mark(own: str, elsewhere: set[str], usual_marks: str) -> str | None:
     """The decimal mark of a column whose numbers all look like 1.234, from the other columns and the kind of file."""
     if elsewhere == {own} or (not elsewhere and own in usual_marks):
         return own
-    if elsewhere == {_OTHER[own]} and own not in usual_marks:
-        return _OTHER[own]
+    if elsewhere == {OTHER_MARK[own]} and own not in usual_marks:
+        return OTHER_MARK[own]
     return None
 
 
@@ -107,22 +89,28 @@ def _convert(
         cell, text = cells[index], texts[index]
         if not isinstance(cell, str):
             numbers[index] = cell
-        elif _NUMBER[mark].fullmatch(text):
+        elif NUMBER[mark].fullmatch(text):
             numbers[index] = float(text.translate(_TO_PYTHON[mark]))
         elif is_number(text):
             raise ProblemError(f"{where(name, index)}: {text!r:.40} does not have the decimal mark {mark!r} in use")
         elif not is_missing(text) and not math.isinf(numbers[index]):
-            raise ProblemError(
-                f"{where(name, index)}: {text!r:.40} is not a number; correct it, or leave it empty to skip the row"
-            )
+            raise ProblemError(f"{where(name, index)}: {text!r:.40} {_why_no_number(text)}")
         if math.isinf(numbers[index]):
             raise ProblemError(f"{where(name, index)}: {cell!r:.40} is not finite; leave it empty to skip the row")
     return numbers
 
 
+def _why_no_number(text: str) -> str:
+    if kind_of(text) is Kind.DATE:
+        return f"is a date or a time, which has no unit or origin of its own; {DATES}"
+    if is_formula(text):
+        return "is a formula that was never calculated; open the file in a spreadsheet program, recalculate and save it"
+    return "is not a number; correct it, or leave it empty to skip the row"
+
+
 def _convert_plain(texts: Sequence[str], mark: str) -> np.ndarray:
     """The quick way, which leaves NaN for every cell that is not a plain number."""
-    other, numbers, whole = _OTHER[mark], [], "".join(texts)
+    other, numbers, whole = OTHER_MARK[mark], [], "".join(texts)
     if "," not in whole and other not in whole and "_" not in whole:
         with contextlib.suppress(ValueError):
             return np.fromiter(map(float, texts), float, len(texts))
