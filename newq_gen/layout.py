@@ -16,9 +16,13 @@ PointLike = ArrayLike | ByName
 _FLOAT = np.dtype(float)
 
 
-def name_of(key: object) -> str:
-    """The name of a mapping's key, which is a symbol or already a name."""
-    return key if isinstance(key, str) else str(getattr(key, "name", key))
+def name_of(key: Any) -> str:
+    """The name of a mapping's key, which is a symbol or already a name. That of q(t) is q, and of its derivative q'."""
+    if isinstance(key, str):
+        return key
+    if getattr(key, "is_Derivative", False) and hasattr(key.expr, "name") and key.derivative_count.is_Integer:
+        return key.expr.name + "'" * int(key.derivative_count)
+    return str(getattr(key, "name", key))
 
 
 def listing(names: Iterable[str], most: int = 12) -> str:
@@ -36,7 +40,7 @@ def as_numbers(given: object, what: str, dtype: type = float) -> np.ndarray:
         if array.dtype.kind not in "biufc":
             raise TypeError
     except (TypeError, ValueError, OverflowError):
-        raise ProblemError(f"{what} must be numbers, not {given!r:.60}") from None
+        raise ProblemError(f"{what} must be numbers without units or symbols, not {given!r:.60}") from None
     if isinstance(given, np.ndarray) and hasattr(given, "mask"):
         array = np.where(np.ma.getmaskarray(given), np.nan, array)
     if array.dtype.kind == "c" and dtype is not complex:

@@ -7,7 +7,7 @@ from typing import TypeVar, cast
 
 from ..errors import ProblemError
 
-_NEXT_NAME = re.compile(r"[,\s]+(?=[^\W\d]\w*=)")
+_NEXT_NAME = re.compile(r"[,\s]+(?=[^\W\d]\w*'*=)")
 _OUTER_COMMA = re.compile(r",(?![^()]*\))")
 
 Numbers = complex | list[complex]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import ProblemError
 from ..layout import ByName, Layout, PointLike, as_numbers, listing, name_of
-from .symbols import Usage, find_usage, is_named, natural_order, shape_of
+from .symbols import Usage, find_usage, is_function_of_time, is_named, natural_order, shape_of, time_of
 
 VARIABLE_LIMIT = 100_000_000
 
@@ -69,6 +69,10 @@ def first_mapping(start: object) -> ByName | None:
 
 def resolve(key: Any, usage: Usage, what: str) -> sp.Basic:
     """The formula's own symbol for a symbol or a name."""
+    if is_function_of_time(key):
+        if usage.functions.get(name_of(key), key) != key:
+            raise ProblemError(f"{what} {key} differs from the formula's function of that name, in time or assumptions")
+        key = sp.Symbol(name_of(key))
     if is_named(key):
         found = usage.symbols.get(key.name, key)
         if shape_of(found) is not None and shape_of(key) not in (None, (), shape_of(found)):
@@ -77,8 +81,11 @@ def resolve(key: Any, usage: Usage, what: str) -> sp.Basic:
     if isinstance(key, sp.Indexed):
         raise ProblemError(f"{what} {key} is one entry; give the whole array {key.base}, and fix entries by bounds")
     if not isinstance(key, str):
-        raise ProblemError(f"{what} {key!s:.60} must be a Symbol, an IndexedBase, a MatrixSymbol or a name")
-    if key not in usage.symbols and key not in usage.sizes:
+        raise ProblemError(
+            f"{what} {key!s:.60} must be a Symbol, an IndexedBase, a MatrixSymbol, a function of time or a name"
+        )
+    times = {time_of(function).name for function in usage.functions.values()}
+    if key not in usage.symbols and key not in usage.sizes and key not in times:
         known = listing(sorted(usage.symbols, key=natural_order)) or "no symbols"
         raise ProblemError(f"{what} {key} is not in the formula, which has {known}")
     return usage.symbols.get(key, sp.Symbol(key))
@@ -86,8 +93,8 @@ def resolve(key: Any, usage: Usage, what: str) -> sp.Basic:
 
 def choose_variables(variables: object, start: object, usage: Usage, taken: set[str]) -> list[sp.Basic]:
     if variables is None:
-        variables = first_mapping(start) or sorted(usage.symbols.keys() - taken, key=natural_order)
-    elif isinstance(variables, str) or is_named(variables):
+        variables = first_mapping(start) or _default_variables(usage, taken)
+    elif isinstance(variables, str) or is_named(variables) or is_function_of_time(variables):
         variables = [variables]
     elif isinstance(variables, set | frozenset):
         variables = sorted(variables, key=lambda key: natural_order(name_of(key)))
@@ -104,11 +111,23 @@ def choose_variables(variables: object, start: object, usage: Usage, taken: set[
             raise ProblemError(f"the variable {symbol.name} is listed twice")
         chosen[symbol.name] = symbol
     if missing := sorted(usage.symbols.keys() - chosen.keys() - taken, key=natural_order):
-        hint = _loop_hint(missing[0], usage)
+        hint = _function_hint(missing, usage) or _loop_hint(missing[0], usage)
         raise ProblemError(f"no value for {listing(missing)}: give a start or a value among the parameters{hint}")
     if not chosen:
         raise ProblemError("the problem has no variables")
     return list(chosen.values())
+
+
+def _default_variables(usage: Usage, taken: set[str]) -> list[str]:
+    """Of undefined functions, only those of t, as long as that is no variable: f(x) is more likely an oversight."""
+    names = usage.symbols.keys() - taken
+    others = {name for name, function in usage.functions.items() if time_of(function).name != "t" or "t" in names}
+    return sorted(names - others, key=natural_order)
+
+
+def _function_hint(missing: Sequence[str], usage: Usage) -> str:
+    name = next((name for name in missing if name in usage.functions), None)
+    return f" (the function {name} is undefined, so it counts as a symbol unless you substitute a formula)" * bool(name)
 
 
 def _loop_hint(name: str, usage: Usage) -> str:

@@ -20,6 +20,7 @@ from ..runtime.sampling import Sampler
 from . import arguments
 from .arguments import Bounds, Formula, Starts, Variables
 from .columns import NewData, load_columns
+from .dynamic import with_symbols_for_functions
 from .flat import flattened, unflattened
 from .symbols import Usage, find_usage, is_named, natural_order, shape_of
 from .unfold import unfolded
@@ -203,9 +204,20 @@ class Problem:
         if name is not None and not isinstance(name, str):
             raise ProblemError(f"a problem's name must be text, not {name!r:.60}")
         usage = find_usage(expressions)
+        functions: dict[str, sp.Expr] = {}
+        if usage.calls:
+            expressions, functions = with_symbols_for_functions(expressions, usage)
+            usage = find_usage(expressions)
+        if usage.has_units:
+            from .units import in_si
+
+            expressions = in_si(expressions, are_sides=KINDS[kind].has_data)
+            usage = find_usage(expressions)
         self.kind, self.expressions, self.name = kind, unfolded(expressions, usage), name
-        is_unchanged = all(new is old for new, old in zip(self.expressions, expressions, strict=True))
-        return usage if is_unchanged else find_usage(self.expressions)
+        if any(new is not old for new, old in zip(self.expressions, expressions, strict=True)):
+            usage = find_usage(self.expressions)
+        usage.functions = functions
+        return usage
 
     def _settle(
         self,

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
+from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 
 from ..errors import ProblemError
@@ -19,6 +20,9 @@ class Usage:
     sizes: set[str] = field(default_factory=set)  # in the shape of an array
     ordered: set[str] = field(default_factory=set)  # in an index, a limit or a comparison, so never complex
     loops: list[sp.Expr] = field(default_factory=list)  # every Sum and Product
+    calls: set[sp.Expr] = field(default_factory=set)  # undefined functions of a symbol that is free throughout
+    has_units: bool = False
+    functions: dict[str, sp.Expr] = field(default_factory=dict)  # by name, the function that a symbol has replaced
 
     def record(self, symbol: sp.Basic) -> None:
         known = self.symbols.setdefault(symbol.name, symbol)
@@ -34,6 +38,18 @@ def is_named(expr: sp.Basic) -> bool:
     if isinstance(expr, sp.IndexedBase):
         return isinstance(expr.label, sp.Symbol)
     return isinstance(expr, sp.Symbol | sp.MatrixSymbol)
+
+
+def is_function_of_time(expr: object) -> bool:
+    """An undefined function of one symbol, or a derivative of it by that symbol."""
+    if isinstance(expr, sp.Derivative):
+        (symbol, count), *others = expr.variable_count
+        return is_function_of_time(expr.expr) and expr.expr.args == (symbol,) and count.is_Integer and not others
+    return isinstance(expr, AppliedUndef) and len(expr.args) == 1 and isinstance(expr.args[0], sp.Symbol)
+
+
+def time_of(function: sp.Expr) -> sp.Symbol:
+    return (function.expr if isinstance(function, sp.Derivative) else function).args[0]
 
 
 def shape_of(symbol: sp.Basic) -> tuple[sp.Expr, ...] | None:
@@ -56,6 +72,7 @@ def find_usage(expressions: Iterable[sp.Basic]) -> Usage:
     usage = Usage()
     stack: list[tuple[sp.Basic, frozenset[sp.Basic], bool]] = [(expr, frozenset(), False) for expr in expressions]
     seen: dict[tuple[int, frozenset[sp.Basic], bool], sp.Basic] = {}
+    captured: set[sp.Expr] = set()
     while stack:
         expr, bound, ordered = stack.pop()
         if (id(expr), bound, ordered) in seen:
@@ -64,6 +81,11 @@ def find_usage(expressions: Iterable[sp.Basic]) -> Usage:
         if not (expr.is_Add or expr.is_Mul or expr.is_Pow or expr.is_Number):
             if isinstance(expr, sp.CRootOf | sp.Limit):  # the first is a number, and the second is refused later
                 continue
+            if hasattr(type(expr), "scale_factor"):  # a unit or a prefix, whose module is slow to import
+                usage.has_units = True
+                continue
+            if isinstance(expr, AppliedUndef) and is_function_of_time(expr):
+                (captured if expr.args[0] in bound else usage.calls).add(expr)
             if is_named(expr):
                 if expr not in bound:
                     usage.record(expr)
@@ -86,4 +108,5 @@ def find_usage(expressions: Iterable[sp.Basic]) -> Usage:
                 continue
             ordered = ordered or isinstance(expr, Relational | sp.Max | sp.Min)
         stack += [(arg, bound, ordered) for arg in expr.args if isinstance(arg, sp.Basic)]
+    usage.calls -= captured
     return usage

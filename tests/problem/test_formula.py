@@ -65,6 +65,22 @@ def test_equations(text):
     assert parse_formula(text) == sp.Eq(x**2, y)
 
 
+@pytest.mark.parametrize(
+    ("text", "left", "right"),
+    [
+        ("y = 1 if x > 0 else 2", "y", "1 if x > 0 else 2"),
+        ("y == 1 if x == 0 else 2 if x = 1 else 3", "y", "1 if x == 0 else 2 if x == 1 else 3"),
+        ("1 if x > 0 and y > 0 else 2 = y", "1 if x > 0 and y > 0 else 2", "y"),
+        ("((y = 1 if x > 0 else 2))", "y", "1 if x > 0 else 2"),
+        ("(x = 0)*2 = (x > y)", "2*(x == 0)", "1*(x > y)"),
+    ],
+)
+def test_the_equals_sign_binds_least(text, left, right):
+    for side, expected in zip(parse_formula(text).args, (left, right), strict=True):
+        for point in {x: 0, y: 1}, {x: 1, y: 0}, {x: 2, y: 3}:
+            assert side.subs(point) == parse_formula(expected).subs(point)
+
+
 def test_an_identity_stays_an_equation():
     assert parse_formula("x = x").args == (x, x)
 
@@ -144,9 +160,13 @@ def test_absurd_work_is_refused(text):
         ("x + * y", "missing", 4),
         ("x + / y", "out of place", 4),
         ("x[0]", "arrays", 1),
-        ("1,5*x", "comma", 2),
+        ("1,5*x", "comma", 1),
         ("x/(1 - 1)", "division by zero", 3),
-        ("x = y = 1", "two sides", 8),
+        ("x = y = 1", "two sides", 6),
+        ("x = 1 if y > 0 else 2 = y", "two sides", 22),
+        ("x = 1 if y > 0 else x < 2", "condition", 22),
+        ("0 <= x = 1", "condition", 2),
+        ("x =", "missing", 3),
         ("x < 1", "bounds", 0),
         ("1 if x else 2", "condition", 5),
         ("1 if x > 0", "no else", 0),

@@ -282,7 +282,7 @@ def test_a_tilde_is_a_home_directory_only_where_there_is_one(tmp_path, monkeypat
     [
         ({"columns": ["t"]}, "must map names"),
         ({"columns": {"t": None}}, "heading or a number"),
-        ({"columns": {"x": 1}}, "chosen for x, but the fit's columns are t, y"),
+        ({"columns": {"x": 1}}, "names x .*, but the fit's columns are t, y"),
         ({"decimal": ";"}, "decimal mark"),
         ({"sheet": 2}, "name of a sheet"),
         ({"sheet": "run"}, "no sheets"),

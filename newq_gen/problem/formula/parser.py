@@ -14,7 +14,7 @@ import sympy as sp
 
 from ...errors import ProblemError
 from .functions import FUNCTIONS, add, divide, multiply, negate, piecewise, power
-from .syntax import Syntax
+from .syntax import NO_CONDITION, Syntax
 
 MAX_DEPTH = 500  # operations inside one another; a whole sum or product is one
 MAX_DIGITS = 4000  # of any constant part
@@ -59,14 +59,14 @@ class _Reader:
 
     def formula(self) -> _Rule:
         match tree := self._syntax.tree:
-            case ast.Compare(left, [ast.Eq()], [right]):
+            case ast.Tuple([left, right]) if self._syntax.is_equation:
                 pass
+            case ast.Tuple():
+                raise self._syntax.error("a value is missing", None)
             case ast.Call(ast.Name() as name, [left, right]) if self._function_name(name) == "eq":
                 pass
-            case ast.Compare(_, [ast.Eq(), ast.Eq(), *_], [_, third, *_]):
-                raise self._error("an equation has two sides, and this is a third", third)
             case ast.Compare() | ast.BoolOp():
-                raise self._error("this is a condition, not a value; give limits on a variable as bounds", tree)
+                raise self._error(NO_CONDITION, tree)
             case _:
                 return (yield self._value(tree))
         return sp.Eq((yield self._value(left)), (yield self._value(right)), evaluate=False)

@@ -5,6 +5,7 @@ Python never sees the user's names and numbers, only stand-ins. So ``lambda`` is
 """
 
 import ast
+import itertools
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -33,6 +34,8 @@ _HINTS = {
     ";": "give each equation as a formula of its own",
     "\\": "LaTeX is not understood",
 }
+_CONDITIONS = {"<", "<=", ">", ">=", "!=", "and", "or", "not"}
+NO_CONDITION = "this is a condition, not a value; give limits on a variable as bounds"
 # Python nests a + b + c + ... to the left and gives up a few thousand levels down. So a long sum is cut into runs
 # of this many terms, joined by <<: the next weaker operator, and one that no formula can contain.
 _RUN = 200
@@ -55,7 +58,8 @@ class Syntax:
         self._text = text
         self._tokens: dict[int, Token] = {}  # by their column in the source that Python reads
         words, column = [], 0
-        for word, token in self._translate(list(self._scan())):
+        self.is_equation = False  # then the tree is the pair of its sides
+        for word, token in self._part_sides(list(self._translate(list(self._scan())))):
             self._tokens[column] = token
             words.append(word)
             column += len(word) + 1
@@ -125,6 +129,26 @@ class Syntax:
             yield word, token
         if brackets:
             raise self.error("this bracket is never closed", brackets[-1])
+
+    def _part_sides(self, words: list[tuple[str, Token]]) -> Iterator[tuple[str, Token]]:
+        """An equation's sign binds less than ``if`` does, unlike Python's ==. So it becomes a comma."""
+        depths = list(itertools.accumulate((word == "(") - (word == ")") for word, _ in words))
+        outermost = min((depth for depth, (word, _) in zip(depths, words, strict=True) if word not in "()"), default=0)
+        open_ifs, others = 0, []
+        for depth, (word, token) in zip(depths, words, strict=True):
+            open_ifs += (depth == outermost) * ((word == "if") - (word == "else"))
+            if depth == outermost and not open_ifs:
+                if word in _CONDITIONS:
+                    others.append(token)
+                if word == "==" and self.is_equation and not others:
+                    raise self.error("an equation has two sides, and this begins a third", token)
+                if word == "==":
+                    word, self.is_equation = ",", True
+                elif word == ",":
+                    raise self.error("this comma is out of place; decimals are written with a point", token)
+                if self.is_equation and others:
+                    raise self.error(NO_CONDITION, others[0])
+            yield word, token
 
 
 def _word(token: Token, after_value: bool, following: list[Token]) -> str:

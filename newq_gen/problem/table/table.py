@@ -7,6 +7,7 @@ from typing import Any
 
 from ...errors import ProblemError
 from ...layout import listing, name_of
+from .names import COLUMN_OPTION
 
 
 class Table:
@@ -43,7 +44,8 @@ class Table:
     def wanted(self, names: Sequence[str]) -> dict[str, str]:
         """Each name's heading, or its number."""
         if strays := [name for name in self.columns if name not in names]:
-            raise ProblemError(f"a column is chosen for {listing(strays)}, but the fit's columns are {listing(names)}")
+            option = COLUMN_OPTION.format(f"names {listing(strays)}")
+            raise ProblemError(f"{option}, but the fit's columns are {listing(names)}")
         return {name: self.columns.get(name, name) for name in names}
 
     def __repr__(self) -> str:

@@ -27,7 +27,7 @@ _CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", 
 _CONTROL = re.compile(r"[\x01\x04-\x06\x0e-\x1a\x1c-\x1f]")
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _GAP = re.compile(r"\s{2,}|\t")
-_REMARK = re.compile(r"(?<=\S)\s+#\s.*")
+_REMARK = re.compile(r'((?<!\S)"(?:[^"]|"")*"(?!\S))|(?<=\S)\s+#\s.*')  # outside quotes
 
 
 class Block(NamedTuple):
@@ -102,7 +102,7 @@ def _decodings(content: bytes) -> Iterator[str]:
 def _split_at_blanks(lines: Iterable[str], first: int, wide: bool) -> Iterator[Row]:
     for number, line in enumerate(lines, first):
         if "#" in line:
-            line = _REMARK.sub("", line)
+            line = _REMARK.sub(lambda match: match[1] or "", line)
         if wide:
             yield number, [cell.strip('"') for cell in _GAP.split(line.strip())]
         elif '"' in line:
