@@ -61,30 +61,33 @@ class NewData:
     def __call__(self, given: Any) -> ByName:
         if isinstance(given, Table | str | os.PathLike):
             return load_columns(given, self.columns).by_name
-        if type(given) is dict and all(key in self.defaults and type(v) is np.ndarray for key, v in given.items()):
-            if not self.with_gaps and all(array.dtype == float for array in given.values()):
-                return given
-        elif not hasattr(given, "items") and not any(hasattr(given, each) for each in ("columns", "dtype")):
+        if not any(hasattr(given, each) for each in ("items", "columns", "dtype")):
             return given  # to be refused
-        frame = Frame(given)
+        if not (isinstance(given, dict) and given.keys() <= self.defaults.keys()):
+            given = self._by_name(given)
+        new = {name: given[name] for name in self.columns if name in given}
+        if not new:
+            return given
+        new = paired(self._completed(new) if len(new) < len(self.columns) else new)
+        return given | {name: as_column(column, name) for name, column in new.items()}
+
+    def _by_name(self, data: Any) -> dict[Any, Any]:
+        frame = Frame(data)
         # A parameter's own name never stands for a column that differs from it in case.
-        others = {name: name for name in self.defaults if name not in self.columns and name in map(name_of, frame.keys)}
-        places = frame.find({name: name for name in self.columns} | others)
-        new = {name: frame.fetch(place) for name, place in places.items() if name in self.columns}
+        names = [*self.columns, *(name for name in map(name_of, frame.keys) if name in self.defaults)]
+        places = frame.find({name: name for name in names})
         rest = {key: frame.fetch(place) for place, key in enumerate(frame.keys) if place not in places.values()}
-        if len(new) == len(self.columns):
+        if all(name in places for name in self.columns):
             # A whole table may have further columns. A single number is no column, but a misspelt parameter.
             rest = {key: value for key, value in rest.items() if not np.iterable(value)}
-            others = {name: name for name in others if isinstance(given, Mapping) or self.defaults[name].ndim}
-        elif new:
-            new = self._completed(new)
-        columns = {name: as_column(column, name) for name, column in paired(new).items()}
-        return rest | {name: frame.fetch(places[name]) for name in others} | columns
+            places = {name: at for name, at in places.items() if isinstance(data, Mapping) or self.defaults[name].ndim}
+        return rest | {name: frame.fetch(place) for name, place in places.items()}
 
     def _completed(self, new: dict[str, Any]) -> dict[str, Any]:
         first = {name: (self.with_gaps or self.defaults)[name] for name in self.columns if name not in new}
         if self.labels is not None and all(is_series(column) for column in new.values()):
             series = type(next(iter(new.values())))
             return {name: series(column, self.labels) for name, column in first.items()} | new
-        rows = len(next(iter(first.values())))
-        return first | new if any(as_column(column, name).shape == (rows,) for name, column in new.items()) else new
+        shape = next(iter(first.values())).shape
+        is_as_long = self.with_gaps and any(as_column(column, name).shape == shape for name, column in new.items())
+        return first | new if is_as_long else new

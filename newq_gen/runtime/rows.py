@@ -33,9 +33,10 @@ def paired(columns: Mapping[str, Any]) -> dict[str, Any]:
     Series of one length whose labels differ, such as ``y[:-1]`` and ``y[1:]``, stay paired by position.
     """
     indexes = {name: column.index for name, column in columns.items() if is_series(column)}
-    first = next(iter(indexes.values()), None)
-    rivals = [index for index in indexes.values() if not index.equals(first) and index.isin(first).any()]
-    if first is None or not rivals:
+    if len(indexes) < 2:
+        return dict(columns)
+    first, *others = indexes.values()
+    if not (rivals := [index for index in others if not index.equals(first) and index.isin(first).any()]):
         return dict(columns)
     names = listing(indexes)
     if all(len(index) == len(first) and not (index.isin(first).all() and first.isin(index).all()) for index in rivals):

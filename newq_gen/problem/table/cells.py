@@ -81,3 +81,7 @@ def filled_width(cells: Sequence[Cell]) -> int:
     while width and not str(cells[width - 1]).strip():
         width -= 1
     return width
+
+
+def as_texts(cells: Sequence[Cell]) -> list[str]:
+    return [cell if isinstance(cell, str) else f"{cell:.15g}" for cell in cells]

@@ -4,16 +4,17 @@ import dataclasses
 import functools
 import itertools
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from ...errors import ProblemError
 from ...runtime.rows import count_of, warn_caller
-from .cells import Cell, Kind, filled_width, is_formula, is_missing, is_number, kind_of
+from .cells import Cell, Kind, filled_width, is_comment, is_formula, is_missing, is_number, kind_of
 from .grid import Grid, Row
 from .names import COLUMN_OPTION
 from .text import TextGrid
 
+SAMPLE_ROWS = 50  # by which a layout is judged
 _BY_NUMBER = f"name every column, or give the columns' numbers with {COLUMN_OPTION.format('NAME=NUMBER')}"
 
 
@@ -48,7 +49,7 @@ class TableLayout:
     @property
     def is_delimited(self) -> bool:
         lengths = {len(cells) for _, cells in self.numeric_rows}
-        return self.grid.shows_gaps and not self.lead and self.width > 1 and lengths == {self.width}
+        return self.grid.shows_gaps and not self.lead and filled_width(self.headings) > 1 and lengths == {self.width}
 
     @functools.cached_property
     def holds_numbers(self) -> dict[int, bool]:
@@ -128,6 +129,10 @@ class Rank(NamedTuple):
     line: int  # a title may mention every name too, but the header stands below it
     needs_no_labels: bool
     whole: int  # rows that fill just the named columns
+
+
+def sample_of(rows: Iterable[Row]) -> list[Row]:
+    return list(itertools.islice((row for row in rows if not is_comment(row[1])), SAMPLE_ROWS))
 
 
 def aligned(layout: TableLayout) -> TableLayout:

@@ -43,6 +43,18 @@ def counted(wanted: Mapping[str, str], width: int) -> dict[str, list[int]]:
     return {name: [int(text) - 1] for name, text in wanted.items() if text.isdecimal() and 0 < int(text) <= width}
 
 
+def heading_or_number(wanted: Mapping[str, str], headings: Sequence[str], found: Mapping[str, list[int]]) -> str:
+    """The doubt about a whole number that is one column's heading and another's number."""
+    by_heading = match_headings(wanted, headings)
+    for name, places in counted(wanted, len(headings)).items():
+        if by_heading.get(name, places) != places:
+            return (
+                f"{wanted[name]} is both a column's number and the heading of column {by_heading[name][0] + 1}; "
+                f"{name} was read from column {found[name][0] + 1}"
+            )
+    return ""
+
+
 def mentions(headings: Iterable[str], text: str) -> bool:
     """A quick test that every row passes in which ``match_headings`` can find these headings."""
     text = _caseless(text)

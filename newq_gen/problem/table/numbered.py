@@ -1,0 +1,54 @@
+"""The layout of a grid whose columns are all given by number, so that it needs no header."""
+
+import dataclasses
+import itertools
+import statistics
+from collections.abc import Iterator, Mapping, Sequence
+
+from .cells import Cell, Kind, as_texts, is_comment, is_number, kind_of
+from .grid import Grid, Row
+from .layout import SAMPLE_ROWS, TableLayout, sample_of
+from .names import counted, heading_or_number, match_or_count
+
+
+def numbered_layouts(grid: Grid, head: Sequence[Row], wanted: Mapping[str, str]) -> Iterator[TableLayout]:
+    """For columns that are all given by number, the table starts at the first row that is like the later ones."""
+    rows = [(line, cells) for line, cells in head if not is_comment(cells) and any(map(is_number, cells))]
+    width = statistics.mode(len(cells) for _, cells in rows) if rows else 0
+    rows = [(line, cells) for line, cells in rows if len(cells) == width]
+    later = [cells for _, cells in rows[len(rows) // 2 :][:SAMPLE_ROWS]]
+    usual = [statistics.mode(map(kind_of, column)) for column in zip(*later, strict=True)]
+    above = list(itertools.takewhile(lambda row: _stands_above(row[1], usual), rows))
+    if len(above) == len(rows):
+        return
+    start, first = rows[len(above)]
+    headings = as_texts(above[-1][1]) if above else [""] * width
+    found = counted(wanted, width)
+    if len(found) < len(wanted):
+        found = match_or_count(wanted, headings)
+    if len(found) < len(wanted):
+        return
+    sample = sample_of(row for row in head if row[0] >= start)
+    layout = TableLayout(grid, start - 1, [""] * width, found, "", sample)
+    doubt = heading_or_number(wanted, headings, found)
+    if not doubt and found == counted(wanted, width) and above and layout.explains(above[-1][1]):
+        doubt = f"{grid.place(above[-1][0])} has numbers, but is unlike the rows below, so it was taken for headings"
+    if not above and _may_be_headings(layout.used(first), [layout.used(cells) for cells in layout.explained[1:]]):
+        doubt = f"{grid.place(start)} was taken for data; if its whole numbers are headings, put # before it"
+    yield dataclasses.replace(layout, doubt=doubt)
+
+
+def _stands_above(cells: Sequence[Cell], usual: Sequence[Kind]) -> bool:
+    """Whether a row has a word over a column of numbers or dates, or leaves the corner above one empty."""
+    over_values = [kind_of(cell) for cell, kind in zip(cells, usual, strict=True) if kind in (Kind.NUMBER, Kind.DATE)]
+    return Kind.WORD in over_values or (cells[0] == "" and usual[0] is not Kind.EMPTY)
+
+
+def _may_be_headings(first: Sequence[Cell], others: Sequence[Sequence[Cell]]) -> bool:
+    """Distinct whole numbers, over columns that have no others."""
+
+    def is_whole(cell: Cell) -> bool:
+        return as_texts([cell])[0].strip().isdecimal()
+
+    is_alone = len(others) > 1 and not any(all(map(is_whole, cells)) for cells in others)
+    return is_alone and all(map(is_whole, first)) and len(set(first)) == len(first)
