@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..layout import ByName, name_of
-from ..runtime.rows import is_series, paired
+from ..layout import ByName, listing, name_of
+from ..runtime.rows import is_series, paired, warn_caller
 from .table.file import read_file
 from .table.frame import Frame, as_column
 from .table.table import Table
@@ -61,7 +61,7 @@ class NewData:
     def __call__(self, given: Any) -> ByName:
         if isinstance(given, Table | str | os.PathLike):
             return load_columns(given, self.columns).by_name
-        if not any(hasattr(given, each) for each in ("items", "columns", "dtype")):
+        if not any(hasattr(type(given), each) for each in ("items", "columns", "column_names", "dtype")):
             return given  # to be refused
         if not (isinstance(given, dict) and given.keys() <= self.defaults.keys()):
             given = self._by_name(given)
@@ -84,10 +84,19 @@ class NewData:
         return rest | {name: frame.fetch(place) for name, place in places.items()}
 
     def _completed(self, new: dict[str, Any]) -> dict[str, Any]:
+        """With the other columns as they were first given, if the new ones are as long as those."""
         first = {name: (self.with_gaps or self.defaults)[name] for name in self.columns if name not in new}
-        if self.labels is not None and all(is_series(column) for column in new.values()):
-            series = type(next(iter(new.values())))
-            return {name: series(column, self.labels) for name, column in first.items()} | new
         shape = next(iter(first.values())).shape
+        if self.labels is not None and all(is_series(column) and column.shape == shape for column in new.values()):
+            series = next(iter(new.values()))
+            if np.array_equal(series.index, np.arange(shape[0])) and _is_shuffled_count(self.labels):
+                warn_caller(f"{listing(new)} was paired by label with the first data, whose rows are in another order")
+            return {name: type(series)(column, self.labels) for name, column in first.items()} | new
         is_as_long = self.with_gaps and any(as_column(column, name).shape == shape for name, column in new.items())
         return first | new if is_as_long else new
+
+
+def _is_shuffled_count(labels: np.ndarray) -> bool:
+    """A fresh Series counts its rows from 0, whether or not it is meant to be labelled so."""
+    count = np.arange(len(labels))
+    return np.array_equal(np.sort(labels), count) and not np.array_equal(labels, count)

@@ -25,18 +25,25 @@ _DROPPING = Relational, sp.atan2, sp.sign, sp.arg
 
 def in_si(expressions: Sequence[sp.Expr], are_sides: bool) -> tuple[sp.Expr, ...]:
     """The sides of a fit are first divided by the unit of the left one, which is that of its errors too."""
-    if are_sides:
-        factors = sp.Mul.make_args(expressions[0])
-        unit = sp.Mul(*(factor for factor in factors if isinstance(factor.as_base_exp()[0], Quantity | Prefix)))
-        expressions = [sp.Mul(side, 1 / unit, evaluate=False) for side in expressions]
     dimensions = _dimensions(expressions)
     if are_sides:
         _common(dimensions, sp.Eq(*expressions, evaluate=False))
+        side = expressions[1] if expressions[0] is sp.S.Zero else expressions[0]
+        unit, *others = {_unit_of(term) for term in sp.Add.make_args(side)}
+        if others or _dimensions([unit]) != _dimensions([side]):
+            raise ProblemError(
+                f"it is unclear which unit the residuals and sigma of {side!s:.80} have; divide both sides by it"
+            )
+        expressions = [sp.Mul(each, 1 / unit, evaluate=False) for each in expressions]
     entries, roots = flattened(expressions)
     for place, entry in enumerate(entries):
         if not isinstance(entry, tuple):
             entries[place] = entry.xreplace({unit: _number(unit) for unit in entry.atoms(Quantity, Prefix)})
     return unflattened(entries, roots)
+
+
+def _unit_of(term: sp.Expr) -> sp.Expr:
+    return sp.Mul(*(each for each in sp.Mul.make_args(term) if isinstance(each.as_base_exp()[0], Quantity | Prefix)))
 
 
 def _exponents(unit: Quantity) -> dict[str, sp.Expr]:

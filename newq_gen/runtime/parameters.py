@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import ProblemError
 from ..layout import ByName, as_numbers, listing, name_of
-from .rows import complete_rows, paired, require_rows
+from .rows import complete_rows, is_series, paired, require_rows, warn_caller
 
 Values = dict[str, np.ndarray]
 
@@ -87,9 +87,14 @@ class TableParameters(Parameters):
 
     def merged(self, given: ByName) -> Values:
         given = self.read(given) if self.read else given
-        named = {name_of(key): value for key, value in given.items()} if hasattr(given, "items") else {}
+        named: dict[str, Any] = {name_of(key): value for key, value in given.items()} if hasattr(given, "items") else {}
         if not (new := {name: named[name] for name in (*self.columns, self.sigma) if name in named}):
             return super().merged(given)
+        shuffled = [name for name, each in new.items() if is_series(each) and not each.index.is_monotonic_increasing]
+        if shuffled and (kept := [name for name in self.columns if name not in new]):
+            warn_caller(
+                f"{listing(shuffled)}, whose labels are out of order, was paired with {listing(kept)} by position"
+            )
         return super().merged(named | self._complete_rows(paired(new)))
 
     def _shaped(self, name: str, array: np.ndarray) -> np.ndarray:

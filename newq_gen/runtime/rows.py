@@ -36,11 +36,11 @@ def paired(columns: Mapping[str, Any]) -> dict[str, Any]:
     if len(indexes) < 2:
         return dict(columns)
     first, *others = indexes.values()
-    if not (rivals := [index for index in others if not index.equals(first) and index.isin(first).any()]):
+    if not (rivals := [index for index in others if not index.equals(first)]):
         return dict(columns)
     names = listing(indexes)
     if all(len(index) == len(first) and not (index.isin(first).all() and first.isin(index).all()) for index in rivals):
-        warn_caller(f"{names} share only some of their labels, so they were paired by position")
+        warn_caller(f"{names} have different labels, so they were paired by position")
         return dict(columns)
     unlabelled = [name for name, column in columns.items() if name not in indexes and np.iterable(column)]
     if unlabelled or not all(index.is_unique for index in indexes.values()):

@@ -40,9 +40,9 @@ def test_sigma_is_paired_with_a_frame_by_label():
 
 
 def test_series_with_other_labels_are_paired_by_position():
-    assert line({"t": T, "y": Y.set_axis(list("abcde"))}).solve().x == pytest.approx([2, 1])
-    with pytest.warns(UserWarning, match="t, y share only some of their labels"):
-        assert line({"t": T, "y": Y.set_axis(range(1, 6))}).solve().x == pytest.approx([2, 1])
+    for labels in list("abcde"), range(1, 6):
+        with pytest.warns(UserWarning, match="t, y have different labels"):
+            assert line({"t": T, "y": Y.set_axis(labels)}).solve().x == pytest.approx([2, 1])
 
 
 def test_an_unclear_pairing_is_refused():
@@ -88,6 +88,17 @@ def test_one_new_column_is_paired_with_the_first_data(model):
         assert each.solve(parameters={"y": 3 * SHUFFLED}).x == pytest.approx([6, 3])
 
 
+def test_a_fresh_series_for_shuffled_data_is_reported():
+    shuffled = line(pandas.DataFrame({"t": T, "y": Y}).loc[SHUFFLED.index])
+    with pytest.warns(UserWarning, match="y was paired by label"):
+        assert shuffled.solve(parameters={"y": 3 * Y}).x == pytest.approx([6, 3])
+
+
+def test_data_of_another_length_do_not_borrow_the_first_sigma():
+    with pytest.raises(nq.ProblemError, match="same number of rows"):
+        line({"t": T, "y": Y}, sigma=T + 1).solve(parameters=pandas.DataFrame(OTHER))
+
+
 def test_one_new_column_may_fill_the_gaps_of_the_first_data():
     with pytest.warns(UserWarning, match="1 row of 4"):
         gappy = line({"t": OTHER["t"], "y": [1, None, 5, 9]}, sigma=[1, 1, 1, 1])
@@ -98,6 +109,8 @@ def test_one_new_column_may_fill_the_gaps_of_the_first_data():
 def test_a_generated_module_pairs_series_and_takes_gaps(model, tmp_path):
     solve = runpy.run_path(nq.generate(model._problem, tmp_path / "line.py"))["solve"]
     assert solve(parameters={"t": T, "y": 3 * SHUFFLED}).x == pytest.approx([6, 3])
+    with pytest.warns(UserWarning, match="paired with t by position"):
+        solve(parameters={"y": SHUFFLED})
     for gap in None, pandas.NA:
         with pytest.warns(UserWarning, match="1 row of 4"):
             assert solve(parameters=OTHER | {"y": [4, gap, 10, 16]}).x == pytest.approx([3, 4])

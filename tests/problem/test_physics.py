@@ -107,9 +107,12 @@ def test_every_unit_has_the_number_that_sympy_gives_it():
     )
 
 
-def test_sigma_has_the_unit_of_the_response():
+@pytest.mark.parametrize("offset", [0, 3 * u.km])
+def test_sigma_has_the_unit_of_the_response(offset):
     data = {"t": [1, 2], "y": [3.6, 7.2]}
-    problem = nq.Problem.fit(sp.Eq(y * u.km, a * u.m / u.s * t * u.hour), data, start={a: 0}, sigma=3.6)
+    problem = nq.Problem.fit(
+        sp.Eq(y * u.km - offset, a * u.m / u.s * t * u.hour - offset), data, start={a: 0}, sigma=3.6
+    )
     result = nq.minimize(problem)
     assert (result.values["a"], result.errors["a"]) == pytest.approx((1, 5**-0.5))
 
@@ -121,6 +124,7 @@ def test_sigma_has_the_unit_of_the_response():
         (lambda: nq.Problem.equations(sp.Eq(x * u.m, 3 * u.s)), "both length and time"),
         (lambda: nq.Problem(sp.cosh(x * u.m)), "units do not agree: cosh takes pure numbers"),
         (lambda: nq.Problem.fit(sp.Eq(y, a * u.m), {"y": [1]}, start={a: 1}), "units do not agree"),
+        (lambda: nq.Problem.fit(sp.Eq(y * u.mm - u.m, a * u.m), {"y": [1]}, start={a: 1}), "unclear which unit"),
         (lambda: nq.Problem(x**2, start={x: 3 * u.m}), "without units"),
         (lambda: nq.Problem((x - a) ** 2, parameters={a: 30 * u.degree}), "without units"),
     ],

@@ -77,6 +77,14 @@ FORMS = {
     "printed matrix": "     z t    y\n[1,] 7 0  1.5\n[2,] 7 1  4.0\n[3,] 7 2 -6.5\n",
     "printed tibble": "# A tibble: 3 x 2\n      t     y\n  <dbl> <dbl>\n1     0   1.5\n2     1   4\n3     2  -6.5\n",
     "a date and its time": "when t y\n2024-01-01 10:00 0 1.5\n2024-01-01 10:01 1 4\n2024-01-01 10:02 2 -6.5\n",
+    "a printed phrase": "   t    y  std err\n0  0  1.5      0.1\n1  1  4.0      0.1\n2  2 -6.5      0.1\n",
+    "printed without an index": " t    y  std err\n 0  1.5      0.1\n 1  4.0      0.1\n 2 -6.5      0.1\n",
+    "flush left, the last unnamed": "run no  t  y\n7       0  1.5   9\n8       1  4     9\n9       2  -6.5  9\n",
+    "blanks in labels too": "id   t   y   peak area\nRun 1   0   1.5   7\nRun 2   1   4   7\nRun 3   2   -6.5   7\n",
+    "blanks in row names": "t    y    z\nRun 1    0    1.5    ok\nRun 2    1    4    ok\nRun 3    2    -6.5    ok\n",
+    "notes with numbers": "t y note\n0 1.5 run 7\n1 4 run 8\n2 -6.5 run 9 again\n",
+    "PLUMED": "#! FIELDS t y\n0 1.5\n1 4\n2 -6.5\n",
+    "padded UTF-16": ("t\0\0\0\0\0\0\0\0\0,y\n0,1.5\n1,4\n2,-6.5\n" + "\0" * 99).encode("utf-16-le"),
     "spellings of numbers": "t,y\n-0,.15D1\n+1.,4e0\n002,\u22126.5\n",
 }
 
@@ -141,6 +149,11 @@ def test_another_column_can_settle_the_decimal_mark(read):
         ("a;b\n0;1,5\n1;4\n2;-6,5\n", {"t": "1", "y": "2"}),
         ("t y\n0 1.5 7\n1 4 7\n2 -6.5 7\n", {"t": 1, "y": 2}),
         ("0,0 1,5\n1,0 4,0\n2,0 -6,5\n", {"t": 1, "y": 2}),
+        ("0,1.5,start\n1,4\n2,-6.5\n", {"t": 1, "y": 2}),
+        ("0 1.5\n1 4 ok\n2 -6.5 ok\n", {"t": 1, "y": 2}),
+        (",0,1.5\nok,1,4\n,2,-6.5\n", {"t": 2, "y": 3}),
+        ("Well,260,280\nA1,0,1.5\nA2,1,4\nA3,2,-6.5\n", {"t": 260, "y": 280}),
+        ("0,1\n0,1.5\n1,4\n2,-6.5\n", {"t": 0, "y": 1}),
         ("Run,25,37\n9,0,1.5\n9,1,4\n9,2,-6.5\n", {"t": 25, "y": 37}),
     ],
 )
@@ -153,6 +166,11 @@ def test_columns_chosen_by_heading_or_number(read, text, headings):
 def test_numeric_headings_are_no_data(read, header, first):
     with pytest.warns(UserWarning, match="line 1 .* taken for headings"):
         assert read(f"{header}\n{first},0,1.5\n{first},1,4\n{first},2,-6.5\n", columns={"t": 2, "y": 3}) == CLEAN
+
+
+def test_a_mean_among_the_data_is_kept_and_reported(read):
+    with pytest.warns(UserWarning, match="line 3 looks like a total or a mean"):
+        assert read("id,t,y\nA,0,1\nMean,0,1\nB,1,2\nC,2,3\nD,3,4\n")["t"] == [0, 0, 1, 2, 3]
 
 
 def test_a_first_row_that_may_be_headings_is_kept_and_reported(read):
@@ -190,6 +208,11 @@ def test_a_row_with_a_gap_is_counted(read, gap):
         ("t,y\n0,1.5\n1,4\n2,-6.5\nSettings\nIntegration time,100\n", "2 rows from line 5"),
         ("t,y\n0,1.5\n1,4\n2,-6.5\nStatistics\nMean,3\nEOF\n", "3 rows from line 5"),
         ("   t    y\n0  0  1.5\n4  1  4.0\n7  2 -6.5\n\n[3 rows x 2 columns]\n", "1 row from line 6"),
+        ("id,t,y\nA,0,1.5,7\nA,1,4,7\nB,2,-6.5,7\n", "last was taken to have no name, so t is column 2"),
+        ("Date,t,y\n1958-01,0,1.5,7\n1958-02,1,4,7\n1958-03,2,-6.5,7\n", "last was taken to have no name"),
+        ("t,y\n2024-01-01,0,1.5\n2024-01-02,1,4\n2024-01-03,2,-6.5\n", "row names, so t is column 2"),
+        ("id,t,y\nA,0,1.5\nB,1,4\nC,2,-6.5\n\nMean,1,0\nSt. Dev.,1,5\nCV%,99,99\nN,3,3\n", "4 rows from line 6"),
+        ("# t vs y\n0 7 1.5\n1 7 4\n2 7 -6.5\n", "reads like a title"),
         ("t y\n0 1.5 mV\n1 4\n2 -6.5\n", "after the last column in 1 row, first 'mV' in line 2"),
         ("id,t,y\nA,0,1.5\n#7,7,7\nB,1,4\n% D,7,7\nC,2,-6.5\n", "2 rows with a comment mark, first line 3"),
     ],
@@ -222,10 +245,10 @@ def test_a_judgement_is_reported(read, text, warning):
         ("t,y\n0,1.5\n1,4,5\n", "line 3 has 3 cells"),
         ("t,y\n0,1,5\n1,4,0\n", "decimal commas"),
         ("t y\n0 1.5 7\n1 4 7\n", "unclear which column"),
-        ("   t   y\n   1 1.5 7\n   3   4 7\n", "unclear which column"),
-        ("id,t,y\nA,0,1.5,7\nA,1,4,7\n", "unclear which column"),
-        ("Date,t,y\n1958-01,0,1.5,7\n1958-02,1,4,7\n", "unclear which column.*dates"),
-        ("t,y\n2024-01-01,1.5,7\n2024-01-02,4,7\n", "unclear which column.*dates"),
+        ("  t y\n   1 1.5 7\n   3   4 7\n", "unclear which column"),
+        ("z,t,y\nA,0,1.5,7\nA,1,4,7\n", "unclear which column"),
+        ("id t y\nRun 1 0 1.5\nRun 2 1 4\n", "unclear which column"),
+        ("t  y  std err\n0  1  7\n1  2  7\n2 10  7\n3 11  7\n4 111 7 \n", "line"),
         ("t y\n2024-01-01 10:00 1.5\n2024-01-01 10:01 4\n", "is a date"),
         ("name,z,t,y,note\nA,5,0,1,ok\nB, C,5,1,2,\nD,5,2,3,ok\n", "line 3 has 6 cells"),
         ("t,y\n0,1.\0\0\x005\n1,4\n", "line 2, column 'y'"),
@@ -247,6 +270,7 @@ def test_a_judgement_is_reported(read, text, warning):
         ("t,y\n0,1\n".encode("utf-16")[:-1], "damaged"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.* reads like a title")
 def test_what_cannot_be_read_is_named(read, content, message):
     with pytest.raises(ProblemError, match=message):
         read(content)
@@ -393,6 +417,21 @@ def test_any_dialect_is_read_exactly_or_called_ambiguous(
         assert "--decimal" in str(error)
         columns = read(content, decimal=decimal)
     assert columns == {"t": [row[0] for row in rows], "y": [row[1] for row in rows]}
+
+
+@pytest.mark.filterwarnings("error")
+@settings(max_examples=100)
+@given(
+    rows=st.lists(st.tuples(*[st.integers(-99_999, 99_999).map(lambda n: n / 100)] * 3), min_size=2, max_size=5),
+    headings=st.sampled_from(["z", "std err", "T (K)", "a b c", "peak area in all"]).flatmap(
+        lambda other: st.permutations(["t", "y", other])
+    ),
+    labels=st.sampled_from([None, "numbers", "words"]),
+)
+def test_a_printed_data_frame_is_read_exactly(read, rows, headings, labels):
+    frame = pytest.importorskip("pandas").DataFrame(rows, columns=headings)
+    frame.index = [f"r{k}" if labels == "words" else 7 * k for k in frame.index]
+    assert read(frame.to_string(index=bool(labels))) == frame[["t", "y"]].to_dict("list")
 
 
 @settings(max_examples=300)

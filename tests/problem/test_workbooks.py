@@ -80,6 +80,18 @@ def test_calculated_formulas_are_read(read):
     assert read(workbook(run=[(*row, "=1+1") for row in ROWS])) == CLEAN
 
 
+@pytest.mark.parametrize("total", ["SUM(B2:B4)", "AVERAGE($B$2:B4)", "SUBTOTAL(109,Runs[y])"])
+def test_a_row_of_totals_needs_no_label(read, total):
+    replace = [(f"{total}</f><v/>", f"{total}</f><v>-1</v>")]
+    with pytest.warns(UserWarning, match="1 row from sheet 'run', row 5 on"):
+        assert read(workbook(run=[*ROWS, (3, f"={total}")], replace=replace)) == CLEAN
+
+
+def test_a_running_sum_of_another_column_is_data(read):
+    replace = [("</f><v/>", "</f><v>6</v>")]
+    assert read(workbook(run=[*ROWS, (3, "=SUM(A2:A4)")], replace=replace))["y"] == [*CLEAN["y"], 6]
+
+
 def test_a_formula_that_gives_no_text_is_a_gap(read):
     empty = ('<c r="B5"><f>', '<c r="B5" t="str"><f>')
     with pytest.warns(UserWarning, match="1 row of 4"):

@@ -198,13 +198,13 @@ class _Reader:
 
     def _call(self, node: ast.Name, arguments: list[ast.expr]) -> _Rule:
         match name := self._function_name(node), arguments:
-            case "where" | "if", [test, body, orelse]:
+            case "where" | "if" | "ifelse", [test, body, orelse]:
                 return (yield from self._conditional(ast.IfExp(test, body, orelse)))
             case "pow" | "power", [base, exponent]:
                 return self._power((yield self._value(base)), (yield self._value(exponent)), node)
             case "piecewise", [_, *_]:
                 return (yield from self._piecewise(arguments))
-            case "where" | "if" | "pow" | "power" | "piecewise", _:
+            case "where" | "if" | "ifelse" | "pow" | "power" | "piecewise", _:
                 raise self._error(f"{name} has the wrong number of arguments", node)
         if name not in FUNCTIONS:
             raise self._unknown_function(node)

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from ...errors import ProblemError
 from ...runtime.rows import count_of
 from .cells import COMMENT_MARKS, Cell, Kind, Merged, filled_width, is_comment, is_missing, is_number, kind_of
-from .foot import could_be_data, count_foot
+from .foot import could_be_data, count_foot, summary_label
 from .grid import Row
 from .layout import TableLayout
 from .names import match_headings
@@ -129,6 +129,11 @@ class Body:
         if any(could_be_data(layout, cells) for _, cells in foot):
             self.remarks.append(
                 f"left out {count_of(len(foot), 'row')} from {grid.place(foot[0][0])} on, as totals or closing lines"
+            )
+        kept = [line for line, cells in layout.numeric_rows if line <= self.lines[-1] and summary_label(layout, cells)]
+        if 0 < len(kept) < len(layout.numeric_rows) / 2:
+            self.remarks.append(
+                f"{grid.place(kept[0])} looks like a total or a mean, but stands among the data and was kept"
             )
         if self._noted:  # between blanks, it might be a unit or an exponent
             line, cells = self._noted[0]

@@ -35,6 +35,10 @@ class Merged(float):
     """The number of a workbook's merged cell, in a row below its first."""
 
 
+class Aggregate(float):
+    """The value of a workbook's formula over a range of its own column, such as a total."""
+
+
 class Kind(enum.Enum):
     EMPTY = enum.auto()
     NUMBER = enum.auto()

@@ -1,27 +1,44 @@
-"""The rows at the foot of a table that are no data: closing lines, and totals."""
+"""The rows at the foot of a table that are no data: closing lines, and a block of totals or statistics."""
 
 import itertools
 import re
 from collections.abc import Sequence
 
-from .cells import Cell, Kind, is_missing, is_number, kind_of
+from .cells import Aggregate, Cell, Kind, as_texts, is_missing, is_number, kind_of
 from .grid import Row
 from .layout import TableLayout
 
 _SUMMARY = re.compile(
-    r"\W*((grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|median|min|max|std|sd|count)\W*", re.I
+    r"\W*((grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|median|min|max|count|variance"
+    r"|std|sd|sem|rsd|st(andar)?d?\W*(dev|err)\w*)\W*",
+    re.IGNORECASE,
 )
-_MOST_SUMMARY_ROWS = 7
+_MOST_SUMMARY_ROWS = 12
 
 
 def count_foot(layout: TableLayout, rows: Sequence[Row]) -> int:
-    """How many of the last ``rows`` are the foot. "Total" and "Mean" mark it only if no row above has such a label."""
-    foot = list(itertools.takewhile(lambda row: _is_summary(row[1]) or _is_closing(layout, row[1]), reversed(rows)))
-    above = [cells for line, cells in layout.numeric_rows if foot and line < foot[-1][0]]
-    summaries = sum(_is_summary(cells) for _, cells in foot)
-    if above and not any(map(_is_summary, above)) and summaries <= _MOST_SUMMARY_ROWS:
-        return len(foot)
-    return sum(1 for _ in itertools.takewhile(lambda row: _is_closing(layout, row[1]), foot))
+    """How many of the last ``rows`` are the foot.
+
+    A block of statistics begins with a label such as "Mean", has such labels in half of its rows, and repeats none.
+    """
+    closing = sum(1 for _ in itertools.takewhile(lambda row: _is_closing(layout, row[1]), reversed(rows)))
+    last = list(itertools.islice(reversed(rows), closing, closing + _MOST_SUMMARY_ROWS))
+    labels = [summary_label(layout, cells) for _, cells in last]
+    count = max(
+        (k for k in range(1, len(last) + 1) if labels[k - 1] and 2 * sum(map(bool, labels[:k])) >= k), default=0
+    )
+    words = [label for label in labels[:count] if isinstance(label, str)]
+    above = [cells for line, cells in layout.numeric_rows if count and line < last[count - 1][0]]
+    if not above or len(set(words)) < len(words) or any(summary_label(layout, cells) for cells in above):
+        return closing
+    earlier = itertools.islice(reversed(rows), closing + count, None)
+    return closing + count + sum(1 for _ in itertools.takewhile(lambda row: _is_closing(layout, row[1]), earlier))
+
+
+def summary_label(layout: TableLayout, cells: Sequence[Cell]) -> str | bool:
+    """The word that marks a row of statistics; or just whether a workbook's formulas make it one."""
+    words = (cell for cell in cells if isinstance(cell, str) and _SUMMARY.fullmatch(cell))
+    return next(words, any(isinstance(cell, Aggregate) for cell in layout.used(cells)))
 
 
 def could_be_data(layout: TableLayout, cells: Sequence[Cell]) -> bool:
@@ -29,16 +46,19 @@ def could_be_data(layout: TableLayout, cells: Sequence[Cell]) -> bool:
     return any(map(is_number, cells)) or (len(cells) == layout.usual_length and all(layout.used(cells)))
 
 
-def _is_summary(cells: Sequence[Cell]) -> bool:
-    return any(_SUMMARY.fullmatch(str(cell)) for cell in cells)
-
-
 def _is_closing(layout: TableLayout, cells: Sequence[Cell]) -> bool:
     """Neither a row of numbers, nor one with a damaged cell, which is to be reported."""
     kinds = [kind_of(cell) for cell in cells if not is_missing(cell)]
     if all(is_number(cell) or is_missing(cell) for cell in layout.used(cells)):
         return bool(kinds) and Kind.NUMBER not in kinds
-    begins_with_numbers = any(kind_of(first[0]) in (Kind.NUMBER, Kind.DATE) for first in layout.explained[:1])
-    is_prose = begins_with_numbers and kind_of(cells[0]) is Kind.WORD
+    if set(kinds) == {Kind.WORD}:
+        return True
+    first = layout.explained[0] if layout.explained else cells
+    if kind_of(first[0]) in (Kind.NUMBER, Kind.DATE) and kind_of(cells[0]) is Kind.WORD:
+        return True
     has_form = len(kinds) >= min(layout.width, 2) and (layout.grid.shows_gaps or len(cells) == layout.usual_length)
-    return is_prose or not has_form or set(kinds) == {Kind.WORD}
+    return not has_form and _count_numbers(cells) < _count_numbers(first)
+
+
+def _count_numbers(cells: Sequence[Cell]) -> int:
+    return sum(map(is_number, " ".join(as_texts(cells)).split()))

@@ -42,6 +42,8 @@ class Frame:
 
 def _sources(data: Any) -> list[tuple[object, Callable[[Any], Any]]]:
     """Each column's key, with the function that fetches it. A data frame's named index counts as a column."""
+    if hasattr(type(data), "collect"):
+        raise ProblemError(f"a {type(data).__name__} holds no data yet; call its collect()")
     if isinstance(data, np.ndarray):
         keys = data.dtype.names
     elif hasattr(data, "keys"):

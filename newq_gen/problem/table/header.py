@@ -47,9 +47,8 @@ def _choose(layouts: Sequence[TableLayout]) -> TableLayout:
     # "Plot: y against t" is a title if anything below it could be the header.
     lowest = max(layout.line for layout in layouts)
     layouts = [layout for layout in layouts if layout.line == lowest or not LEADING_WORDS.match(layout.lead)]
-    # Where a delimiter divides the header and every row alike, blanks are part of the cells, as in "Jan 2024".
-    delimited = {layout.line for layout in layouts if layout.is_delimited}
-    layouts = [layout for layout in layouts if layout.grid.shows_gaps or layout.line not in delimited]
+    surest = {layout.line: layout.division for layout in sorted(layouts, key=lambda layout: layout.division)}
+    layouts = [layout for layout in layouts if layout.grid.shows_gaps or layout.division == surest[layout.line]]
     sheets = dict.fromkeys(layout.grid.sheet for layout in layouts if layout.explained)
     if len(sheets) > 1:
         raise ProblemError(

@@ -1,8 +1,10 @@
 """A proposal for where the table is: its header, and which cell of a row stands under which heading."""
 
 import dataclasses
+import enum
 import functools
 import itertools
+import re
 import statistics
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
@@ -15,6 +17,7 @@ from .names import COLUMN_OPTION
 from .text import TextGrid
 
 SAMPLE_ROWS = 50  # by which a layout is judged
+_LABEL_HEADING = re.compile(r".*(?<![a-z])(id|name|label|sample|well|group|date|day|month|time)\W*", re.IGNORECASE)
 _BY_NUMBER = f"name every column, or give the columns' numbers with {COLUMN_OPTION.format('NAME=NUMBER')}"
 
 
@@ -29,6 +32,7 @@ class TableLayout:
     # The first rows below, without comments and empty rows.
     sample: Sequence[Row]
     doubt: str = ""  # what the user should know if this layout is taken
+    is_printed: bool = False  # the headings were found by the columns that they stand over
 
     @property
     def width(self) -> int:
@@ -38,7 +42,7 @@ class TableLayout:
     def numeric_rows(self) -> list[Row]:
         """Those of the sample, less any of another length at its end, which may be closing lines."""
         rows = [(line, cells) for line, cells in self.sample if any(map(is_number, cells))]
-        usual = statistics.mode(len(cells) for _, cells in rows) if rows else 0
+        usual = min(statistics.multimode(len(cells) for _, cells in rows), key=lambda n: abs(n - self.width), default=0)
         return list(itertools.dropwhile(lambda row: len(row[1]) != usual, rows[::-1]))[::-1]
 
     @functools.cached_property
@@ -47,9 +51,13 @@ class TableLayout:
         return len(self.numeric_rows[-1][1]) if self.numeric_rows else self.width
 
     @property
-    def is_delimited(self) -> bool:
+    def division(self) -> "Division":
         lengths = {len(cells) for _, cells in self.numeric_rows}
-        return self.grid.shows_gaps and not self.lead and filled_width(self.headings) > 1 and lengths == {self.width}
+        if self.is_printed:
+            return Division.ALIGNED
+        if self.lead or filled_width(self.headings) < 2 or lengths != {self.width} or self.grid.delimiter == " ":
+            return Division.UNSURE
+        return Division.DELIMITED if self.grid.shows_gaps else Division.SPACED
 
     @functools.cached_property
     def holds_numbers(self) -> dict[int, bool]:
@@ -86,7 +94,11 @@ class TableLayout:
 
     def explains(self, cells: Sequence[Cell]) -> bool:
         """Whether these cells are a row of numbers under this header, perhaps with a note beside it."""
-        if self.grid.sheet is None and is_number(self.surplus(cells)):
+        if (
+            self.grid.sheet is None
+            and is_number(self.surplus(cells))
+            and kind_of(cells[self.width - 1]) is not Kind.WORD
+        ):
             return False
         if len(cells) < self.width and not self.grid.shows_gaps:
             return False
@@ -103,7 +115,7 @@ class TableLayout:
         rows = [cells for _, cells in self.numeric_rows]
         is_longer = bool(rows) and min(map(len, rows)) > self.width and isinstance(self.grid, TextGrid)
         named = filled_width(self.headings)
-        if not is_longer or max(map(filled_width, rows)) <= named:
+        if not is_longer or max(map(filled_width, rows)) <= named or min(map(filled_width, rows)) > named + 1:
             return None
         found = {name: [place + 1 for place in places] for name, places in self.found.items()}
         return dataclasses.replace(self, headings=["", *self.headings], found=found)
@@ -119,6 +131,15 @@ class TableLayout:
             needs_no_labels=explained >= with_labels,
             whole=sum(filled_width(cells) == filled_width(self.headings) for _, cells in self.numeric_rows),
         )
+
+
+class Division(enum.IntEnum):
+    """What shows that a header is divided as its rows are. A single blank may be part of a cell, as in "Jan 2024"."""
+
+    UNSURE = enum.auto()
+    SPACED = enum.auto()  # runs of blanks part each into as many cells
+    ALIGNED = enum.auto()
+    DELIMITED = enum.auto()
 
 
 class Rank(NamedTuple):
@@ -147,7 +168,7 @@ def aligned(layout: TableLayout) -> TableLayout:
     if not any(map(labelled.explains, full)):
         return layout
     kinds = set(map(kind_of, labels))
-    # Dates under the first heading are its values, although they cannot be fitted.
+    # Dates under the first heading may be its values, although they cannot be fitted.
     is_dated = kinds == {Kind.DATE} and 0 in layout.places
     unnamed_last = dataclasses.replace(layout, headings=[*layout.headings, ""])
     if not (is_dated or Kind.NUMBER in kinds or any(map(unnamed_last.explains, full))):
@@ -161,16 +182,19 @@ def aligned(layout: TableLayout) -> TableLayout:
             f"{where}; if some commas are decimal commas, save the table with semicolons, else {_BY_NUMBER}"
         )
     counts = [label.removesuffix(".0") for label in labels] == [str(number + 1) for number in range(len(labels))]
-    # R's row names are distinct.
-    if not counts and (kinds & {Kind.NUMBER, Kind.DATE} or len(set(labels)) < len(labels)):
-        cause = "; the first holds dates" if Kind.DATE in kinds else ""
-        raise ProblemError(f"{where}, so it is unclear which column has no name{cause}; {_BY_NUMBER}")
-    read = " and ".join(f"{name} is column {places[0] + 1}" for name, places in labelled.found.items())
-    warn_caller(
-        f"{where}; the first was taken for row {'numbers' if counts else 'names'}, so {read}. "
-        f"If it is the last that has no name, {_BY_NUMBER}"
+    has_one_label = Kind.NUMBER not in kinds and any(is_number(cells[1]) for cells in rows)
+    is_named = has_one_label and not is_dated and _LABEL_HEADING.fullmatch(layout.headings[0])
+    # Row names are distinct, and between blanks a word that repeats may begin one, as in "Run 1".
+    repeats = len(set(labels)) < len(labels)
+    if not counts and (Kind.NUMBER in kinds or (repeats and not (is_named and layout.grid.shows_gaps))):
+        raise ProblemError(f"{where}, so it is unclear which column has no name; {_BY_NUMBER}")
+    chosen = unnamed_last if is_named else labelled
+    read = " and ".join(f"{name} is column {places[0] + 1}" for name, places in chosen.found.items())
+    taken = (
+        "last was taken to have no name" if is_named else f"first was taken for row {'numbers' if counts else 'names'}"
     )
-    return labelled
+    warn_caller(f"{where}; the {taken}, so {read}. If that is wrong, {_BY_NUMBER}")
+    return chosen
 
 
 def _is_set_apart(layout: TableLayout, labels: Sequence[str]) -> bool:

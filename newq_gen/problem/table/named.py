@@ -1,16 +1,20 @@
 """The layouts of a grid whose header has the wanted headings."""
 
+import dataclasses
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
 from .cells import COMMENT_MARKS, Cell, as_texts, is_comment, is_number
 from .grid import Grid, Row
 from .layout import TableLayout, sample_of
-from .names import heading_or_number, match_or_count, mentions
+from .names import heading_or_number, match_headings, match_or_count, mentions
+from .printed import aligned_headings
+from .text import TextGrid
 
-# What may stand before the first heading: a comment mark, or words such as "Data:" and "VARIABLES =".
+# What may stand before the first heading: a comment mark, or words such as "Data:", "VARIABLES =" and "#! FIELDS".
 _MARK = re.compile(rf"\s*[{''.join(COMMENT_MARKS)}]+\s*")
-LEADING_WORDS = re.compile(r"[^:=]{1,40}[:=]\s*")
+LEADING_WORDS = re.compile(r"[^:=]{1,40}[:=]\s*|#!?\s?[A-Z]+\s+")
+_TITLE = re.compile(r"\S+ (vs\.?|versus|against) \S+")
 
 
 def named_layouts(grid: Grid, head: Sequence[Row], wanted: Mapping[str, str]) -> list[TableLayout]:
@@ -27,10 +31,23 @@ def named_layouts(grid: Grid, head: Sequence[Row], wanted: Mapping[str, str]) ->
         for headings, lead in spellings(grid, cells):
             if len(found := match_or_count(wanted, headings)) == len(wanted):
                 sample, doubt = sample_of(head[index + 1 :]), heading_or_number(wanted, headings, found)
+                if _TITLE.fullmatch(" ".join(headings)) and not grid.shows_gaps:
+                    doubt = f"{grid.place(line)} reads like a title, but was taken for the header"
                 proposed.append(TableLayout(grid, line, headings, found, lead, sample, doubt))
+        proposed += _printed(grid, line, head[index + 1 :], wanted) if not is_comment(cells) else []
         layouts += proposed
         latest = [*proposed, *(layout.labelled for layout in proposed if layout.labelled)] or latest
     return layouts
+
+
+def _printed(grid: Grid, line: int, below: Sequence[Row], wanted: Mapping[str, str]) -> list[TableLayout]:
+    if not isinstance(grid, TextGrid) or grid.delimiter != " ":
+        return []
+    blank = TableLayout(grid, line, [], {}, "", sample_of(below), is_printed=True)
+    header, *rows = grid.written([line, *(line for line, _ in blank.numeric_rows)])
+    headings = aligned_headings(header, rows) or []
+    found = match_headings(wanted, headings)
+    return [dataclasses.replace(blank, headings=headings, found=found)] if len(found) == len(wanted) else []
 
 
 def spellings(grid: Grid, cells: Sequence[Cell]) -> Iterator[tuple[list[str], str]]:

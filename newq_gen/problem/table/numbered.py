@@ -5,32 +5,42 @@ import itertools
 import statistics
 from collections.abc import Iterator, Mapping, Sequence
 
-from .cells import Cell, Kind, as_texts, is_comment, is_number, kind_of
+from .cells import Cell, Kind, as_texts, filled_width, is_comment, is_number, kind_of
 from .grid import Grid, Row
 from .layout import SAMPLE_ROWS, TableLayout, sample_of
-from .names import counted, heading_or_number, match_or_count
+from .names import counted, heading_or_number, match_headings, match_or_count
 
 
 def numbered_layouts(grid: Grid, head: Sequence[Row], wanted: Mapping[str, str]) -> Iterator[TableLayout]:
     """For columns that are all given by number, the table starts at the first row that is like the later ones."""
     rows = [(line, cells) for line, cells in head if not is_comment(cells) and any(map(is_number, cells))]
-    width = statistics.mode(len(cells) for _, cells in rows) if rows else 0
-    rows = [(line, cells) for line, cells in rows if len(cells) == width]
+    if not rows:
+        return
+    # Each number has a vote, so that a title with one in it does not outvote a row.
+    votes = [(len(cells), reach) for _, cells in rows for reach in [_reach(cells)] * sum(map(is_number, cells))]
+    width, reach = map(statistics.mode, zip(*votes, strict=True))
+    # A note may be there or not.
+    rows = [
+        (line, [*cells, *[""] * width][:width]) for line, cells in rows if len(cells) == width or _reach(cells) == reach
+    ]
     later = [cells for _, cells in rows[len(rows) // 2 :][:SAMPLE_ROWS]]
     usual = [statistics.mode(map(kind_of, column)) for column in zip(*later, strict=True)]
-    above = list(itertools.takewhile(lambda row: _stands_above(row[1], usual), rows))
-    if len(above) == len(rows):
-        return
-    start, first = rows[len(above)]
-    headings = as_texts(above[-1][1]) if above else [""] * width
+    has_header = any(line < rows[0][0] and filled_width(cells) == width for line, cells in head)
+    has_corner = not has_header and {cells[0] == "" for _, cells in rows[1:]} == {False}
+    above = list(itertools.takewhile(lambda row: _stands_above(row[1], usual, has_corner), rows))
     found = counted(wanted, width)
+    # Numbers that count no column are headings, so a first row that has them all is no data.
+    if not above and len(found) < len(wanted) == len(match_headings(wanted, as_texts(rows[0][1]))):
+        above = rows[:1]
+    headings = as_texts(above[-1][1]) if above else [""] * width
     if len(found) < len(wanted):
         found = match_or_count(wanted, headings)
-    if len(found) < len(wanted):
+    if len(found) < len(wanted) or len(above) == len(rows):
         return
+    start, first = rows[len(above)]
     sample = sample_of(row for row in head if row[0] >= start)
     layout = TableLayout(grid, start - 1, [""] * width, found, "", sample)
-    doubt = heading_or_number(wanted, headings, found)
+    doubt = heading_or_number(wanted, headings, found) if found == counted(wanted, width) else ""
     if not doubt and found == counted(wanted, width) and above and layout.explains(above[-1][1]):
         doubt = f"{grid.place(above[-1][0])} has numbers, but is unlike the rows below, so it was taken for headings"
     if not above and _may_be_headings(layout.used(first), [layout.used(cells) for cells in layout.explained[1:]]):
@@ -38,10 +48,15 @@ def numbered_layouts(grid: Grid, head: Sequence[Row], wanted: Mapping[str, str])
     yield dataclasses.replace(layout, doubt=doubt)
 
 
-def _stands_above(cells: Sequence[Cell], usual: Sequence[Kind]) -> bool:
-    """Whether a row has a word over a column of numbers or dates, or leaves the corner above one empty."""
+def _reach(cells: Sequence[Cell]) -> int:
+    """The place of the last number."""
+    return max(place for place, cell in enumerate(cells) if is_number(cell))
+
+
+def _stands_above(cells: Sequence[Cell], usual: Sequence[Kind], has_corner: bool) -> bool:
+    """Whether a row has a word over a column of numbers or dates, or is the only one to begin with an empty cell."""
     over_values = [kind_of(cell) for cell, kind in zip(cells, usual, strict=True) if kind in (Kind.NUMBER, Kind.DATE)]
-    return Kind.WORD in over_values or (cells[0] == "" and usual[0] is not Kind.EMPTY)
+    return Kind.WORD in over_values or (cells[0] == "" and has_corner)
 
 
 def _may_be_headings(first: Sequence[Cell], others: Sequence[Sequence[Cell]]) -> bool:

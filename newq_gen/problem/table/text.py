@@ -80,9 +80,9 @@ def _blocks(text: str) -> list[Block]:
 
 def _decodings(content: bytes) -> Iterator[str]:
     marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
-    even, odd = content[:4096:2].count(0), content[1:4096:2].count(0)
-    if marked is None and abs(even - odd) > len(content[:4096]) / 4:
-        marked = "utf-16-be" if even > odd else "utf-16-le"
+    even, odd = (len(content[first:4096:2].replace(b"\0", b"")) for first in (0, 1))
+    if marked is None and b"\0" in content[:4096] and abs(even - odd) > max(even, odd) / 2:
+        marked = "utf-16-le" if even > odd else "utf-16-be"
     try:
         yield content.decode(marked or "utf-8")
         return

@@ -18,7 +18,7 @@ from xml.etree import ElementTree
 from ...errors import ProblemError
 from ...extras import require
 from ...layout import listing
-from .cells import Cell, Merged
+from .cells import Aggregate, Cell, Merged, is_number
 from .grid import Grid, Row
 
 # Strict Open XML is the same format under other namespaces.
@@ -30,6 +30,8 @@ _MAIN = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
 _FORMULA_TAG = re.compile(rb"[<:]f[\s/>]")
 _MERGED_RANGE = re.compile(rb"""[<:]mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 _RECALCULATE = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
+# A range within one column of the same sheet, or the totals row of an Excel table.
+_RANGE = re.compile(r"[(,;]\$?([A-Z]{1,3})\$?\d+:\$?\1\$?(\d+)|^SUBTOTAL\(")
 _ROWS_AT_ONCE = 500
 
 
@@ -81,14 +83,14 @@ class _Sheet(Grid):
         with _reading(self._damaged):
             xml = archive.read(part)
             self._merged = _merged_ranges(xml)
-            self._uncalculated = _uncalculated(xml, is_stale) if _FORMULA_TAG.search(xml) else {}
+            self._marked = _marked_formulas(xml, is_stale) if _FORMULA_TAG.search(xml) else {}
 
     def rows(self) -> Iterator[Row]:
         above: dict[int, tuple[Cell, int]] = {}  # by place, a merged cell and its last row
         for line, values in enumerate(self._values(), 1):
             cells = ["" if v is None else float(v) if isinstance(v, int | float) else str(v) for v in values]
             above = {place: (cell, last) for place, (cell, last) in above.items() if line <= last}
-            for place, cell in (self._uncalculated.get(line, {}) | {p: c for p, (c, _) in above.items()}).items():
+            for place, cell in (self._marked.get(line, {}) | {p: c for p, (c, _) in above.items()}).items():
                 cells += [""] * (place + 1 - len(cells))
                 cells[place] = cell
             for place, (_, last) in self._merged.get(line, {}).items():
@@ -120,22 +122,28 @@ def _merged_ranges(xml: bytes) -> dict[int, dict[int, tuple[int, int]]]:
     return ranges
 
 
-def _uncalculated(xml: bytes, is_stale: bool) -> dict[int, dict[int, Cell]]:
-    """By row and place, the formulas whose values are not in the file.
+def _marked_formulas(xml: bytes, is_stale: bool) -> dict[int, dict[int, Cell]]:
+    """By row and place, the text of each formula whose value is not in the file, and the value of each total.
 
     A library that writes a formula cannot calculate it. It stores no value, or else a 0 and the request to calculate
     everything on opening (``is_stale``). One that did calculate may ask for that too, but has other values than 0.
     """
+    from openpyxl.utils import column_index_from_string
+
     formulas = list(_formulas(xml))
     calculated = {place for _, place, _, value in formulas if value not in (None, "0")}
     texts: dict[int, dict[int, Cell]] = defaultdict(dict)
     for line, place, text, value in formulas:
         if value is None or (is_stale and place not in calculated):
             texts[line][place] = f"={text or '…'}"
+        elif (span := _RANGE.search(text)) and is_number(value):
+            is_own = span[1] is None or (column_index_from_string(span[1]) == place + 1 and int(span[2]) < line)
+            if is_own:
+                texts[line][place] = Aggregate(value)
     return texts
 
 
-def _formulas(xml: bytes) -> Iterator[tuple[int, int, str | None, str | None]]:
+def _formulas(xml: bytes) -> Iterator[tuple[int, int, str, str | None]]:
     """The row, the place, the text and the stored value of each formula."""
     from openpyxl.utils import coordinate_to_tuple
 
@@ -149,5 +157,5 @@ def _formulas(xml: bytes) -> Iterator[tuple[int, int, str | None, str | None]]:
             column = coordinate_to_tuple(cell.attrib["r"])[1] if "r" in cell.attrib else column + 1
             if (formula := cell.find(f"{_MAIN}f")) is not None:
                 value = cell.findtext(f"{_MAIN}v")
-                yield line, column - 1, formula.text, value if value or cell.get("t") == "str" else None
+                yield line, column - 1, formula.text or "", value if value or cell.get("t") == "str" else None
         row.clear()
