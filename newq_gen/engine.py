@@ -1,7 +1,6 @@
 """A problem's kernels on one backend, and the solver on them. ``Model`` is its public face."""
 
 import functools
-import warnings
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from .backends.c.load import CBackend, CKernels
 from .backends.c.printer import MissingInC
 from .backends.code import Code
 from .backends.compiler import CompilerError
+from .backends.fallback import Fallback
 from .backends.numpy.load import NumpyBackend
 from .errors import ProblemError
 from .kinds import KINDS
@@ -64,7 +64,8 @@ class Engine:
         self.layout, self.starts, self.bounds = blueprint.layout, blueprint.starts, blueprint.bounds
         self.is_sparse, self.numpy = blueprint.code.is_sparse, NumpyBackend(blueprint.code)
         wants_c = backend in ("auto", "c")
-        self._c = _load_c(blueprint.code, self.numpy, may_fall_back=backend == "auto") if wants_c else None
+        self.fallback = Fallback(is_allowed=backend == "auto")
+        self._c = _load_c(blueprint.code, self.numpy, self.fallback) if wants_c else None
         self.backend = "lambdify" if blueprint.lambdified else "c" if self._c else "numpy"
         # What a copy asks for, since it may be made where there is no compiler.
         self.backend_elsewhere = "auto" if wants_c else self.backend
@@ -105,7 +106,7 @@ class Bound:
 
     def __init__(self, engine: Engine, parameters: Values, objective: Objective, compiled: CKernels | None) -> None:
         self.parameters, self.objective, self._compiled = parameters, objective, compiled
-        self._kind, self._numpy = engine.kind, engine.numpy
+        self._kind, self._numpy, self._fallback = engine.kind, engine.numpy, engine.fallback
         self._solve = engine.is_sparse and engine.kind.solve_sparse or engine.kind.solve
 
     @functools.cached_property
@@ -125,7 +126,7 @@ class Bound:
             return None
         from .backends.native import NativeSolver
 
-        return NativeSolver(self._kind, self.objective, self.kernels)
+        return NativeSolver(self._kind, self.objective, self.kernels, self._fallback)
 
     def solve(self, start: np.ndarray, options: Options) -> Result:
         if self.native and (result := self.native.solve(start, options)) is not None:
@@ -142,12 +143,12 @@ class Bound:
         return self._numpy.holomorphic_many(self.parameters, flat)
 
 
-def _load_c(code: Code, numpy: NumpyBackend, may_fall_back: bool) -> CBackend | None:
+def _load_c(code: Code, numpy: NumpyBackend, fallback: Fallback) -> CBackend | None:
     try:
         return CBackend(code, numpy)
-    except (CompilerError, MissingInC) as error:
-        if not may_fall_back:
+    except CompilerError as error:
+        fallback.take(error, "NumPy backend")
+    except MissingInC:
+        if not fallback.is_allowed:
             raise
-        if isinstance(error, CompilerError):
-            warnings.warn(f"{error}; using the slower NumPy backend", RuntimeWarning, stacklevel=5)
-        return None
+    return None

@@ -1,6 +1,5 @@
 """A program as source text and tables: all that a model needs, and all of it that travels to a worker."""
 
-import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -9,6 +8,7 @@ import numpy as np
 from ..program.program import Program
 from .c.library import CLibrary, library_of
 from .c.printer import MissingInC
+from .forks import ForkSafeLock
 from .numpy.source import NumpySource
 
 
@@ -47,11 +47,11 @@ class Code:
     def __init__(self, program: Program) -> None:
         self.is_complex, self.is_sparse = program.formula.is_complex, program.is_sparse
         self.has_residuals, self.has_index_checks = program.residuals is not None, bool(program.index_checks)
-        self._program, self._parts, self._lock = program, dict[str, Any](), threading.Lock()
+        self._program, self._parts, self._lock = program, dict[str, Any](), ForkSafeLock()
 
     def part(self, name: str) -> Any:
         if name not in self._parts:
-            with self._lock:
+            with self._lock.here():
                 if name not in self._parts:
                     self._parts[name] = _PARTS[name](self._program)
         return self._parts[name]

@@ -1,6 +1,8 @@
 """From C source to a loaded library, through the system's compiler and the build cache."""
 
+import contextlib
 import ctypes
+import errno
 import functools
 import importlib.util
 import os
@@ -11,26 +13,41 @@ import subprocess
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 from ..errors import ProblemError
 from . import cache
+from .linking import link
 
 # No -ffast-math: NaN and infinity carry meaning. No fused multiply-add either, so that a*b - c rounds as in NumPy.
-_FLAGS = ("-std=c99", "-O3", "-shared", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off")
+# These follow the flags in CC, and so undo -Ofast, -ffast-math and each of its parts.
+_FLAGS = ("-std=c99", "-O3", "-shared", "-fno-fast-math", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off")
 _POSITION_INDEPENDENT = () if sys.platform == "win32" else ("-fPIC",)
 # Compilers spell "this CPU" in two ways, and some in neither.
 _TUNINGS = (("-march=native",), ("-mcpu=native",), ())
-# The quickest way to hand a writable array to a library.
-memory_of: Callable[..., object] = (ctypes.c_char * 0).from_buffer
+_DISK_FULL = os.strerror(errno.ENOSPC), "quota exceeded"
 
 
 class CompilerError(ProblemError):
-    """There is no working C compiler."""
+    """C cannot be built or loaded here."""
 
 
-def python_function(name: str) -> int | None:
-    """The address of a function in Python's C interface, for a library that is built without Python's headers."""
-    return ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p).value
+@functools.cache
+def python_functions(*names: str) -> tuple[int, ...]:
+    """The addresses of functions in CPython's C interface, for a library that is built without Python's headers."""
+    # Another implementation may imitate the functions, but not the layout of the objects.
+    if sys.implementation.name == "cpython":
+        with contextlib.suppress(AttributeError):  # a program that embeds Python need not export them
+            return tuple(_address(getattr(ctypes.pythonapi, name)) for name in names)
+    raise CompilerError("compiled code needs CPython's C interface (ctypes.pythonapi), which this interpreter lacks")
+
+
+def exported(library: ctypes.CDLL, name: str) -> int:
+    """The address of a library's function."""
+    try:
+        return _address(library[name])
+    except AttributeError:
+        raise CompilerError(f"the compiled code does not export {name}; CC must compile C and hide no names") from None
 
 
 def load_library(source: str | Callable[[], str], flags: Sequence[str] = (), stamp: str = "") -> ctypes.CDLL:
@@ -39,14 +56,13 @@ def load_library(source: str | Callable[[], str], flags: Sequence[str] = (), sta
     A source that is slow to write is given as a function, with a ``stamp`` that changes whenever its text does.
     """
     command = (*find_compiler(), *_FLAGS, *_POSITION_INDEPENDENT, *flags)
-    key = cache.digest(repr((stamp or source, command, _stamp(command[0]), _cpu())).encode())
-    failure: OSError | None = None
-    for directory in cache.directories():
-        try:
-            return ctypes.CDLL(str(cache.fetch(directory, key, functools.partial(_compile, command, source))))
-        except OSError as error:  # full, read-only, or mounted without the right to execute
-            failure = error
-    raise CompilerError(f"the compiled code could not be stored or loaded: {failure}")
+    try:
+        key = cache.digest(repr((stamp or source, command, _stamp(command[0]), _cpu())).encode())
+        return cache.load(key, functools.partial(_compile, command, source), link)
+    except OSError as error:
+        raise CompilerError(
+            f"the compiled code could not be stored or loaded ({error}); NEWQ_GEN_CACHE chooses where it is kept"
+        ) from None
 
 
 def find_compiler() -> list[str]:
@@ -68,24 +84,47 @@ def find_compiler() -> list[str]:
     raise CompilerError("no C compiler was found (`pip install ziglang` provides one)")
 
 
+def _address(function: Any) -> int:
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
+
+
 def _compile(command: Sequence[str], source: str | Callable[[], str], output: Path) -> None:
-    output.with_name("library.c").write_text(source if isinstance(source, str) else source(), encoding="utf-8")
+    """OSError means that the directory is at fault, and another may do."""
+    file = output.with_name("library.c")
+    file.write_text(source if isinstance(source, str) else source(), encoding="utf-8")
     for tuning in _TUNINGS:
-        done = subprocess.run(
-            [*command, *tuning, "library.c", "-o", output.name, "-lm"],
-            cwd=output.parent,
+        done = _run([*command, *tuning, file.name, "-o", output.name, "-lm"], output.parent)
+        if done.returncode == 0 and output.is_file():
+            return
+        if not file.exists() or any(words in done.stderr for words in _DISK_FULL):
+            raise OSError(_cause(done))
+    raise CompilerError(f"the C compiler {command[0]} failed: {_cause(done)}")
+
+
+def _run(command: Sequence[str], directory: Path) -> subprocess.CompletedProcess[str]:
+    """Needs no other directory than this one, and answers in English."""
+    environment = os.environ | {"TMPDIR": str(directory), "LC_ALL": "C"}
+    if not os.access(os.environ.get("HOME", ""), os.W_OK):  # zig and ccache keep caches there
+        environment["HOME"] = str(directory)
+    try:
+        return subprocess.run(
+            command,
+            cwd=directory,
+            env=environment,
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,
             errors="replace",
         )
-        if done.returncode == 0 and output.is_file():
-            return
-        if "No space left" in done.stderr:
-            raise OSError(done.stderr.strip())
+    except OSError as error:
+        if not directory.exists():
+            raise
+        raise CompilerError(f"the C compiler {command[0]} could not be run: {error.strerror}") from None
+
+
+def _cause(done: subprocess.CompletedProcess[str]) -> str:
     lines = done.stderr.strip().splitlines() or [f"exit code {done.returncode}"]
-    cause = next((line for line in lines if "error" in line), lines[-1])
-    raise CompilerError(f"the C compiler {command[0]} failed: {cause}")
+    return next((line for line in lines if "error" in line), lines[-1])
 
 
 def _stamp(program: str) -> tuple[int, int]:

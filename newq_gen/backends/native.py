@@ -26,7 +26,8 @@ from ..solver.objective import Objective
 from ..solver.options import DEFAULT_METHOD, Options
 from ..solver.paper import newton
 from . import cache
-from .compiler import load_library, memory_of, python_function
+from .compiler import CompilerError, exported, load_library, python_functions
+from .fallback import Fallback
 from .templates import DIRECTORY, render
 
 # The paper's methods, unlike the default, need every eigenvalue. Beyond this many variables LAPACK is the quicker.
@@ -36,15 +37,16 @@ _METHODS = {**METHODS, "newton": newton}  # in the order of types.h
 _METHOD_CODES = {name: code for code, name in enumerate(_METHODS)}
 _KERNELS = "value", "derivatives", "rounding", "residuals", "holomorphic"  # in the order of host.c
 _HEAD = 5  # numbers at the start of a record: the cause, the value, the steps, the evaluations and the seconds
+# The quickest way to hand a writable array to a library.
+_memory_of: Callable[..., object] = (ctypes.c_char * 0).from_buffer
+# In the order of native.c.jinja.
 _PYTHON_FUNCTIONS = (
     "PyEval_SaveThread",
     "PyEval_RestoreThread",
     "PyErr_CheckSignals",
     "PyObject_CallFunction",
     "Py_DecRef",
-    "PyErr_NoMemory",
 )
-_PYTHON = (ctypes.c_void_p * 6)(*map(python_function, _PYTHON_FUNCTIONS))
 
 
 class NativeKernels(NamedTuple):
@@ -68,8 +70,8 @@ class Batch(NamedTuple):
 
 
 class NativeSolver:
-    def __init__(self, kind: ProblemKind, objective: Objective, kernels: NativeKernels) -> None:
-        self._kind, self._objective, self._kernels = kind, objective, kernels
+    def __init__(self, kind: ProblemKind, objective: Objective, kernels: NativeKernels, fallback: Fallback) -> None:
+        self._kind, self._objective, self._kernels, self._fallback = kind, objective, kernels, fallback
         self._size = size = objective.layout.size
         self._brief = _HEAD + 2 * size
         self._full = self._brief + size * (size + 1) + (size * size + 1) * kind.has_data
@@ -81,11 +83,19 @@ class NativeSolver:
         )
 
     def accepts(self, options: Options) -> bool:
-        if self._size > self._kind.largest_in_c:
+        """Whether this solve can be done in C. The first that can builds the solver."""
+        if self._size > self._kind.largest_in_c or self._fallback.is_taken:
             return False
-        return options.method == DEFAULT_METHOD or (
-            options.method in _METHODS and not self._bounds and self._size <= _LARGEST_FOR_EIGENVALUES
-        )
+        if options.method != DEFAULT_METHOD and (
+            options.method not in _METHODS or self._bounds or self._size > _LARGEST_FOR_EIGENVALUES
+        ):
+            return False
+        try:
+            _library(self._kind)
+        except CompilerError as error:
+            self._fallback.take(error, "Python solver")
+            return False
+        return True
 
     def solve(self, start: np.ndarray, options: Options) -> Result | None:
         """None if Python has to do this."""
@@ -97,8 +107,9 @@ class NativeSolver:
         if options.trace or options.callback:
             watcher = _Observer(self._size, options)
             trace, stop, observer = watcher.trace, ctypes.byref(watcher.stop), ctypes.py_object(watcher)
-        settings, x, out = _settings(options), start.tobytes(), memory_of(record)
-        _library(self._kind)(_PYTHON, self._problem, settings, 1, x, seed, None, stop, observer, out, self._full)
+        settings, x, out = _settings(options), start.tobytes(), _memory_of(record)
+        if lacking := _library(self._kind)(self._problem, settings, 1, x, seed, None, stop, observer, out, self._full):
+            raise _no_workspace(lacking)
         return self._result(record, options, trace)
 
     def solve_batch(
@@ -118,10 +129,9 @@ class NativeSolver:
             os.urandom(8 * len(starts)) if seeds is None else np.asarray(seeds, np.uint64).tobytes(),
             None if data is None else np.asarray(data, np.uintp).tobytes(),
         )
-        flag, settings = None if stop is None else ctypes.byref(stop), _settings(options)
-        _library(self._kind)(
-            _PYTHON, self._problem, settings, len(starts), *columns, flag, None, memory_of(records), length
-        )
+        flag, settings, out = None if stop is None else ctypes.byref(stop), _settings(options), _memory_of(records)
+        if lacking := _library(self._kind)(self._problem, settings, len(starts), *columns, flag, None, out, length):
+            raise _no_workspace(lacking)
         if stop is not None and stop.value:
             raise InterruptedError
         causes, fun, nit = records[:, :3].T
@@ -171,6 +181,10 @@ class _Observer:
             self.stop.value = isinstance(answer, bool | np.bool_) and bool(answer)
 
 
+def _no_workspace(doubles: int) -> MemoryError:
+    return MemoryError(f"the solver could not get {8 * doubles / 1e9:.3g} GB of memory for its workspace")
+
+
 def _settings(options: Options) -> bytes:
     is_plain = options.method == DEFAULT_METHOD and not options.constants
     constants = {} if is_plain else pick_method(options, _METHODS, None)[1]
@@ -196,7 +210,7 @@ def _packed(
 
 
 @functools.cache
-def _library(kind: ProblemKind) -> Callable[..., None]:
+def _library(kind: ProblemKind) -> Callable[..., int]:
     def source() -> str:
         from .native_source import solver_source
 
@@ -208,6 +222,7 @@ def _library(kind: ProblemKind) -> Callable[..., None]:
     files = sorted(path for folder in folders for path in folder.rglob("*.*") if path.suffix != ".pyc")
     stamp = kind.name + cache.digest(b"".join(path.read_bytes() for path in files if path.is_file()))
     # Fused multiply-adds speed up the factorisations, and nothing here depends on their absence.
-    function = ctypes.PYFUNCTYPE(None)(("newq_native", load_library(source, ("-O2", "-ffp-contract=fast"), stamp)))
+    library = load_library(source, ("-O2", "-ffp-contract=fast"), stamp)
+    function = ctypes.PYFUNCTYPE(ctypes.c_size_t)(exported(library, "newq_native"))
     function.argtypes = None  # type: ignore[assignment]
-    return function
+    return functools.partial(function, struct.pack(f"{len(_PYTHON_FUNCTIONS)}P", *python_functions(*_PYTHON_FUNCTIONS)))

@@ -2,9 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from ..graph.integers import Loop
+from ..graph.integers import Loop, highest
 from ..graph.nodes import Array, Kind, Node, walk
 from ..graph.spelling import spell
 from ..graph.text import ATOM, CHOICE, SUM, UNARY, Printer, Text
@@ -40,6 +40,11 @@ def program_nodes(program: Program) -> list[Node]:
 
 def tables_of(nodes: Iterable[Node]) -> list[Array]:
     return list(dict.fromkeys(node.data for node in nodes if node.op == "item" and node.data.role == "table"))
+
+
+def longest_runs(loops: Sequence[Loop]) -> list[float]:
+    """For each loop of a nest, a bound on its passes that is at least 1, and infinite if the data decides."""
+    return [max(highest(loop.stop - loop.start, loops[:depth]), 1) for depth, loop in enumerate(loops)]
 
 
 class CodePrinter(Printer):

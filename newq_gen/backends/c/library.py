@@ -9,6 +9,7 @@ from ...program.program import Program
 from ..statements import program_nodes
 from ..templates import render, template_text
 from .source import CSource
+from .stretches import POLL
 
 # Long straight-line code gains little from the optimiser, and costs it much. zig's -O0 would turn on its sanitizer.
 _FLAGS_BY_STATEMENTS = ((12_000, ("-O0", "-fno-sanitize=undefined")), (4_000, ("-O1",)), (1_000, ("-O2",)), (0, ()))
@@ -29,7 +30,7 @@ class CLibrary(NamedTuple):
 
 
 def library_of(program: Program) -> CLibrary:
-    formula, source = program.formula, CSource(program)
+    formula, source = program.formula, CSource(program, is_watched=True)
     if _gains_from_own_exp(program):
         source.spellings["exp"] = "newq_exp"
     has_gradient = formula.size >= _GRADIENT_FROM
@@ -37,7 +38,8 @@ def library_of(program: Program) -> CLibrary:
     # Each kernel's name, its number of arguments, and whether it returns the value.
     calls = [("value", 3, True), ("derivatives", 5, True), ("rounding", 4, False)]
     calls += [("gradient", 4, True)] * has_gradient + [("residuals", 5, False)] * (program.residuals is not None)
-    calls += [("holomorphic", 4, False)] * formula.is_complex
+    calls += [("holomorphic", 4, False), ("holomorphic_many", 5, False)] * formula.is_complex
+    calls += [("work_size", 1, True)]
     text = render(
         "library.c.jinja",
         fields=source.parameters + source.tables,
@@ -45,6 +47,7 @@ def library_of(program: Program) -> CLibrary:
         kernels=kernels,
         modulus=template_text("c/modulus.c") if formula.is_complex else "",
         calls=calls,
+        is_watched=POLL in kernels,
     )
     flags = next(flags for least, flags in _FLAGS_BY_STATEMENTS if kernels.count(";") >= least)
     columns = [array.name for array in formula.parameters if array.shape[:1] == (formula.rows and formula.rows.stop,)]

@@ -11,27 +11,26 @@ from ...runtime.parameters import Values
 from ...runtime.sparse_chain import SparseChain, SparsePattern
 from ...solver.objective import Kernels
 from ..code import Code
-from ..compiler import load_library, memory_of, python_function
+from ..compiler import exported, load_library, python_functions
+from ..linking import lease
 from ..numpy.load import NumpyBackend
 from .library import CLibrary
 
-_PYTHON_FUNCTIONS = "PyEval_SaveThread", "PyEval_RestoreThread", "PyFloat_FromDouble"
-# NumPy's ABI has an array's pointer to its numbers right after the head that every object has.
-_PYTHON = (ctypes.c_void_p * 4)(*map(python_function, _PYTHON_FUNCTIONS), object.__basicsize__)
-_new_builtin = ctypes.PYFUNCTYPE(ctypes.py_object, *[ctypes.c_void_p] * 3)(("PyCFunction_NewEx", ctypes.pythonapi))
+# In the order of library.c.jinja.
+_PYTHON_FUNCTIONS = "PyEval_SaveThread", "PyEval_RestoreThread", "PyErr_CheckSignals", "PyFloat_FromDouble"
+_WORK_HEAD = 2  # doubles, as in watch.c
+_ListKernels = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)
 
 
 class CBackend:
+    """``addresses`` are good for as long as it lives."""
+
     def __init__(self, code: Code, numpy: NumpyBackend) -> None:
         if isinstance(part := code.part("c"), Exception):
             raise part
         self.code, self.numpy = code, numpy
         self.library: CLibrary = part
-        self.shared = _loaded(part.source, part.flags)
-        kernels, builtins = ((ctypes.c_void_p * len(part.kernels))() for _ in range(2))
-        self.shared.newq_kernels(_PYTHON, kernels, builtins)
-        self.addresses: dict[str, int] = dict(zip(part.kernels, kernels, strict=True))
-        self.functions = {name: _new_builtin(at, None, None) for name, at in zip(part.kernels, builtins, strict=True)}
+        self.addresses, self.functions = _load(part)
         self._pattern: tuple[list[np.ndarray], SparsePattern, np.ndarray] | None = None
 
     def bind(self, values: Values) -> "CKernels":
@@ -72,7 +71,7 @@ class CKernels:
         self.data = np.array(
             [a.ctypes.data if is_pointer else a.view(np.uint64) for a, is_pointer in members], np.uint64
         )
-        self.work_size: int = backend.shared.newq_work_size(memory_of(self.data))
+        self.work_size = int(backend.functions["work_size"](self.data))
         self._spare: list[np.ndarray] = []  # workspaces that no call is using
 
     def kernels(self) -> Kernels:
@@ -110,10 +109,8 @@ class CKernels:
         return tuple(g.tolist())
 
     def holomorphic_many(self, points: np.ndarray) -> np.ndarray:
-        g, work = np.empty((len(points), 3), complex), self._workspace()
-        arrays = map(memory_of, (self.data, g, work))
-        self.backend.shared.newq_holomorphic_many(memory_of(points), ctypes.c_size_t(len(g)), *arrays)
-        self._spare.append(work)
+        g = np.empty((len(points), 3), complex)
+        self._call("holomorphic_many", points, np.array(len(points), np.int64), g)
         return g.T
 
     def _dense_derivatives(self) -> Callable[[np.ndarray], tuple[float, np.ndarray, Hessian]]:
@@ -145,11 +142,24 @@ class CKernels:
         try:
             return self._spare.pop()
         except IndexError:
-            return np.empty(self.work_size + 1)
+            return np.empty(_WORK_HEAD + self.work_size)[_WORK_HEAD:]
 
 
-@functools.lru_cache(maxsize=32)
-def _loaded(source: str, flags: tuple[str, ...]) -> ctypes.CDLL:
-    library = load_library(source, flags)
-    library.newq_work_size.restype = ctypes.c_size_t
-    return library
+def _load(library: CLibrary) -> tuple[dict[str, int], dict[str, Callable[..., float]]]:
+    """The kernels' addresses, and their built-in functions. The library is unloaded when the last of those is gone."""
+    python, new_builtin = python_functions(*_PYTHON_FUNCTIONS), _builtin_maker()
+    shared = load_library(library.source, library.flags)
+    holder = lease(shared)
+    # NumPy's ABI has an array's pointer to its numbers right after the head that every object has.
+    host = (ctypes.c_void_p * (len(python) + 1))(*python, object.__basicsize__)
+    kernels, definitions = ((ctypes.c_void_p * len(library.kernels))() for _ in range(2))
+    _ListKernels(exported(shared, "newq_kernels"))(host, kernels, definitions)
+    functions = [new_builtin(definition, holder, None) for definition in definitions]
+    return dict(zip(library.kernels, kernels, strict=True)), dict(zip(library.kernels, functions, strict=True))
+
+
+@functools.cache
+def _builtin_maker() -> Callable[[int, object, None], Callable[..., float]]:
+    """Takes a definition, and an object for the function to hold."""
+    (address,) = python_functions("PyCFunction_NewEx")
+    return ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)(address)

@@ -9,6 +9,7 @@ from ..statements import indent
 from .memo import Memo, memos
 from .parts import LONG, Parts, is_movable
 from .printer import TYPES
+from .stretches import in_stretches, long_loop
 from .workspace import Workspace
 
 Target = tuple[Array, Node | None]  # an array and a position in it, or a plain number
@@ -57,13 +58,18 @@ class Nest:
                 place = name
             updates[depth].append(printer.increment(place, amount))
 
+        cut, within = long_loop(self.loops) if self.work.is_watched else (None, 1)
         for k in reversed(range(depth + 1)):
             body += updates[k]
             if self.only_if and self._level(self.only_if) == k:
                 body = [f"if ({printer(self.only_if)}) {{", *indent(body), "}"]
             body = values[k] + body
             if k:
-                body = [f"{self._header(self.loops[k - 1], self.is_descending and k == depth)} {{", *indent(body), "}"]
+                loop, is_descending = self.loops[k - 1], self.is_descending and k == depth
+                if loop is cut:
+                    body = in_stretches(printer, loop, within, is_descending, body)
+                else:
+                    body = [f"{self._header(loop, is_descending)} {{", *indent(body), "}"]
         return before + body
 
     def _fill(self, tables: list[Memo]) -> list[str]:

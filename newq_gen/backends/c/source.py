@@ -12,6 +12,7 @@ from ..statements import indent, program_names, program_nodes, tables_of
 from ..templates import needed_definitions, render, template_text
 from .nest import Nest
 from .printer import TYPES, CPrinter, MissingInC, spelling, wrapped
+from .stretches import COUNTER, POLL
 from .sweeps import Sweeps
 from .workspace import Workspace
 
@@ -32,12 +33,17 @@ class Field(NamedTuple):
 
 
 class CSource:
-    """With ``has_own_tables``, the tables are constants of the file; else they are handed in with the parameters."""
+    """With ``has_own_tables``, the tables are constants of the file; else they are handed in with the parameters.
 
-    def __init__(self, program: Program, prefix: str = "newq", has_own_tables: bool = False) -> None:
+    If it ``is_watched``, long loops look for Ctrl-C.
+    """
+
+    def __init__(
+        self, program: Program, prefix: str = "newq", has_own_tables: bool = False, is_watched: bool = False
+    ) -> None:
         nodes = program_nodes(program)
         _require_libm(program, nodes)
-        self.program, self.prefix, self.has_own_tables = program, prefix, has_own_tables
+        self.program, self.prefix, self.has_own_tables, self.is_watched = program, prefix, has_own_tables, is_watched
         self.names = program_names(program, prefix)
         self.parameters = [Field(self.names(array), array) for array in program.formula.parameters]
         self.tables = [Field(self.names(table, f"table{k}"), table) for k, table in enumerate(tables_of(nodes), 1)]
@@ -87,11 +93,12 @@ class CSource:
 
     def _kernel(self, pipeline: Pipeline, write: Callable[[Sweeps], list[str]]) -> str:
         printer = self._printer()
-        work = Workspace(self.program.formula, printer)
+        work = Workspace(self.program.formula, printer, self.is_watched)
         lines = write(Sweeps(self.program, pipeline, work))
         self._work.append(work.size())
         text = "\n".join(line for line in lines if "/*" not in line)
         setup = work.declarations()
+        setup += [COUNTER] * (POLL in text)
         setup += ["const int32_t *slot = data->newq_slots;"] * ("slot +=" in text)
         setup += [f"const {self.prefix}_sparse pattern = {{hessian, data->newq_starts, data->newq_columns}};"] * (
             "&pattern" in text

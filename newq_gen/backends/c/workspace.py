@@ -14,8 +14,8 @@ _LISTED_PARTS = ("jacobian", "columns", "counts", "places")
 class Workspace:
     """An array is laid out when it is first asked for. All start as zeros."""
 
-    def __init__(self, formula: Formula, printer: CPrinter) -> None:
-        self.printer, self.graph = printer, formula.graph
+    def __init__(self, formula: Formula, printer: CPrinter, is_watched: bool = False) -> None:
+        self.printer, self.graph, self.is_watched = printer, formula.graph, is_watched
         self.variables = formula.graph.integer(formula.size)
         self.number = Kind.COMPLEX if formula.is_complex else Kind.REAL
         self._arrays: dict[Hashable, Array] = {}

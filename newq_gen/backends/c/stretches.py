@@ -1,0 +1,47 @@
+"""Long loops in a model's library run in stretches, between which they look for Ctrl-C.
+
+This is strip mining: the loop inside a stretch has no call and no exit, so it vectorises as the whole one did.
+"""
+
+from collections.abc import Sequence
+
+from ...graph.integers import Loop
+from ...graph.text import SUM
+from ..statements import indent, longest_runs
+from .printer import CPrinter
+
+POLL = "newq_poll(work)"  # in library.c.jinja
+COUNTER = "int64_t newq_passes = 0;"
+# A poll reads the clock, which costs under 1% of this many of the cheapest passes. The dearest take a fraction of a second.
+_STRETCH = 2**14
+
+
+def long_loop(loops: Sequence[Loop]) -> tuple[Loop | None, int]:
+    """The innermost loop that may outlast a stretch, if any, and the most passes within one of its own."""
+    within = 1
+    for loop, length in zip(reversed(loops), reversed(longest_runs(loops)), strict=True):
+        if within * length > _STRETCH:
+            return loop, within
+        within *= int(length)
+    return None, within
+
+
+def in_stretches(printer: CPrinter, loop: Loop, within: int, is_descending: bool, body: list[str]) -> list[str]:
+    index, start, stop = printer(loop.index), printer(loop.start, SUM), printer(loop.stop, SUM)
+    step = _STRETCH // within
+    if is_descending:
+        stretches = f"newq_stop = {stop}; newq_stop > {start}; newq_stop -= {step}"
+        other_end = f"newq_start = newq_index_max(newq_stop - {step}, {start})"
+        passes = f"{index} = newq_stop - 1; {index} >= newq_start; {index}--"
+    else:
+        stretches = f"newq_start = {start}; newq_start < {stop}; newq_start += {step}"
+        other_end = f"newq_stop = newq_index_min(newq_start + {step}, {stop})"
+        passes = f"{index} = newq_start; {index} < newq_stop; {index}++"
+    stretch = [
+        f"const int64_t {other_end};",
+        f"for (int64_t {passes}) {{",
+        *indent(body),
+        "}",
+        f"if ((newq_passes += (newq_stop - newq_start) * {within}) >= {_STRETCH}) newq_passes = {POLL};",
+    ]
+    return [f"for (int64_t {stretches}) {{", *indent(stretch), "}"]
