@@ -1,13 +1,16 @@
 """Loops as arrays of indices, and the sums over them."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 # An entry for each pass of a loop. An axis along which they are all the same has length 1, or is missing.
 PerPass = np.ndarray
+# Python sees Ctrl-C only between NumPy's operations, and one on this many passes takes milliseconds.
+LONGEST_STRETCH = 2**19
 
 
 def loop(start: Any, stop: Any, *outer: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -19,6 +22,19 @@ def loop(start: Any, stop: Any, *outer: np.ndarray) -> tuple[np.ndarray, ...]:
     counts = np.maximum(stop - start, 0)
     inner = np.arange(counts.sum()) + np.repeat(start + counts - np.cumsum(counts), counts)
     return (*(np.repeat(index, counts) for index in flat), inner)
+
+
+def stretches(indices: Sequence[np.ndarray]) -> Iterator[Sequence[np.ndarray]]:
+    """The indices of a nest, cut into short nests whose passes follow each other."""
+    shape = np.broadcast(*indices).shape
+    if math.prod(shape) <= LONGEST_STRETCH:
+        yield indices
+        return
+    axis = next(k for k in range(len(shape)) if math.prod(shape[k + 1 :]) <= LONGEST_STRETCH)
+    steps = [*[1] * axis, LONGEST_STRETCH // math.prod(shape[axis + 1 :])]
+    for corner in itertools.product(*map(range, [0] * len(steps), shape, steps)):
+        cuts = [slice(first, first + step) for first, step in zip(corner, steps, strict=True)]
+        yield [index[*(cut if index.shape[k] > 1 else slice(None) for k, cut in enumerate(cuts))] for index in indices]
 
 
 class Scatter:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .loops import PerPass, Scatter, every_pass
+from .loops import PerPass, Scatter, every_pass, stretches
 
 VARIABLES = "variables"
 
@@ -33,6 +33,10 @@ class Block:
     reads: Sequence[tuple[str, PerPass]] = ()  # the variables or an earlier stage, and a position there
     pairs: Sequence[tuple[int, int]] = ()  # the reads of each curvature
     owners: Sequence[int] = ()  # the term of each read, where there are several terms
+
+    @staticmethod
+    def in_stretches(block_of: Callable[..., "Block"], *indices: np.ndarray) -> list["Block"]:
+        return [block_of(*stretch) for stretch in stretches(indices)]
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -76,14 +80,14 @@ class Stage:
 
     def fill(self, terms: Sequence[Sequence[PerPass]], dtype: DTypeLike) -> np.ndarray:
         """The cells, from the terms of each block."""
-        first = self.blocks[0]
         if self.op == "largest":
             cells = np.full(self.size, -np.inf)
-            np.maximum.at(cells, first.flat(first.cells[0]), first.flat(terms[0][0]))
+            for block, amounts in zip(self.blocks, terms, strict=True):
+                np.maximum.at(cells, block.flat(block.cells[0]), block.flat(amounts[0]))
             return cells
         cells = np.zeros(self.size, dtype) if self.op == "sum" else np.ones(self.size, dtype)
         if self.run:
-            cells[first.cells[0]] = terms[0][0]
+            cells[self.blocks[0].cells[0]] = terms[0][0]
             return (np.cumsum if self.op == "sum" else np.cumprod)(cells.reshape(-1, self.run), axis=1).ravel()
         for block, amounts in zip(self.blocks, terms, strict=True):
             block.into_cells.add(cells, amounts)

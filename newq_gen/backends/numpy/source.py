@@ -1,13 +1,15 @@
 """A program as NumPy source, which runs on top of the names in ``runtime``."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Sequence
 
 from ...graph.nodes import Array, Node, walk
 from ...program.checks import suspects
 from ...program.program import Block, Check, Pipeline, Program, Stage
+from ...runtime.loops import LONGEST_STRETCH
 from ..names import comment_text
-from ..statements import indent, program_names, program_nodes, tables_of
+from ..statements import indent, longest_runs, program_names, program_nodes, tables_of
 from .printer import NumpyPrinter, assignment, bracketed, quoted
 
 
@@ -57,7 +59,9 @@ class NumpySource:
             titles = [f"{stem}_{k}" for k in range(1, len(stage.blocks) + 1)] if len(stage.blocks) > 1 else [stem]
             functions += [self._block(title, stage, block) for title, block in zip(titles, stage.blocks, strict=True)]
             fields = [quoted(stage.array.name), printer(stage.size)]
-            fields += ["\n".join(bracketed("[", [f"{title}(parameters)" for title in titles], "]", 90))]
+            stars = ["*" * _is_stretched(stage, block) for block in stage.blocks]
+            calls = [f"{star}{title}(parameters)" for star, title in zip(stars, titles, strict=True)]
+            fields += ["\n".join(bracketed("[", calls, "]", 90))]
             fields += [f'op="{stage.op}"'] * (stage.op != "sum")
             fields += [f"run={printer(stage.array.shape[-1])}"] if stage.is_running else []
             fields += [f'jacobian="{stage.jacobian}"'] * bool(stage.jacobian)
@@ -79,9 +83,10 @@ class NumpySource:
             "curvatures": [c[2] for c in block.curvatures],
         }
         derivatives = [*itertools.chain(*parts.values()), *guards.values()]
-        lines = printer.nest(block.loops) + _hoisted(printer, derivatives, [*cells, *(r.position for r in block.reads)])
+        nest, indices = printer.nest(block.loops), [printer(loop.index) for loop in block.loops]
+        lines = _hoisted(printer, derivatives, [*cells, *(read.position for read in block.reads)])
 
-        fields = _list("indices", (printer(loop.index) for loop in block.loops)) + _list("cells", map(printer, cells))
+        fields = _list("indices", indices) + _list("cells", map(printer, cells))
         fields += ["terms=terms,", "local=local,"][: 1 + bool(block.reads)]
         if block.reads:
             sources = (quoted(read.source.array.name) if read.source else "VARIABLES" for read in block.reads)
@@ -103,7 +108,11 @@ class NumpySource:
         )
         lines += _inner("local(point, cells)", printer, derivatives, local) if block.reads else []
         lines += ["", "return Block(", *indent(fields), ")"]
-        return self._function(f"{title}(parameters)", block.summary(stage), printer, lines)
+        if _is_stretched(stage, block):
+            names = ", ".join(indices)
+            lines = ["", f"def _stretch({names}):", *indent(lines[not lines[0] :])]
+            lines += ["", f"return Block.in_stretches(_stretch, {names})"]
+        return self._function(f"{title}(parameters)", block.summary(stage), printer, nest + lines)
 
     def _straight(self, block: Block) -> str:
         printer, size = NumpyPrinter(self.names.scope()), self.program.formula.size
@@ -159,6 +168,16 @@ class NumpySource:
             extents.insert(0, f"rows = np.int64(len(parameters[{quoted(column.name)}]))")
         body = [f'"""{comment_text(purpose)}"""'] * bool(purpose) + printer.unpacking("parameter") + extents + lines
         return "\n".join([f"def {signature}:", *indent(body[not body[0] :])])
+
+
+def _is_stretched(stage: Stage, block: Block) -> bool:
+    """Whether the nest may be long, and can be cut into several blocks at no cost."""
+    if stage.is_running or math.prod(longest_runs(block.loops)) <= LONGEST_STRETCH:
+        return False
+    # Each block multiplies out its own coupling between dense stages, which must not outweigh a stretch.
+    dense = [read.source for read in block.reads if read.source and read.source.jacobian == "dense"]
+    dense += [stage] if dense and stage.jacobian == "dense" else []
+    return all(each.cells**2 <= LONGEST_STRETCH for each in dense)
 
 
 def _hoisted(printer: NumpyPrinter, roots: Sequence[Node], constants: Sequence[Node]) -> list[str]:
