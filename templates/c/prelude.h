@@ -8,6 +8,11 @@
 #include <stdint.h>
 #include <string.h>
 
+#if (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__) || defined(__FAST_MATH__) || defined(_M_FP_FAST) || \
+    defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__)
+#error "NaN, infinity and the order of operations carry meaning here: build without -ffast-math, its parts or -Ofast."
+#endif
+
 #if defined(__cplusplus) && !defined(restrict)
 #define restrict __restrict
 #endif
