@@ -1,9 +1,10 @@
-"""Writing a file whole or not at all, and never over something of the user's."""
+"""Files and streams. A file is written whole or not at all, and never over something of the user's."""
 
 import contextlib
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 from .errors import ProblemError
 
@@ -13,6 +14,14 @@ def as_path(given: str | os.PathLike[str]) -> Path:
         return Path(given)
     except TypeError:
         raise ProblemError(f"expected the path of a file, not {type(given).__name__}") from None
+
+
+def is_terminal(stream: Any) -> bool:
+    """A standard stream may be None, closed, or any object that has ``write``."""
+    try:
+        return bool(stream.isatty())
+    except (AttributeError, OSError, ValueError):
+        return False
 
 
 def check_writable(path: Path, may_replace: Callable[[Path], bool]) -> None:

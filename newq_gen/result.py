@@ -1,6 +1,7 @@
 """What a solve returns, and how it prints."""
 
 import html
+import sys
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
@@ -93,7 +94,7 @@ class Result:
         return rows if shown == self.x.size else [*rows, ("...", f" {self.x.size - shown} more in .values")]
 
     def __repr__(self) -> str:
-        return "\n\n".join([self.message, _text_table(self._facts()), _text_table(self._variables())])
+        return "\n\n".join([for_console(self.message), _text_table(self._facts()), _text_table(self._variables())])
 
     def _repr_html_(self) -> str:
         return f"<p>{html.escape(self.message)}</p>{_html_table(self._facts())}{_html_table(self._variables())}"
@@ -106,9 +107,17 @@ def duration_text(seconds: float) -> str:
     return f"{seconds * 1e3:.3g} ms" if seconds >= 0.9995e-3 else f"{seconds * 1e6:.3g} us"
 
 
+def for_console(text: str) -> str:
+    """With escapes for the letters that standard output lacks, so that printing a name such as θ cannot fail."""
+    try:
+        return text.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding)
+    except (AttributeError, LookupError, TypeError):  # no stream, or one that takes any text
+        return text
+
+
 def _text_table(rows: list[tuple[str, ...]]) -> str:
     # A name may hold a line break or a terminal's escape code.
-    cells = [[cell if cell.isprintable() else repr(cell) for cell in row] for row in rows]
+    cells = [[for_console(cell if cell.isprintable() else repr(cell)) for cell in row] for row in rows]
     widths = [max(len(row[i]) for row in cells if i < len(row)) for i in range(max(map(len, cells), default=0))]
     return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 

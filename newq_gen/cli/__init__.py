@@ -1,10 +1,12 @@
 """The ``newq-gen`` command. Each subcommand is the ``command`` of the module of its name, and returns the exit code."""
 
+import contextlib
 import gc
 import io
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import TextIO
 
 import click
 
@@ -26,9 +28,19 @@ def main() -> None:
 
 def execute(arguments: Sequence[str]) -> int:
     """Run the command line and return its exit code."""
-    for stream in sys.stdout, sys.stderr:
-        if isinstance(stream, io.TextIOWrapper):  # a name such as θ must not crash a terminal that lacks it
-            stream.reconfigure(errors="backslashreplace")
+    with contextlib.redirect_stdout(_usable(sys.stdout)), contextlib.redirect_stderr(_usable(sys.stderr)):
+        return _execute(arguments)
+
+
+def _usable(stream: TextIO | None) -> TextIO:
+    if stream is None or getattr(stream, "closed", False):  # print(file=None) would mix errors into the answer
+        return io.StringIO()
+    if isinstance(stream, io.TextIOWrapper):  # a name such as θ must not crash a terminal that lacks it
+        stream.reconfigure(errors="backslashreplace")
+    return stream
+
+
+def _execute(arguments: Sequence[str]) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # those of other libraries are not the user's concern
@@ -39,8 +51,8 @@ def execute(arguments: Sequence[str]) -> int:
         return _refuse(f"{error.format_message()} (see '{command} --help')")
     except ProblemError as error:
         return _refuse(str(error))
-    except MemoryError:
-        return _refuse("there is not enough memory for this problem")
+    except MemoryError as error:
+        return _refuse("there is not enough memory for this problem" + (f": {error}" if str(error) else ""))
     except (click.Abort, KeyboardInterrupt):
         print("Interrupted.", file=sys.stderr)
         return INTERRUPTED

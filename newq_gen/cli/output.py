@@ -3,12 +3,12 @@
 import sys
 from collections.abc import Iterable, Sequence
 
-import click
 import numpy as np
 
+from ..files import is_terminal
 from ..layout import Layout
 from ..report.document import result_document, to_json
-from ..result import Result
+from ..result import Result, for_console
 
 _SHOWN_VARIABLES = 4
 
@@ -36,7 +36,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], left:
     for row in rows:
         table.add_row(*[Text(_printable(str(cell))) for cell in row])
     # A file or a pipe has no width to fit.
-    Console(width=None if sys.stdout.isatty() else 10_000).print(table)
+    Console(width=None if is_terminal(sys.stdout) else 10_000).print(table)
 
 
 def point_headings(layout: Layout) -> list[str]:
@@ -51,8 +51,8 @@ def point_cells(x: np.ndarray) -> list[str]:
 
 def _printable(text: str) -> str:
     """A name may hold a line break or a terminal's escape code."""
-    return text if text.isprintable() else repr(text)
+    return for_console(text if text.isprintable() else repr(text))
 
 
 def remark(text: str) -> None:
-    click.echo(text, err=True)
+    print(text, file=sys.stderr)

@@ -4,6 +4,8 @@ import sys
 import time
 from typing import Any, Self
 
+from ..files import is_terminal
+
 _PATIENCE = 0.5  # seconds before the bar appears; quick work never pays for importing it
 
 
@@ -11,7 +13,7 @@ class Progress:
     def __init__(self, total: int) -> None:
         self.note = ""
         self._total, self._done = total, 0
-        self._due = time.monotonic() + _PATIENCE if sys.stderr and sys.stderr.isatty() else float("inf")
+        self._due = time.monotonic() + _PATIENCE if is_terminal(sys.stderr) else float("inf")
         self._bar: Any = None
 
     def __enter__(self) -> Self:
