@@ -1,4 +1,4 @@
-"""The types of arrays, and two functions of vectors.
+"""The types of arrays, and a few functions of them.
 
 A type names its lengths: n is the number of variables, m that of residuals, and k is any length. The translator to C
 checks them, and lays out the workspace by them.
@@ -21,6 +21,11 @@ TINY = 1e-300
 _LONGEST_FOR_BLAS = 10_000
 # Between this and its reciprocal, a square neither underflows nor overflows.
 _SAFE_TO_SQUARE = 1e-140
+
+
+def reserve(matrix: np.ndarray, copies: int) -> None:
+    """Raise MemoryError unless there is room for so many. Where LAPACK's workspace fails, older NumPy does not."""
+    np.empty((copies, *matrix.shape))
 
 
 def dot(a: Vector, b: Vector) -> float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Jacobian, Rows, Square, Variables
+from .arrays import Jacobian, Rows, Square, Variables, reserve
 from .symmetric import Symmetric
 
 _QR_BLOCK = 8192  # rows at a time, which keeps the work in the processor's cache
@@ -17,6 +17,7 @@ def triangularise(jacobian: Jacobian, residuals: Rows) -> tuple[Square, Variable
         block = np.empty((size + 1 + len(residuals[rows]), size + 1), order="F")
         block[: size + 1] = top
         block[size + 1 :, :size], block[size + 1 :, size] = jacobian[rows], residuals[rows]
+        reserve(block, 2)
         top[:] = np.linalg.qr(block, mode="r")
     return top[:size, :size], top[:size, size]
 
@@ -30,6 +31,7 @@ def decompose(triangle: Square, right: Variables, similar: Square) -> tuple[Vari
 
     The V of a similar matrix saves sweeps of Jacobi's method in C. LAPACK has no use for it.
     """
+    reserve(triangle, 9)
     left, singular, vectors = np.linalg.svd(np.nan_to_num(triangle))
     return singular, vectors.T, right @ left
 

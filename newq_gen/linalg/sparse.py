@@ -1,25 +1,26 @@
-"""Sparse symmetric matrices. A pattern is studied once, to choose between LAPACK's band and SuperLU."""
+"""Sparse symmetric matrices. A pattern is studied once, to choose LAPACK's band, a bordered one or SuperLU."""
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..errors import ProblemError
 from .arrays import Mask, Square, Variables
+from .superlu import dominant_lu, symmetric_lu
 from .symmetric import Cholesky, Symmetric
 
 if TYPE_CHECKING:
-    from scipy.sparse import csc_array, csr_array
-    from scipy.sparse.linalg import SuperLU
+    from scipy.sparse import csr_array
 
 Inverse = Callable[[np.ndarray], np.ndarray]
 LARGEST_DENSIFIED = 2000
 _NARROW_BAND = 32
 _LARGEST_BAND = 2**26  # entries
 _LAPACK_ADVANTAGE = 16  # in operations a second, over SuperLU
+_ROOM_FOR_BLAS = 2**28  # bytes of address space, for SciPy's libraries and the buffers of a few threads
 
 
 class SparseSymmetric(Symmetric):
@@ -79,6 +80,7 @@ class Elimination:
     """Factorises symmetric matrices, keeping its plan for as long as their pattern stays the same."""
 
     def __init__(self) -> None:
+        _start_blas()
         self._pattern = np.empty(0), np.empty(0)
 
     def factor(self, matrix: "csr_array", diagonal: np.ndarray) -> Inverse | None:
@@ -100,17 +102,57 @@ class Elimination:
         return reordered
 
 
-def _best_plan(matrix: "csr_array") -> "_Band | _SuperLU":
-    band = _Band(matrix, None)
-    if band.width > 2:
-        from scipy.sparse.csgraph import reverse_cuthill_mckee
+@cache
+def _start_blas() -> None:
+    """OpenBLAS spins or exits if it cannot get its buffers, so it takes them before a factorisation takes the rest."""
+    np.empty(_ROOM_FOR_BLAS, np.uint8)
+    from scipy.linalg import lapack
 
-        band = min(band, _Band(matrix, reverse_cuthill_mckee(matrix, True)), key=lambda plan: plan.width)
+    # SciPy and NumPy may each have a copy of it.
+    lapack.dpotrf(np.eye(2))
+    np.linalg.cholesky(np.eye(2))
+
+
+def _best_plan(matrix: "csr_array") -> "_Band | _Bordered | _SuperLU":
+    # A hub meets so many others that it would widen any band, and make the search for an order quadratic.
+    size = matrix.shape[0]
+    is_hub = np.diff(matrix.indptr) > 10 * math.sqrt(size)
+    hubs, others = np.flatnonzero(is_hub), np.flatnonzero(~is_hub)
+    if 0 < hubs.size <= _NARROW_BAND and (bordered := _bordered(matrix, hubs, others)):
+        return bordered
+    band = _narrowest_band(matrix)
     if band.width <= _NARROW_BAND:
         return band
-    size, (order, operations) = matrix.shape[0], _minimum_degree(matrix)
-    is_quicker = (size - 2 * band.width / 3) * band.width**2 < _LAPACK_ADVANTAGE * operations
-    return band if is_quicker and size * band.width <= _LARGEST_BAND else _SuperLU(matrix, order)
+    order, heights = _minimum_degree(matrix, hubs, others)
+    is_quicker = (size - 2 * band.width / 3) * band.width**2 < _LAPACK_ADVANTAGE * (heights @ heights)
+    return band if is_quicker and size * band.width <= _LARGEST_BAND else _SuperLU(matrix, order, heights.sum())
+
+
+def _narrowest_band(matrix: "csr_array") -> "_Band":
+    band = _Band(matrix, None)
+    if band.width <= 2:
+        return band
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    return min(band, _Band(matrix, reverse_cuthill_mckee(matrix, True)), key=lambda plan: plan.width)
+
+
+def _bordered(matrix: "csr_array", hubs: np.ndarray, others: np.ndarray) -> "_Bordered | None":
+    """The plan for a matrix that is a narrow band but for its hubs."""
+    inside = type(matrix)((np.arange(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)[others][:, others]
+    band = _narrowest_band(inside)
+    if band.width > _NARROW_BAND:
+        return None
+    order = np.concatenate([others if band.order is None else others[band.order], hubs])
+    return _Bordered(matrix, order, band, inside.data)
+
+
+def _minimum_degree(matrix: "csr_array", hubs: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """An order of the variables that keeps the factors sparse, and about how many entries their columns then have."""
+    if not others.size:
+        return hubs, np.full(hubs.size, float(hubs.size))
+    factors = dominant_lu(matrix[others][:, others].tocsc(), "MMD_AT_PLUS_A")
+    return np.concatenate([others[np.argsort(factors.perm_c)], hubs]), np.diff(factors.L.indptr) + float(hubs.size)
 
 
 def _coordinates(matrix: "csr_array", order: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
@@ -125,7 +167,7 @@ def _coordinates(matrix: "csr_array", order: np.ndarray | None) -> tuple[np.ndar
 class _Band:
     def __init__(self, matrix: "csr_array", order: np.ndarray | None) -> None:
         rows, columns = _coordinates(matrix, order)
-        self.order, self._entries = order, np.flatnonzero(rows > columns)
+        self.order, self.size, self._entries = order, matrix.shape[0], np.flatnonzero(rows > columns)
         offsets = (rows - columns)[self._entries]
         self.width = int(offsets.max(initial=1))
         self._places = columns[self._entries].astype(np.int64) * (self.width + 1) + offsets
@@ -143,10 +185,44 @@ class _Band:
         return None if failure else lambda vector: lapack.dpbtrs(lower, vector, lower=True)[0]
 
 
-class _SuperLU:
-    def __init__(self, matrix: "csr_array", order: np.ndarray) -> None:
+class _Bordered:
+    """A band B, bordered by the columns C of a few hubs, which come last and have the corner D.
+
+    It is positive definite if, and only if, B and Schur's complement D - C' B^-1 C are.
+    """
+
+    def __init__(self, matrix: "csr_array", order: np.ndarray, band: _Band, inside: np.ndarray) -> None:
+        """``inside`` has the places of the band's entries among the matrix's."""
+        self.order, self._band, self._inside = order, band, inside
         rows, columns = _coordinates(matrix, order)
-        self.order, self._entries = order, np.flatnonzero(rows != columns)
+        self._entries = np.flatnonzero(rows >= band.size)
+        self._places = rows[self._entries] - band.size, columns[self._entries]
+
+    def factor(self, entries: np.ndarray, diagonal: np.ndarray) -> Inverse | None:
+        size = self._band.size
+        if (inverse := self._band.factor(entries[self._inside], diagonal[:size])) is None:
+            return None
+        hubs = np.zeros((diagonal.size - size, diagonal.size))
+        hubs[self._places] = entries[self._entries]
+        border, corner = hubs[:, :size], hubs[:, size:]
+        np.fill_diagonal(corner, diagonal[size:])
+        responses = np.array([inverse(column) for column in border])
+        # NumPy's sum is pairwise. The terms cancel against the corner, and a running sum of millions loses the rest.
+        complement = Symmetric(corner - [(border * response).sum(axis=1) for response in responses]).factor(0.0)
+        if not complement.exists():
+            return None
+
+        def solve_bordered(vector: np.ndarray) -> np.ndarray:
+            tail = complement.solve(vector[size:] - (responses * vector[:size]).sum(axis=1))
+            return np.concatenate([inverse(vector[:size]) - np.einsum("k,ki", tail, responses), tail])
+
+        return solve_bordered
+
+
+class _SuperLU:
+    def __init__(self, matrix: "csr_array", order: np.ndarray, fill: float) -> None:
+        rows, columns = _coordinates(matrix, order)
+        self.order, self._fill, self._entries = order, fill, np.flatnonzero(rows != columns)
         everyone = np.arange(len(order))
         self._places = (
             np.concatenate([rows[self._entries], everyone]),
@@ -156,36 +232,9 @@ class _SuperLU:
     def factor(self, entries: np.ndarray, diagonal: np.ndarray) -> Inverse | None:
         from scipy.sparse import csc_array
 
-        try:
-            factors = _symmetric_lu(
-                csc_array((np.concatenate([entries[self._entries], diagonal]), self._places)), "NATURAL"
-            )
-        except RuntimeError:  # exactly singular
+        matrix = csc_array((np.concatenate([entries[self._entries], diagonal]), self._places))
+        if (factors := symmetric_lu(matrix, "NATURAL", self._fill)) is None:
             return None
         # Elimination on the diagonal meets positive pivots alone if, and only if, the matrix is positive definite.
         is_definite = (factors.perm_r == factors.perm_c).all() and (factors.U.diagonal() > 0).all()
         return factors.solve if is_definite else None
-
-
-def _minimum_degree(matrix: "csr_array") -> tuple[np.ndarray, float]:
-    """An order of the variables that keeps the factors sparse, and about how many operations they then take."""
-    from scipy.sparse import identity
-
-    size = matrix.shape[0]
-    # A variable that meets most others would make the search quadratic, and belongs at the end anyway.
-    is_hub = np.diff(matrix.indptr) > 10 * math.sqrt(size)
-    others = np.flatnonzero(~is_hub)
-    if not others.size:
-        return np.arange(size), math.inf
-    pattern = type(matrix)((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)[others][:, others]
-    factors = _symmetric_lu((pattern + size * identity(others.size)).tocsc(), "MMD_AT_PLUS_A")
-    heights = np.diff(factors.L.indptr) + float(is_hub.sum())
-    return np.concatenate([others[np.argsort(factors.perm_c)], np.flatnonzero(is_hub)]), float(heights @ heights)
-
-
-def _symmetric_lu(matrix: "csc_array", ordering: str) -> "SuperLU":
-    from scipy.sparse.linalg import splu
-
-    # Some versions of SciPy give SuperLU no other type of index.
-    matrix.indices, matrix.indptr = matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)
-    return splu(matrix, ordering, diag_pivot_thresh=0.0, options={"SymmetricMode": True, "Equil": False})

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import numpy as np
 
-from .arrays import EPSILON, Mask, Square, Variables, dot, norm
+from .arrays import EPSILON, Mask, Square, Variables, dot, norm, reserve
 
 # Lanczos's iteration takes at most this many steps.
 KRYLOV_SIZE = 12
@@ -72,6 +72,7 @@ class Symmetric:
         """Of A + shift I."""
         shifted = self.entries.copy()
         shifted.flat[:: len(shifted) + 1] += shift
+        reserve(shifted, 2)
         try:
             lower = np.linalg.cholesky(shifted)
         except np.linalg.LinAlgError:
@@ -80,12 +81,14 @@ class Symmetric:
 
     def eigen(self) -> tuple[Variables, Square]:
         """The eigenvalues, in no order, and the eigenvectors as columns."""
-        return np.linalg.eigh(self.array())
+        reserve(entries := self.array(), 4)
+        return np.linalg.eigh(entries)
 
     def solve(self, vector: Variables) -> tuple[bool, Variables]:
         """Whether A is invertible, and the solution by elimination with partial pivoting."""
+        reserve(entries := self.array(), 1)
         try:
-            return True, np.linalg.solve(self.array(), vector)
+            return True, np.linalg.solve(entries, vector)
         except np.linalg.LinAlgError:
             return False, vector
 
