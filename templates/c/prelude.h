@@ -12,6 +12,7 @@
     defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__)
 #error "NaN, infinity and the order of operations carry meaning here: build without -ffast-math, its parts or -Ofast."
 #endif
+typedef char newq_needs_64_bit_constants[sizeof 1.0 == 8 ? 1 : -1]; /* so no -fsingle-precision-constant */
 
 #if defined(__cplusplus) && !defined(restrict)
 #define restrict __restrict

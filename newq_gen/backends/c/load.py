@@ -142,7 +142,8 @@ class CKernels:
         try:
             return self._spare.pop()
         except IndexError:
-            return np.empty(_WORK_HEAD + self.work_size)[_WORK_HEAD:]
+            # Never empty: NumPy would point such a slice at the head itself.
+            return np.empty(_WORK_HEAD + self.work_size + 1)[_WORK_HEAD:]
 
 
 def _load(library: CLibrary) -> tuple[dict[str, int], dict[str, Callable[..., float]]]:
