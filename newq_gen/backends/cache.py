@@ -33,7 +33,7 @@ def digest(content: bytes) -> str:
 def load(key: str, build: Callable[[Path], None], link: Callable[[Path], Library]) -> Library:
     """Link the library for ``key``, which ``build(output)`` makes if there is none. OSError if no place will do."""
     entry = _entry(key)
-    if directory := _directory():
+    if directory := location():
         with contextlib.suppress(OSError):  # full, read-only, just deleted, or mounted without the right to execute
             return link(entry.find(directory) or entry.store(directory, build))
     # A library that is loaded needs its file no longer, so nothing is left for an exit or a forked child to remove.
@@ -79,8 +79,8 @@ class _Entry:
 _entry = functools.lru_cache(maxsize=_REMEMBERED)(_Entry)
 
 
-def _directory() -> Path | None:
-    """Where libraries are kept, if there is such a place."""
+def location() -> Path | None:
+    """The cache's directory, if there can be one."""
     try:
         if chosen := os.environ.get("NEWQ_GEN_CACHE"):
             root = Path(chosen).expanduser().absolute()

@@ -24,15 +24,17 @@ def check_output(path: Path, suffixes: Sequence[str], force: bool) -> None:
 def write_output(path: Path, content: bytes) -> None:
     """Write a checked path, whole or not at all."""
     write_whole({path: content})
-    with contextlib.suppress(OSError):
-        _receipt(path).parent.mkdir(exist_ok=True)
-        _receipt(path).write_text(cache.digest(content), encoding="ascii")
+    if receipt := _receipt(path):
+        with contextlib.suppress(OSError):
+            receipt.parent.mkdir(exist_ok=True)
+            receipt.write_text(cache.digest(content), encoding="ascii")
 
 
 def _is_ours(path: Path) -> bool:
     receipt = _receipt(path)
-    return receipt.is_file() and receipt.read_bytes() == cache.digest(path.read_bytes()).encode()
+    return bool(receipt and receipt.is_file() and receipt.read_bytes() == cache.digest(path.read_bytes()).encode())
 
 
-def _receipt(path: Path) -> Path:
-    return next(cache.directories()) / "outputs" / cache.digest(os.fsencode(path.resolve()))
+def _receipt(path: Path) -> Path | None:
+    root = cache.location()
+    return root / "outputs" / cache.digest(os.fsencode(path.resolve())) if root else None

@@ -7,8 +7,11 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .chain import Chain
-from .loops import Scatter
+from .loops import LONGEST_STRETCH, Scatter
 from .stages import VARIABLES, Block, Local, Stage
+
+_LONGEST_PRODUCT = 2**31  # multiplications in one call of BLAS, which take a tenth of a second
+_THINNEST_SLAB = 512  # rows; with fewer, adding up the slabs' products would be a large part of the work
 
 
 class ListedRows(NamedTuple):
@@ -60,7 +63,10 @@ class DenseChain(Chain):
                     passes, columns, values = _entries_of(jacobian, rows, weights)
                     _add_rows(half, columns, values, jacobians[second], others[passes])
         for source, product in products.items():
-            half += product.T @ jacobians[source]
+            jacobian = jacobians[source]
+            assert isinstance(jacobian, np.ndarray)
+            for slab in _slabs(len(product), max(_LONGEST_PRODUCT // half.size, _THINNEST_SLAB)):
+                half += product[slab].T @ jacobian[slab]
         return half + half.T
 
     def _jacobians(self, found: dict[Block, Local], dtype: DTypeLike) -> dict[str, StageJacobian]:
@@ -128,7 +134,14 @@ def _add_rows(
         np.add.at(coupling.ravel(), into * len(jacobian) + rows, weights)
         target += coupling @ jacobian
     elif (into[1:] > into[:-1]).all():
-        target[into] += weights[:, np.newaxis] * jacobian[rows]
+        for slab in _slabs(len(rows), 1 + LONGEST_STRETCH // width):
+            target[into[slab]] += weights[slab, np.newaxis] * jacobian[rows[slab]]
     else:
-        places = into[:, np.newaxis] * width + np.arange(width)
-        np.add.at(target.ravel(), places.ravel(), (weights[:, np.newaxis] * jacobian[rows]).ravel())
+        for slab in _slabs(len(rows), 1 + LONGEST_STRETCH // width):
+            places = into[slab, np.newaxis] * width + np.arange(width)
+            np.add.at(target.ravel(), places.ravel(), (weights[slab, np.newaxis] * jacobian[rows[slab]]).ravel())
+
+
+def _slabs(rows: int, step: int) -> list[slice]:
+    """Python sees Ctrl-C between them."""
+    return [slice(first, first + step) for first in range(0, rows, step)]

@@ -1,17 +1,20 @@
 """Whatever state the build cache or the compiler is in, the answer is right."""
 
+import functools
+import math
 import os
 import shlex
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import newq_gen as nq
-from newq_gen.backends import cache
+from newq_gen.backends import cache, linking, native
 from newq_gen.backends.compiler import find_compiler, load_library
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses shell scripts and file modes")
@@ -130,3 +133,87 @@ def test_without_a_working_compiler_auto_says_so_and_c_refuses(root, compiler, m
     assert (model.backend, len(notices)) == ("numpy", 1) and model.solve().x == pytest.approx([2])
     with pytest.raises(nq.ProblemError, match=words):
         nq.compile(problem, backend="c")
+
+
+@pytest.fixture
+def temporary(tmp_path, monkeypatch):
+    (tmp_path / "temporary").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "temporary"))
+    return tmp_path / "temporary"
+
+
+@pytest.mark.parametrize("setting", [{}, {"NEWQ_GEN_CACHE": "~/cache"}, {"XDG_CACHE_HOME": "~/.cache"}])
+def test_without_a_home_directory_nothing_is_left_anywhere(compiler, temporary, monkeypatch, setting):
+    compiler('[ -w "$HOME" ] || exit 1')  # as zig does
+    for name in "HOME", "XDG_CACHE_HOME", "NEWQ_GEN_CACHE":
+        monkeypatch.delenv(name, raising=False)
+    for name, value in setting.items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setattr("pwd.getpwuid", {}.__getitem__)
+    monkeypatch.chdir(temporary)
+    assert load_library(SOURCE).answer() == 42 and not list(temporary.iterdir())
+
+
+def test_without_a_writable_directory_auto_says_so_and_c_refuses(root, temporary):
+    root.write_text("a file")
+    temporary.rmdir()
+    problem = nq.Problem("(x - 2)^2", start=0)
+    with pytest.warns(RuntimeWarning, match="could not be stored.*NumPy") as notices:
+        assert nq.compile(problem).solve().x == pytest.approx([2])
+    assert [notice.filename for notice in notices] == [__file__]
+    with pytest.raises(nq.ProblemError, match="could not be stored"):
+        nq.compile(problem, "c")
+
+
+def test_a_cache_that_cannot_run_code_still_saves_the_build(root, compiler, monkeypatch):
+    def noexec(path):
+        if root in path.parents:
+            raise OSError("failed to map segment from shared object")
+        return linking.link(path)
+
+    calls = compiler()
+    monkeypatch.setattr("newq_gen.backends.compiler.link", noexec)
+    for _ in range(2):
+        assert load_library(SOURCE).answer() == 42
+        cache._entry.cache_clear()  # as in a new process
+    assert calls() == 1
+
+
+def test_without_a_cache_a_library_is_still_built_once(root, compiler):
+    root.write_text("a file")
+    calls = compiler()
+    assert [load_library(SOURCE).answer() for _ in range(2)] == [42, 42] and calls() == 1
+
+
+def test_the_cache_may_be_deleted_during_a_build(root, compiler):
+    compiler(f'rm -rf "{root}"')
+    assert load_library(SOURCE).answer() == 42
+
+
+def test_where_only_the_solver_cannot_be_built_auto_says_so_once_and_c_refuses(root, compiler, monkeypatch):
+    calls = compiler("grep -q newq_native library.c && exit 1")
+    monkeypatch.setattr(native, "_library", functools.cache(native._library.__wrapped__))
+    problem = nq.Problem("(x - a)^2", start=0, parameters={"a": 2})
+    model = nq.compile(problem)
+    with pytest.warns(RuntimeWarning, match="failed.*Python solver") as notices:
+        results, tried = model.solve_many([[0], [1]]), calls()
+        results += [model.solve(), model.solve(parameters={"a": 3}), *model.search(4, seed=0)]
+    assert [result.x[0] for result in results] == pytest.approx([2, 2, 2, 3, 2])
+    assert (len(notices), calls()) == (1, tried)
+    with pytest.raises(nq.ProblemError, match="failed"):
+        nq.compile(problem, "c").solve()
+
+
+@pytest.mark.parametrize("flag", ["-ffast-math", "-Ofast", "-funsafe-math-optimizations", "-ffinite-math-only"])
+def test_fast_math_in_cc_changes_neither_the_model_nor_the_process(root, monkeypatch, flag):
+    monkeypatch.setenv("CC", shlex.join([*find_compiler(), flag]))
+    model = nq.compile(nq.Problem("Max(sqrt(x), y)"), "c")
+    assert math.isnan(model.value([-1, 2])) and model.value([9, 2]) == 3
+    assert (sys.float_info.min / 2).hex() == "0x0.8000000000000p-1022"
+
+
+@pytest.mark.parametrize(("flag", "words"), [("-ffast-math", "fast-math"), ("-fvisibility=hidden", "not export")])
+def test_a_compiler_that_has_the_last_word_is_refused(root, compiler, flag, words):
+    compiler(f'set -- "$@" {flag}')
+    with pytest.raises(nq.ProblemError, match=words):
+        nq.compile(nq.Problem("x^2"), "c")

@@ -89,12 +89,23 @@ int main(void)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs nanosleep")
-@pytest.mark.parametrize(("flag", "status"), [("-fhosted", "stopped"), ("-ffreestanding", "invalid")])
+@pytest.mark.parametrize(
+    ("flag", "status"), [("-fhosted", "stopped"), ("-D_POSIX_C_SOURCE=1", "stopped"), ("-ffreestanding", "invalid")]
+)
 def test_a_time_limit_is_wall_time_or_is_refused(folder, flag, status):
     (folder / "napper.c").write_text(NAPPER)
     run("cc", *STRICT_C, flag, "-c", "plain.c", cwd=folder)
     run("cc", "napper.c", "plain.o", "-o", "napper", "-lm", cwd=folder)
     assert run("./napper", cwd=folder).split() == [status]
+
+
+@pytest.mark.parametrize("flag", ["-ffast-math", "-Ofast", "-ffinite-math-only", "-funsafe-math-optimizations"])
+def test_flags_that_change_arithmetic_are_refused(folder, flag):
+    macros = run("cc", flag, "-dM", "-E", "plain.h", cwd=folder)
+    if not re.search("__FINITE_MATH_ONLY__ 1|__ASSOCIATIVE_MATH__", macros):
+        pytest.skip("this compiler does not tell of it")
+    done = subprocess.run(["cc", flag, "-fsyntax-only", "plain.c"], cwd=folder, capture_output=True, text=True)
+    assert done.returncode and "-ffast-math" in done.stderr
 
 
 CALLER = """

@@ -1,13 +1,14 @@
 """Generated files are the same every time, are written whole, and never replace the user's own."""
 
 import os
+import py_compile
 import subprocess
 import sys
 from pathlib import Path
 
 import exported
 import pytest
-from support import PROJECT
+from support import PROJECT, imported
 
 import newq_gen as nq
 
@@ -108,3 +109,24 @@ def test_arguments_of_the_wrong_type():
         nq.generate(OTHER, None)
     with pytest.raises(nq.ProblemError, match="Problem"):
         nq.generate("x^2", "a.py")
+
+
+def test_bytecode_that_cannot_be_found_goes_out_of_date(tmp_path):
+    path = nq.generate(nq.Problem("x^2 + 1"), tmp_path / "bowl.py")
+    later = path.stat().st_mtime + 100
+    os.utime(path, (later, later))
+    seconds = {int(later)}
+    for constant in "23":
+        seconds.add(int(nq.generate(nq.Problem(f"x^2 + {constant}"), path).stat().st_mtime))
+    assert sorted(seconds) == [int(later) + k for k in range(3)]
+
+
+@pytest.mark.parametrize("has_prefix", [False, True])
+def test_a_deleted_module_leaves_no_bytecode_for_the_next(tmp_path, monkeypatch, has_prefix):
+    monkeypatch.setattr(sys, "pycache_prefix", str(tmp_path / "prefix") if has_prefix else None)
+    path = nq.generate(nq.Problem("x^2 + 1"), tmp_path / "bowl.py")
+    for level in 0, 2:
+        py_compile.compile(path, optimize=level, invalidation_mode=py_compile.PycInvalidationMode.UNCHECKED_HASH)
+    path.unlink()
+    nq.generate(nq.Problem("x^2 + 2"), path)
+    assert not list(tmp_path.rglob("bowl.*.pyc")) and imported(path).value([0]) == 2

@@ -1,13 +1,18 @@
 """Large sparse problems get the same steps and verdicts as small ones."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse
+import scipy.sparse.linalg
 import sympy as sp
 from support import i
 
 import newq_gen as nq
+from newq_gen.linalg import superlu
 from newq_gen.linalg.sparse import Elimination, SparseSymmetric
 
 N = 3000
@@ -29,12 +34,16 @@ def edges(name, size):
         "chain": (every[1:], every[:-1]),
         "shuffled ring": (order := rng.permutation(size), np.roll(order, 1)),
         "star": (0 * every[1:], every[1:]),
+        "ring with hubs": (np.r_[order, np.repeat([7, 50, 51], size)], np.r_[np.roll(order, 1), np.tile(every, 3)]),
+        "tree with a hub": (np.r_[every[1:], 0 * every + 9], np.r_[every[:-1] // 2, every]),
         "tree": (every[1:], every[:-1] // 2),
         "random": tuple(rng.integers(0, size, (2, 4 * size))),
     }[name]
 
 
-@pytest.mark.parametrize("name", ["diagonal", "chain", "shuffled ring", "star", "tree", "random"])
+@pytest.mark.parametrize(
+    "name", ["diagonal", "chain", "shuffled ring", "star", "ring with hubs", "tree with a hub", "tree", "random"]
+)
 def test_a_factorisation_exists_just_where_the_matrix_is_positive_definite(name):
     size, rng = 600, np.random.default_rng(1)
     heads, tails = edges(name, size)
@@ -88,3 +97,81 @@ def test_a_string_rests_on_an_obstacle():
     t = np.linspace(0, 1, N)
     assert result.status == "minimum"
     np.testing.assert_allclose(result.x, 8 * np.maximum(abs(t - 0.5) - 0.25, 0) ** 2 - 0.5, atol=1e-3)
+
+
+def laplacian(name, size=600):
+    half = scipy.sparse.csr_array((np.ones(len(edges(name, size)[0])), edges(name, size)), (size, size))
+    links = half + half.T
+    return SparseSymmetric(Elimination(), scipy.sparse.csr_array(scipy.sparse.diags_array(links.sum(axis=0)) - links))
+
+
+@pytest.mark.parametrize("name", ["star", "tree"])
+def test_an_exactly_singular_matrix_has_no_factorisation(name):
+    assert not laplacian(name).factor(0).exists()
+
+
+def failing(error):
+    def splu(*arguments, **options):
+        raise error
+
+    return splu
+
+
+@pytest.mark.parametrize("is_planned", [False, True])
+@pytest.mark.parametrize(
+    "error",
+    [
+        RuntimeError("SUPERLU_MALLOC fails for buf in intCalloc()"),
+        MemoryError(),
+        SystemError("gstrf was called with invalid arguments"),
+        RuntimeError("Factor is exactly singular"),  # where a count of bytes wraps round
+    ],
+)
+def test_a_lack_of_memory_is_never_taken_for_a_zero_pivot(monkeypatch, error, is_planned):
+    matrix = laplacian("tree")
+    assert not is_planned or matrix.factor(1).exists()
+    monkeypatch.setattr(superlu, "_LARGEST_COUNT", 10**6)
+    monkeypatch.setattr(scipy.sparse.linalg, "splu", failing(error))
+    with pytest.raises(MemoryError, match="600 rows.*memory"):
+        matrix.factor(1)
+
+
+def test_hubs_need_no_superlu(monkeypatch):
+    monkeypatch.setattr(scipy.sparse.linalg, "splu", failing(MemoryError()))
+    result = solve(WELLS + sp.Sum((v[i] - v[5]) ** 2, (i, 0, N - 1)), np.linspace(0.5, 2, N))
+    assert result.status == "minimum" and result.x == pytest.approx(1)
+
+
+def test_superlus_workspace_is_kept_within_its_count(monkeypatch):
+    panels, real = set(), scipy.sparse.linalg.splu
+    monkeypatch.setattr(scipy.sparse.linalg, "splu", lambda *a, **k: panels.add(k["panel_size"]) or real(*a, **k))
+    monkeypatch.setattr(superlu, "_LARGEST_COUNT", 600 * (2 * 3 + 5) * 4)
+    assert laplacian("tree").factor(1).solve(np.ones(600)) == pytest.approx(1) and panels == {3}
+    with pytest.raises(MemoryError):
+        laplacian("tree", 1200).factor(1)
+
+
+CRAMPED = """
+import resource, numpy as np, scipy.sparse.csgraph
+from newq_gen.linalg.sparse import Elimination, SparseSymmetric
+from newq_gen.linalg.symmetric import Symmetric
+
+size, every = 200_000, np.arange(200_000)
+half = scipy.sparse.csr_array((np.ones(size - 1), (every[1:], every[:-1] // 2)), (size, size))
+tree = SparseSymmetric(Elimination(), scipy.sparse.csr_array(half + half.T + 4 * scipy.sparse.identity(size)))
+for matrix in tree, Symmetric(np.eye(2500)):
+    for megabytes in 0, 30, 70, 120, 10_000:
+        used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_AS, (used + megabytes * 2**20, resource.getrlimit(resource.RLIMIT_AS)[1]))
+        try:
+            print("found:", matrix.factor(0.0).exists(), flush=True)
+        except MemoryError:
+            print("found: refused", flush=True)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="limits the address space")
+def test_with_little_memory_a_factorisation_is_right_or_is_refused():
+    done = subprocess.run([sys.executable, "-c", CRAMPED], capture_output=True, text=True, timeout=100)
+    found = [line.split()[-1] for line in done.stdout.splitlines() if "found:" in line]
+    assert len(found) == 10 and set(found[:5]) == set(found[5:]) == {"refused", "True"}, done.stderr

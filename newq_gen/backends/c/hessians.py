@@ -8,6 +8,7 @@ from ...graph.nodes import Array, Node
 from ...program.program import Block, Program, Read, Stage
 from .jacobians import add_derivatives, add_row, clear_unused
 from .nest import Nest
+from .stretches import in_slabs
 from .workspace import Workspace
 
 _COUPLING_FILL = 4  # curvatures between two stages are gathered in a matrix if they fill a quarter of it
@@ -90,18 +91,35 @@ class DenseHessian(TriangleHessian):
         jacobian, lines = work.of(stage, "jacobian"), clear_unused(work, stage)
         for (a, b), coupling in self._couplings.items():
             if a is stage:
-                factors = coupling, b.size, 1, work.of(b, "jacobian")
-                lines.append(helper("add_product", work.of(a, "product"), *factors, a.size, b.size, size))
+                lines += self._add_product(work.of(a, "product"), coupling, b.size, work.graph.integer(1), a.size, b)
         if work.has((stage, "curvature")):
-            diagonal = work.of(stage, "curvature"), jacobian, stage.size, size
+            weights, address = work.of(stage, "curvature"), self.printer.address
+
+            def squares(first: Node, count: Node | str) -> str:
+                rows = address(weights, first), address(jacobian, first * size)
+                return helper("add_squares", self.hessian, *rows, count, size)
+
             if work.has((stage, "product")) or self._is_cheap_to_retrace(stage):
-                lines.append(helper("add_scaled_rows", work.of(stage, "product"), *diagonal))
+                lines.append(helper("add_scaled_rows", work.of(stage, "product"), weights, jacobian, stage.size, size))
             else:
-                lines.append(helper("add_squares", self.hessian, *diagonal))
+                lines += in_slabs(work, stage.size, size, squares)
         if work.has((stage, "product")) and not self._hands_product_back(stage):
-            transposed = work.of(stage, "product"), 1, size
-            lines.append(helper("add_product", self.hessian, *transposed, jacobian, size, stage.size, size))
+            lines += self._add_product(
+                self.hessian, work.of(stage, "product"), work.graph.integer(1), size, size, stage
+            )
         return lines
+
+    def _add_product(
+        self, target: Array, left: Array, down: Node, across: Node, height: Node, stage: Stage
+    ) -> list[str]:
+        """``target`` += ``left`` times the stage's Jacobian, where left[i, k] is at i * down + k * across."""
+        address, jacobian, size = self.printer.address, self.work.of(stage, "jacobian"), self.size
+
+        def product(first: Node, count: Node | str) -> str:
+            factors = address(left, first * across), down, across, address(jacobian, first * size)
+            return self.printer.helper("add_product", target, *factors, height, count, size)
+
+        return in_slabs(self.work, stage.size, height, product)
 
     def _hands_product_back(self, stage: Stage) -> bool:
         return self.work.has((stage, "product")) and self._is_cheap_to_retrace(stage)

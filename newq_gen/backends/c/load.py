@@ -160,7 +160,7 @@ def _load(library: CLibrary) -> tuple[dict[str, int], dict[str, Callable[..., fl
 
 
 @functools.cache
-def _builtin_maker() -> Callable[[int, object, None], Callable[..., float]]:
+def _builtin_maker() -> Callable[[int | None, object, None], Callable[..., float]]:
     """Takes a definition, and an object for the function to hold."""
     (address,) = python_functions("PyCFunction_NewEx")
     return ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)(address)

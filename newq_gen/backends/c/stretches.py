@@ -3,17 +3,20 @@
 This is strip mining: the loop inside a stretch has no call and no exit, so it vectorises as the whole one did.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-from ...graph.integers import Loop
-from ...graph.text import SUM
+from ...graph.integers import Loop, highest
+from ...graph.nodes import Node
+from ...graph.text import PRODUCT, SUM
 from ..statements import indent, longest_runs
 from .printer import CPrinter
+from .workspace import Workspace
 
 POLL = "newq_poll(work)"  # in library.c.jinja
 COUNTER = "int64_t newq_passes = 0;"
-# A poll reads the clock, which costs under 1% of this many of the cheapest passes. The dearest take a fraction of a second.
+# A poll reads the clock, which costs under 1% of this many passes, even of the cheapest kind.
 _STRETCH = 2**14
+_SLAB = 64  # rows; the products take them four at a time, so a multiple of 4 changes no bit
 
 
 def long_loop(loops: Sequence[Loop]) -> tuple[Loop | None, int]:
@@ -42,6 +45,28 @@ def in_stretches(printer: CPrinter, loop: Loop, within: int, is_descending: bool
         f"for (int64_t {passes}) {{",
         *indent(body),
         "}",
-        f"if ((newq_passes += (newq_stop - newq_start) * {within}) >= {_STRETCH}) newq_passes = {POLL};",
+        _count(f"(newq_stop - newq_start) * {within}"),
     ]
     return [f"for (int64_t {stretches}) {{", *indent(stretch), "}"]
+
+
+def in_slabs(work: Workspace, depth: Node, height: Node, product: Callable[[Node, Node | str], str]) -> list[str]:
+    """A product of matrices, of which ``product(first, count)`` adds some of the ``depth`` terms to ``height`` rows."""
+    printer, graph = work.printer, work.graph
+    if not work.is_watched or highest(depth, ()) * highest(height, ()) <= _STRETCH:
+        return [product(graph.integer(0), depth)]
+    first = graph.index("newq_start")
+    printer.names[first] = "newq_start"
+    slab = [
+        product(first, f"newq_index_min({printer(depth, SUM)} - newq_start, {_SLAB})"),
+        _count(f"{_SLAB} * {printer(height, PRODUCT)}"),
+    ]
+    return [
+        f"for (int64_t newq_start = 0; newq_start < {printer(depth, SUM)}; newq_start += {_SLAB}) {{",
+        *indent(slab),
+        "}",
+    ]
+
+
+def _count(passes: str) -> str:
+    return f"if ((newq_passes += {passes}) >= {_STRETCH}) newq_passes = {POLL};"
