@@ -6,7 +6,6 @@ import io
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import TextIO
 
 import click
 
@@ -28,16 +27,13 @@ def main() -> None:
 
 def execute(arguments: Sequence[str]) -> int:
     """Run the command line and return its exit code."""
-    with contextlib.redirect_stdout(_usable(sys.stdout)), contextlib.redirect_stderr(_usable(sys.stderr)):
+    with contextlib.ExitStack() as stack:
+        for stream, redirect in (sys.stdout, contextlib.redirect_stdout), (sys.stderr, contextlib.redirect_stderr):
+            if stream is None or getattr(stream, "closed", False):  # print(file=None) would mix errors into the answer
+                stack.enter_context(redirect(io.StringIO()))
+            elif isinstance(stream, io.TextIOWrapper):  # a name such as θ must not crash a terminal that lacks it
+                stream.reconfigure(errors="backslashreplace")
         return _execute(arguments)
-
-
-def _usable(stream: TextIO | None) -> TextIO:
-    if stream is None or getattr(stream, "closed", False):  # print(file=None) would mix errors into the answer
-        return io.StringIO()
-    if isinstance(stream, io.TextIOWrapper):  # a name such as θ must not crash a terminal that lacks it
-        stream.reconfigure(errors="backslashreplace")
-    return stream
 
 
 def _execute(arguments: Sequence[str]) -> int:
