@@ -96,9 +96,13 @@ def _compile(command: Sequence[str], source: str | Callable[[], str], output: Pa
         done = _run([*command, *tuning, file.name, "-o", output.name, "-lm"], output.parent)
         if done.returncode == 0 and output.is_file():
             return
-        if not file.exists() or any(words in done.stderr for words in _DISK_FULL):
-            raise OSError(_cause(done))
-    raise CompilerError(f"the C compiler {command[0]} failed: {_cause(done)}")
+        if any(words in done.stderr for words in _DISK_FULL):
+            raise OSError("the disk is full")
+        if not file.exists():
+            raise OSError("its directory was deleted")
+    lines = done.stderr.strip().splitlines() or [f"exit code {done.returncode}"]
+    cause = next((line for line in lines if "error" in line), lines[-1])
+    raise CompilerError(f"the C compiler {command[0]} failed: {cause}")
 
 
 def _run(command: Sequence[str], directory: Path) -> subprocess.CompletedProcess[str]:
@@ -120,11 +124,6 @@ def _run(command: Sequence[str], directory: Path) -> subprocess.CompletedProcess
         if not directory.exists():
             raise
         raise CompilerError(f"the C compiler {command[0]} could not be run: {error.strerror}") from None
-
-
-def _cause(done: subprocess.CompletedProcess[str]) -> str:
-    lines = done.stderr.strip().splitlines() or [f"exit code {done.returncode}"]
-    return next((line for line in lines if "error" in line), lines[-1])
 
 
 def _stamp(program: str) -> tuple[int, int]:
