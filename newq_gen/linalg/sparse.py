@@ -118,7 +118,8 @@ def _best_plan(matrix: "csr_array") -> "_Band | _Bordered | _SuperLU":
     size = matrix.shape[0]
     is_hub = np.diff(matrix.indptr) > 10 * math.sqrt(size)
     hubs, others = np.flatnonzero(is_hub), np.flatnonzero(~is_hub)
-    if 0 < hubs.size <= _NARROW_BAND and (bordered := _bordered(matrix, hubs, others)):
+    # A border is held dense, which pays if it has no more entries than the matrix.
+    if 0 < hubs.size <= min(_NARROW_BAND, matrix.nnz // size) and (bordered := _bordered(matrix, hubs, others)):
         return bordered
     band = _narrowest_band(matrix)
     if band.width <= _NARROW_BAND:
