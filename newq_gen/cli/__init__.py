@@ -1,5 +1,6 @@
 """The ``newq-gen`` command. Each subcommand is the ``command`` of the module of its name, and returns the exit code."""
 
+import contextlib
 import gc
 import io
 import sys
@@ -26,9 +27,16 @@ def main() -> None:
 
 def execute(arguments: Sequence[str]) -> int:
     """Run the command line and return its exit code."""
-    for stream in sys.stdout, sys.stderr:
-        if isinstance(stream, io.TextIOWrapper):  # a name such as θ must not crash a terminal that lacks it
-            stream.reconfigure(errors="backslashreplace")
+    with contextlib.ExitStack() as stack:
+        for stream, redirect in (sys.stdout, contextlib.redirect_stdout), (sys.stderr, contextlib.redirect_stderr):
+            if stream is None or getattr(stream, "closed", False):  # print(file=None) would mix errors into the answer
+                stack.enter_context(redirect(io.StringIO()))
+            elif isinstance(stream, io.TextIOWrapper):  # a name such as θ must not crash a terminal that lacks it
+                stream.reconfigure(errors="backslashreplace")
+        return _execute(arguments)
+
+
+def _execute(arguments: Sequence[str]) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # those of other libraries are not the user's concern
@@ -39,8 +47,8 @@ def execute(arguments: Sequence[str]) -> int:
         return _refuse(f"{error.format_message()} (see '{command} --help')")
     except ProblemError as error:
         return _refuse(str(error))
-    except MemoryError:
-        return _refuse("there is not enough memory for this problem")
+    except MemoryError as error:
+        return _refuse("there is not enough memory for this problem" + (f": {error}" if str(error) else ""))
     except (click.Abort, KeyboardInterrupt):
         print("Interrupted.", file=sys.stderr)
         return INTERRUPTED
