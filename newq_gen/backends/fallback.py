@@ -1,11 +1,7 @@
 """What happens when something cannot be built: "auto" goes on without it and says so once, and "c" refuses."""
 
-import inspect
-import warnings
-
+from ..runtime.rows import warn_caller
 from .compiler import CompilerError
-
-_PACKAGE = __name__.partition(".")[0]
 
 
 class Fallback:
@@ -23,12 +19,4 @@ class Fallback:
             category = self._unsaid.pop()
         except IndexError:
             return
-        warnings.warn(f"{error}; using the slower {substitute}", category, stacklevel=_level_of_user())
-
-
-def _level_of_user() -> int:
-    """The ``stacklevel``, for our caller, of the first frame outside the package."""
-    frame, level = inspect.currentframe(), 0
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == _PACKAGE:
-        frame, level = frame.f_back, level + 1
-    return level
+        warn_caller(f"{error}; using the slower {substitute}", category)

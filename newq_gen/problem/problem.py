@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from ..errors import ProblemError
 from ..kinds import KINDS, ProblemKind
 from ..layout import ByName, Layout, as_numbers, listing, name_of
+from ..result import for_console
 from ..runtime.parameters import Parameters, TableParameters, shaped
 from ..runtime.rows import complete_rows, require_rows
 from ..runtime.sampling import Sampler
@@ -198,7 +199,7 @@ class Problem:
 
     def __repr__(self) -> str:
         title = f" {self.name!r}" if self.name else ""
-        return f"<Problem{title}: {self.kind}, in {listing(self.layout.shapes)}>"
+        return for_console(f"<Problem{title}: {self.kind}, in {listing(self.layout.shapes)}>")
 
     def _begin(self, kind: str, expressions: Sequence[sp.Expr], name: str | None) -> Usage:
         if name is not None and not isinstance(name, str):
