@@ -7,6 +7,7 @@ import types
 
 from ..errors import ProblemError
 from ..files import as_path
+from .portable import send_as_code
 from .problem import Problem
 
 
@@ -22,6 +23,8 @@ def load(path: str | os.PathLike[str]) -> Problem:
     # As for a script: its neighbours can be imported, and dataclasses can look their module up.
     sys.path.insert(0, folder := str(path.absolute().parent))
     sys.modules[module.__name__] = module
+    send_as_code(module)
+    earlier = set(sys.modules)
     try:
         exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
     except (Exception, SystemExit) as error:
@@ -30,11 +33,23 @@ def load(path: str | os.PathLike[str]) -> Problem:
         sys.modules.pop(module.__name__, None)
         if folder in sys.path:
             sys.path.remove(folder)
+    for name in sys.modules.keys() - earlier:
+        if _is_neighbour(name, folder):
+            send_as_code(sys.modules[name])
     if not hasattr(module, "problem"):
         raise ProblemError(f"{path} does not define `problem`; it needs a line such as problem = Problem(...)")
     if not isinstance(module.problem, Problem):
         raise ProblemError(f"`problem` in {path} must be a Problem, not {type(module.problem).__name__}")
     return module.problem if module.problem.name else module.problem.replaced(name=path.stem)
+
+
+def _is_neighbour(name: str, folder: str) -> bool:
+    """Whether this module or package was found beside the problem file, where no other process would look."""
+    spec = getattr(sys.modules[name], "__spec__", None)
+    places = (
+        [] if spec is None or spec.name != name or "." in name else spec.submodule_search_locations or [spec.origin]
+    )
+    return any(place and os.path.dirname(place) == folder for place in places)
 
 
 def _describe(error: BaseException, filename: str) -> str:
