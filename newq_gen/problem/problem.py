@@ -20,6 +20,7 @@ from ..runtime.sampling import Sampler
 from . import arguments
 from .arguments import Bounds, Formula, Starts, Variables
 from .flat import flattened, unflattened
+from .portable import portable
 from .symbols import Usage, find_usage, is_named, natural_order, shape_of
 from .unfold import unfolded
 
@@ -172,10 +173,10 @@ class Problem:
     def traits(self) -> ProblemKind:
         return KINDS[self.kind]
 
-    def __getstate__(self) -> dict[str, object]:
+    def __getstate__(self) -> object:
         state = dict(vars(self))
         state["flat_expressions"] = flattened(state.pop("expressions"))
-        return state
+        return portable(state)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The first format holds ``expressions`` as sympy pickles them."""
