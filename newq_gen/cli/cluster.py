@@ -28,7 +28,6 @@ def dask_executor(address: str) -> Iterator[Executor]:
             if version != __version__:
                 raise ProblemError(f"the worker {worker} does not have newq-gen {__version__}; install it there")
         try:
-            # Every task is different, so hashing its model to find a twin would be wasted.
-            yield client.get_executor(pure=False)
+            yield client.get_executor()
         except distributed.KilledWorker:
             raise ProblemError("several workers died on one chunk of solves; do they have enough memory?") from None

@@ -14,7 +14,6 @@ from ..result import Status
 from ..solver.options import Options
 from .chunks import find_ends, threads_help
 from .minima import MOST_COPIES
-from .parcel import Parcel
 from .progress import Progress
 from .workers import Workers
 
@@ -57,7 +56,7 @@ def map_basins(
     with Progress(fun.size) as progress:
         for panel, options in enumerate(every):
             seeds = np.random.default_rng(options.seed or 0).integers(2**63, size=len(starts), dtype=np.uint64)
-            task = functools.partial(find_ends, Parcel(engine), None, options)
+            task = functools.partial(find_ends, engine, None, options)
             with Workers(jobs, None, threads_help(engine.bind(), options)) as workers:
                 for rows, ends in workers.map(task, [starts, seeds]):
                     at = panel, slice(rows.start, rows.stop)

@@ -1,6 +1,8 @@
 """``Model.solve_many``."""
 
 import functools
+import numbers
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, cast
@@ -14,7 +16,7 @@ from ..layout import ByName, Layout, PointLike, as_numbers
 from ..result import Result
 from ..solver.options import Options
 from .chunks import find_results, threads_help
-from .parcel import Parcel
+from .parcel import identity
 from .progress import Progress
 from .workers import Workers
 
@@ -38,8 +40,9 @@ def solve_many(
     bound = engine.bind(shared) if sweep is None else _first_sound_row(engine, sweep)
     seeds = None if options.seed is None else np.uint64(options.seed % 2**64) + np.arange(len(points), dtype=np.uint64)
     results: list[Any] = [None] * len(points)
-    task = functools.partial(find_results, Parcel(engine), shared, options)
-    with Workers(jobs, executor, threads_help(bound, options)) as workers, Progress(len(points)) as progress:
+    task = functools.partial(find_results, engine, shared, options)
+    common = [engine, shared, options.callback, *(_repeated(sweep) if sweep and executor is not None else ())]
+    with Workers(jobs, executor, threads_help(bound, options), common) as workers, Progress(len(points)) as progress:
         for rows, chunk in workers.map(task, [points, seeds, sweep]):
             results[rows.start : rows.stop] = chunk
             progress.advance(len(rows))
@@ -73,6 +76,13 @@ def _read_sweep(parameters: object, rows: int) -> list[ByName] | None:
     if len(sweep) != rows:
         raise ProblemError(f"there are {rows} starts but {len(sweep)} sets of parameters; give one set, or one each")
     return sweep
+
+
+def _repeated(sweep: list[ByName]) -> list[object]:
+    """The arrays and tables that several rows have in common, as when one number is swept over the same data."""
+    parts = [part for row in sweep for part in (row.values() if isinstance(row, Mapping) else [row])]
+    counts = Counter(identity(part) for part in parts if not isinstance(part, numbers.Number))
+    return [part for part in parts if counts[identity(part)] > 1]
 
 
 def _first_sound_row(engine: Engine, sweep: list[ByName]) -> Bound:

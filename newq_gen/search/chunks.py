@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends.native import NativeSolver
-from ..engine import Bound
+from ..engine import Bound, Engine
 from ..errors import ProblemError
 from ..layout import ByName, Layout
 from ..result import Result, Status
 from ..solver.options import Options
-from .parcel import Parcel
 
 CODES = {status: code for code, status in enumerate(Status)}
 # From about here a step is mostly LAPACK and large array operations, which release the GIL.
@@ -48,14 +47,14 @@ def threads_help(bound: Bound, options: Options) -> bool:
 
 
 def find_ends(
-    parcel: Parcel,
+    engine: Engine,
     parameters: ByName | None,
     options: Options,
     starts: np.ndarray,
     seeds: np.ndarray,
     stop: ctypes.c_int | None,
 ) -> Ends:
-    bound = parcel.open().bind(parameters)
+    bound = engine.bind(parameters)
     if native := _batch_solver(bound, options):
         batch = native.solve_batch(starts, options, seeds, stop=stop, derivatives=False)
         return Ends(batch.x, batch.fun, batch.status, batch.nit, batch)
@@ -73,7 +72,7 @@ def find_ends(
 
 
 def find_results(
-    parcel: Parcel,
+    engine: Engine,
     parameters: ByName | None,
     options: Options,
     starts: np.ndarray,
@@ -82,7 +81,6 @@ def find_results(
     stop: ctypes.c_int | None,
 ) -> list[Result]:
     """``sweep`` has each row's parameters, where they do not all share ``parameters``."""
-    engine = parcel.open()
     shared = engine.bind(parameters) if sweep is None else None
     refused: dict[int, Result] = {}
     bounds, is_finite = [], np.isfinite(starts).all(axis=1).tolist()

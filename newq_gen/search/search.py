@@ -21,7 +21,6 @@ from ..solver.options import Options
 from .chunks import Ends, find_ends, threads_help
 from .hopping import Hopping
 from .minima import distinct_minima
-from .parcel import Parcel
 from .progress import Progress
 from .region import Region
 from .workers import Workers, positive_count
@@ -63,11 +62,12 @@ def survey(
     region = Region(engine.layout, starts, engine.bounds)
     generator = np.random.default_rng(options.seed)
     hopping = Hopping(region, starts, generator)
-    task = functools.partial(find_ends, Parcel(engine), parameters, options)
+    task = functools.partial(find_ends, engine, parameters, options)
     chunks: dict[int, Ends] = {}  # by the number of their first solve
     is_interrupted = False
+    shared = engine, parameters, options.callback
     try:
-        with Workers(jobs, executor, threads_help(bound, options)) as workers, Progress(tries) as progress:
+        with Workers(jobs, executor, threads_help(bound, options), shared) as workers, Progress(tries) as progress:
             deadline = time.monotonic() + (math.inf if options.time_limit is None else options.time_limit)
             for first, ends in _rounds(hopping, generator, workers, task, tries, deadline):
                 chunks[first] = ends

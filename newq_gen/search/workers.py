@@ -4,16 +4,18 @@ Chunks are sized by how long rows have taken so far. That never changes a result
 """
 
 import ctypes
+import functools
 import math
 import numbers
 import os
-import queue
 import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any, Self, TypeVar
 
 from ..errors import ProblemError
+from .courier import Courier
+from .parcel import timed
 
 Answer = TypeVar("Answer")
 
@@ -28,10 +30,12 @@ class Workers:
     """Use as a context manager: leaving it stops whatever still runs.
 
     ``threads_help`` is false for work that holds the GIL, which then runs in the calling thread unless ``jobs`` says
-    otherwise.
+    otherwise. ``shared`` are the objects that many chunks refer to, which another process should get only once.
     """
 
-    def __init__(self, jobs: int | None, executor: Executor | None, threads_help: bool) -> None:
+    def __init__(
+        self, jobs: int | None, executor: Executor | None, threads_help: bool, shared: Iterable[object] = ()
+    ) -> None:
         if executor is not None and not hasattr(executor, "submit"):
             raise ProblemError(f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}")
         if jobs is not None:
@@ -45,15 +49,15 @@ class Workers:
             executor = ThreadPoolExecutor(self._count, "newq-gen")
         self._executor = executor
         self._stop = ctypes.c_int(0) if self._is_local and executor else None
-        self._running: dict[Future[Any], range] = {}
+        self._courier = None if executor is None else Courier(executor, shared)
         self._row_seconds = math.nan
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for future in self._running:
-            future.cancel()
+        if self._courier is not None:
+            self._courier.cancel()
         if self._stop is not None and self._executor is not None:
             self._stop.value = 1
             self._executor.shutdown()
@@ -65,27 +69,21 @@ class Workers:
 
         ``stop`` is None, or a flag that a long task should watch.
         """
-        total, sent = len(columns[0]), 0
-        finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
-        while (sent < total or self._running) and time.monotonic() < deadline:
-            if sent < total and len(self._running) < 2 * self._count:
+        total, sent, courier = len(columns[0]), 0, self._courier
+        while time.monotonic() < deadline:
+            if sent < total and (courier is None or courier.unanswered < 2 * self._count):
                 rows = range(sent, sent + self._chunk_size(total - sent))
                 sent = rows.stop
                 arguments = [column if column is None else column[rows.start : rows.stop] for column in columns]
                 is_trifle = self._is_local and total * self._row_seconds < 2 * _LOCAL_SECONDS[0]
-                if self._executor is None or is_trifle:
-                    yield rows, self._clock(rows, *_timed(task, [*arguments, None]))
+                if courier is None or is_trifle:
+                    yield rows, self._clock(rows, *timed(functools.partial(task, *arguments, None)))
                 else:
-                    future = self._executor.submit(_timed, task, [*arguments, self._stop])
-                    self._running[future] = rows
-                    future.add_done_callback(finished.put)
-                continue
-            try:
-                future = finished.get(timeout=max(0.0, min(_POLL_SECONDS, deadline - time.monotonic())))
-            except queue.Empty:
-                continue
-            rows = self._running.pop(future)
-            yield rows, self._clock(rows, *future.result())
+                    courier.send(rows, functools.partial(task, *arguments, self._stop))
+            elif courier is None or not courier.unanswered:
+                return
+            elif finished := courier.receive(max(0.0, min(_POLL_SECONDS, deadline - time.monotonic()))):
+                yield finished[0], self._clock(*finished)
 
     def _chunk_size(self, remaining: int) -> int:
         """Chunks shrink towards the end, so that the workers finish together."""
@@ -107,12 +105,6 @@ def positive_count(given: object, name: str) -> int:
     if isinstance(given, bool) or not isinstance(given, numbers.Real) or not float(given) >= 1 or given % 1 != 0:
         raise ProblemError(f"{name} must be a whole number, 1 or more, not {given!r}")
     return math.floor(float(given))
-
-
-def _timed(task: Callable[..., Answer], arguments: list[Any]) -> tuple[float, Answer]:
-    began = time.perf_counter()
-    answer = task(*arguments)
-    return time.perf_counter() - began, answer
 
 
 def _cores() -> int:

@@ -3,10 +3,12 @@
 import json
 import multiprocessing
 import os
+import pickle
 from concurrent.futures import Executor, ProcessPoolExecutor
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import newq_gen as nq
 from newq_gen.cli import execute
@@ -82,6 +84,49 @@ def test_a_worker_that_dies_loses_no_result(model, client, tmp_path):
     minima = model.search(80, seed=2, executor=Fatal(client, 10, tmp_path / "search"))
     assert facts(minima) == facts(model.search(80, seed=2))
     assert (tmp_path / "batch").exists() and (tmp_path / "search").exists()
+
+
+def test_unseeded_solves_on_dask_are_independent(client):
+    model = nq.compile(nq.Problem.expectation("(x - a)^2", {"a": stats.norm()}, batch=10), "numpy")
+    options = {"method": "newq", "max_iterations": 1}
+    executors = client.get_executor(), client.get_executor(pure=True), Fatal(client, 0, None), client
+    ends = [result.x[0] for own in executors for result in model.solve_many([[9]] * 6, executor=own, **options)]
+    assert len(set(ends)) == 24
+
+
+def test_each_dask_worker_is_sent_a_large_model_once_even_after_a_restart(client, monkeypatch):
+    t = np.linspace(0, 1, 20_000)
+    model = nq.compile(nq.Problem.fit("y = a*t", {"t": t, "y": 3 * t}, start={"a": 1}), "numpy")
+    executor, sizes = client.get_executor(), []
+
+    def submit(function, *arguments, **options):
+        sizes.append(len(pickle.dumps(arguments)))
+        return type(executor).submit(executor, function, *arguments, **options)
+
+    def copies():
+        sizes.clear()
+        results = model.solve_many(STARTS[:40, :1], executor=executor)
+        assert [result.x[0] for result in results] == pytest.approx([3] * 40)
+        return sum(size > t.nbytes for size in sizes)
+
+    monkeypatch.setattr(executor, "submit", submit)
+    client.wait_for_workers(2)
+    assert copies() + copies() == 2
+    client.restart_workers(list(client.nthreads())[:1])
+    assert copies() == 1
+
+
+def test_a_problem_file_with_its_own_distribution_on_a_scheduler(client, capsys, tmp_path):
+    (tmp_path / "ramp.py").write_text(
+        "from scipy import stats\n"
+        "from newq_gen import Problem\n"
+        "class Ramp(stats.rv_continuous):\n"
+        "    def _ppf(self, q): return q**0.5\n"
+        "problem = Problem.expectation('(x - a)^2', {'a': Ramp(a=0, b=1)()}, batch=20_000)\n"
+    )
+    command = ["search", str(tmp_path / "ramp.py"), "--tries", "2", "--backend", "numpy", "--json"]
+    assert execute([*command, "--scheduler", client.scheduler.address]) == 0
+    assert json.loads(capsys.readouterr().out)["results"][0]["x"] == pytest.approx([2 / 3], abs=0.01)
 
 
 def test_the_scheduler_option(client, capsys):
