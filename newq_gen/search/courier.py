@@ -54,7 +54,7 @@ class Courier:
         if isinstance(answer, Missing):
             self._retry(trip, answer)
             return None
-        return trip.rows, *answer
+        return trip.rows, answer[0], answer[1]
 
     def cancel(self) -> None:
         for future in self._running:

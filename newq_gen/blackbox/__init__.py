@@ -1,0 +1,1 @@
+"""Functions, Hessians and bounds in the forms that SciPy's methods take."""
