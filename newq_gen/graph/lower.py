@@ -28,6 +28,8 @@ from .text import describe
 LIMIT_OF_LOOPS = 1_000_000_000
 _NUMBER_SIZE = 50  # a constant expression up to this size is evaluated exactly, and rounded once
 _NUMBER_DEPTH = 3
+_POLYGAMMAS = sp.digamma, sp.trigamma, sp.polygamma
+_ALGEBRAIC = sp.CRootOf, sp.AlgebraicNumber
 _POLYLOG_ORDERS = range(-8, 2)  # those that sympy expands in good time
 _EXPANSION_DEPTH = 200
 
@@ -300,18 +302,17 @@ _HANDLERS: list[tuple[type | tuple[type, ...], Callable[[Lowering, sp.Basic, Sco
 
 def _is_small_number(expr: sp.Basic) -> bool:
     """Whether it is a constant that sympy evaluates quickly. Its time is exponential in the nesting of functions."""
-    stack = [(expr, 0)]
-    for _ in range(_NUMBER_SIZE):
-        part, depth = stack.pop()
+    parts = [(expr, 0)]
+    for part, depth in parts:  # the nearest first, as a symbol is seldom far
         if part.is_symbol or not isinstance(part, sp.Expr) or part.is_Matrix or depth > _NUMBER_DEPTH:
             return False
-        if isinstance(part, sp.digamma | sp.trigamma | sp.polygamma):  # at n, sympy adds up n exact fractions
+        if isinstance(part, _POLYGAMMAS):  # at n, sympy adds up n exact fractions
             return False
-        if not isinstance(part, sp.CRootOf | sp.AlgebraicNumber):
-            stack += [(arg, depth + part.is_Function) for arg in part.args]
-        if not stack:
-            return True
-    return False
+        if not isinstance(part, _ALGEBRAIC):
+            if len(parts) + len(part.args) > _NUMBER_SIZE:
+                return False
+            parts += [(arg, depth + part.is_Function) for arg in part.args]
+    return True
 
 
 def _evaluated(expr: sp.Basic) -> sp.Basic:

@@ -169,8 +169,14 @@ class Graph:
         self._nodes: dict[tuple[Hashable, ...], Node] = {}
         # For each node that is worth naming in a message, the part of the user's formula that it computes.
         self.written: dict[Node, Node] = {}
+        self.running_products: dict[tuple[Node, int], list[Node]] = {}  # of a product's factors, from either end
         self.zero, self.one, self.nan = self.number(0), self.number(1), self._make("const", (), math.nan, Kind.REAL)
         self.true, self.false = (self._make("const", (), truth, Kind.BOOL) for truth in (True, False))
+
+    @property
+    def room(self) -> int:
+        """For how many more nodes."""
+        return NODE_LIMIT - len(self._nodes)
 
     def number(self, value: Any) -> Node:
         """A real or complex constant. A ``Fraction`` is kept, so that x/3 stays an exact division."""
@@ -424,10 +430,7 @@ class Graph:
         if node is not None:
             return node
         if len(self._nodes) >= NODE_LIMIT:
-            raise ProblemError(
-                f"the formula and its derivatives take more than {NODE_LIMIT:,} operations; "
-                "write its repeated parts with Sum, so that they stay loops"
-            )
+            raise too_many_operations()
         free, height, varies, active, has_loop = _NO_INDICES, 0, False, False, False
         for arg in args:
             if arg.free and not arg.free <= free:
@@ -440,6 +443,13 @@ class Graph:
         node.serial, node.height, node.free, node.has_loop = len(self._nodes), height, free, has_loop
         node.varies, node.active = varies, active and kind >= Kind.REAL
         return node
+
+
+def too_many_operations() -> ProblemError:
+    return ProblemError(
+        f"the formula and its derivatives take more than {NODE_LIMIT:,} operations; "
+        "write its repeated parts with Sum, so that they stay loops"
+    )
 
 
 def split_coefficient(node: Node) -> tuple[Number, tuple[Node, ...]]:

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Sequence
 from fractions import Fraction
-from itertools import accumulate
 
 import sympy as sp
 from sympy.core.function import ArgumentIndexError
@@ -14,6 +13,8 @@ from .functions import FUNCTIONS
 from .lower import Lowering
 from .nodes import Kind, Node, substitute, walk
 from .text import describe
+
+_SHORT_PRODUCT = 5  # factors
 
 
 def choice(node: Node) -> tuple[Node, Node, Node] | None:
@@ -32,11 +33,11 @@ def partial(node: Node, position: int) -> Node:
     if op in ("add", "neg"):
         return graph.one if op == "add" else -graph.one
     if op == "mul":
-        others = args[:position] + args[position + 1 :]
-        if len(others) > 4:  # prefixes and suffixes are shared, so a long product takes linear work
-            others = tuple(
-                list(accumulate(side, graph.mul))[-1] for side in (args[:position], args[:position:-1]) if side
-            )
+        if len(args) > _SHORT_PRODUCT:
+            counts = (1, position), (-1, len(args) - 1 - position)
+            others = tuple(_running_product(node, direction, count) for direction, count in counts if count)
+        else:
+            others = args[:position] + args[position + 1 :]
         return graph.mul(*(graph.number(float(x.data)) if isinstance(x.data, Fraction) else x for x in others))
     if op == "div":
         return -node * args[1] ** -1 if position else args[1] ** -1
@@ -53,6 +54,15 @@ def partial(node: Node, position: int) -> Node:
             "SciPy has no function for that derivative"
         )
     return slope
+
+
+def _running_product(node: Node, direction: int, count: int) -> Node:
+    """Of ``count`` factors from one end. These are shared and remembered, so a long product takes linear work."""
+    found = node.graph.running_products.setdefault((node, direction), [])
+    for k in range(len(found), count):
+        factor = node.args[k if direction > 0 else -1 - k]
+        found.append(node.graph.mul(found[-1], factor) if found else factor)
+    return found[count - 1]
 
 
 def derivative(root: Node, leaf: Node) -> Node:

@@ -36,6 +36,7 @@ class _Roller:
         self.shapes: dict[Node, int] = {}
         self.supports: dict[Node, frozenset[int] | None] = {}
         self.levels: dict[Node, int] = {}
+        self.too_large: set[Node] = set()  # for a pattern, as is whatever holds one of them
 
     def rolled(self, node: Node) -> Node:
         if node.op not in ("add", "mul") or len(node.args) < self.least or node.kind is Kind.INT:
@@ -101,6 +102,8 @@ class _Roller:
                 key = ("add", *sorted(map(self._scaled_shape, node.args)))
             else:
                 key = (node.op, _identity(node), node.kind, *(self.shapes[arg] for arg in node.args))
+            if not self.too_large.isdisjoint(node.args):
+                self.too_large.add(node)
             below = [self.supports[arg] for arg in node.args]
             if None not in below:
                 support = support.union(*below)  # type: ignore[arg-type]
@@ -124,7 +127,7 @@ class _Roller:
         return int(node.data.offset + position)
 
     def _pattern(self, term: Node) -> Pattern | None:
-        if term.height > 100:
+        if term.height > 100 or term in self.too_large:
             return None
         steps: list[tuple[Any, ...]] = []
         slots: list[Any] = []
@@ -171,8 +174,10 @@ class _Roller:
             return slot(node, "like", node.op, node.data, *map(visit, node.args))
 
         scaled(term)
-        is_tabular = len(steps) <= _TERM_NODES and not any(type(value) is complex for value in slots)
-        return Pattern(tuple(steps), slots) if is_tabular else None
+        if len(steps) > _TERM_NODES:
+            self.too_large.add(term)
+            return None
+        return None if any(type(value) is complex for value in slots) else Pattern(tuple(steps), slots)
 
     def _build(self, steps: tuple[tuple[Any, ...], ...], columns: list[tuple[Any, ...]], index: Node) -> Node:
         graph = self.graph
