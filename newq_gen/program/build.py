@@ -1,7 +1,7 @@
 """The passes, in order: from a problem to the program that the backends print."""
 
 from ..graph.formula import Formula, lower_problem
-from ..graph.nodes import Node
+from ..graph.nodes import Node, walk
 from ..graph.rewrite.cancellation import avoid_cancellation
 from ..graph.rewrite.entropy import zero_times_log
 from ..graph.rewrite.logarithms import subtract_logarithms
@@ -11,7 +11,9 @@ from ..graph.rewrite.roll import roll
 from ..problem.problem import Problem
 from .arithmetic import to_arithmetic
 from .checks import index_checks
+from .collector import collector_paused
 from .differentiate import differentiate
+from .forecast import SLOW_TO_REWRITE, refuse_too_many
 from .program import Pipeline, Program
 from .rounding import rounding_bounds
 from .sparsity import plan_storage
@@ -19,10 +21,12 @@ from .stages import build_objective, build_residuals
 from .ties import settle_ties
 
 
+@collector_paused()
 def build_program(problem: Problem, dense: bool = False) -> Program:
     """``dense`` asks for a dense Hessian even where it is large and sparse."""
     formula = lower_problem(problem)
     roots = _rewritten([formula.objective], formula)
+    refuse_too_many(roots)
     objective = build_objective(*settle_ties(roots))
     is_sparse = _complete(objective, formula, order=2, may_be_sparse=not dense and bool(formula.kind.solve_sparse))
     residuals = None
@@ -40,6 +44,8 @@ def build_program(problem: Problem, dense: bool = False) -> Program:
 
 def _rewritten(roots: list[Node], formula: Formula) -> list[Node]:
     roots = roll(roots, formula.size, formula.is_complex)
+    if len(walk(roots)) > SLOW_TO_REWRITE:
+        refuse_too_many(roots)
     for rewrite in avoid_cancellation, avoid_overflow, hold_pinned, zero_times_log, subtract_logarithms:
         roots = rewrite(roots)
     return roots

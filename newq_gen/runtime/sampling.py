@@ -29,6 +29,8 @@ class Sampler:
             try:
                 drawn = distribution.rvs(size=size, random_state=generator)
                 samples[name] = np.ascontiguousarray(drawn, float).reshape(shape)
+            except MemoryError:
+                raise ProblemError(f"there is no memory for a batch of {name} of shape {shape}") from None
             except (AttributeError, TypeError, ValueError) as error:
                 raise ProblemError(
                     f"{name} needs a frozen scipy.stats distribution of its shape, such as norm(0, 1): {error}"

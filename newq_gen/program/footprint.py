@@ -1,0 +1,83 @@
+"""The least memory that a program needs, so that a job which cannot fit is refused before the system kills it.
+
+The figures are below what the simplest problems were measured to take, so that nothing is refused that would fit.
+"""
+
+import contextlib
+import math
+import os
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+from ..errors import ProblemError
+from ..problem.problem import Problem
+from .program import Block, Program, Stage
+
+_NUMBER = 8  # bytes
+# How many numbers are held at once.
+_PER_CELL, _PER_FACTOR = 2, 4  # of a sum's stage, and of a product's
+_PER_SPARSE_VARIABLE, _PER_SOLVED_SPARSE_VARIABLE = 9, 32
+_PER_SOLVED_DENSE_ENTRY = 6
+_PER_SOLVED_SAMPLE = 11
+_TRIFLE = 2**28  # bytes; the system is not asked about less
+
+
+class Need(NamedTuple):
+    numbers: float
+    cause: str
+    advice: str = ""
+
+    def require(self) -> None:
+        if (needed := self.numbers * _NUMBER) > _TRIFLE and needed > (present := _memory()):
+            raise ProblemError(
+                f"{self.cause} takes at least {needed / 1e9:,.1f} GB of memory, and this process can have "
+                f"{present / 1e9:,.1f} GB{self.advice}"
+            )
+
+
+class Footprint(NamedTuple):
+    """The largest need of each."""
+
+    in_c: Need
+    in_numpy: Need
+    to_solve: Need  # by the default method
+
+
+def footprint_of(program: Program, problem: Problem) -> Footprint:
+    samples = sum(problem.parameters[name].size for name in problem.columns) if problem.sampler else 0
+    size, stages = program.formula.size, program.objective.stages
+    kept = max(map(_kept, stages))
+    pattern = Need(_PER_SPARSE_VARIABLE * size * program.is_sparse, f"the Hessian of {size:,} variables")
+    advice = '; the backend "c" does not hold all the terms of a sum at once'
+    loops = [Need(_held(block), f"the loop over {block.title}", advice) for _, block in program.objective.blocks]
+    solving = _PER_SOLVED_SPARSE_VARIABLE * size if program.is_sparse else _PER_SOLVED_DENSE_ENTRY * size**2
+    variables = Need(0 if program.residuals else solving, f"solving for {size:,} variables")
+    pool = Need(_PER_SOLVED_SAMPLE * samples, "pooling the batches", "; use a smaller batch")
+    return Footprint(max(kept, pattern), max(kept, pattern, *loops), max(variables, pool))
+
+
+def _kept(stage: Stage) -> Need:
+    each = _PER_FACTOR if stage.op == "product" else _PER_CELL
+    return Need(each * stage.cells, f"keeping the partial results of {stage.blocks[0].title}")
+
+
+def _held(block: Block) -> float:
+    """NumPy has an array for each result that differs in every pass and, in a single loop, for the index."""
+    results = {*(term for _, term in block.terms), *(read.slope for read in block.reads)}
+    results.update(value for *_, value in block.curvatures)
+    indices = {loop.index for loop in block.loops}
+    arrays = {node.args[0] if node.op == "neg" else node for node in results if node.free >= indices}
+    return block.passes * (len(arrays) + (len(indices) == 1))
+
+
+def _memory() -> float:
+    """The least of the machine's memory, a container's share of it, and ``ulimit -v``."""
+    limits = [math.inf]
+    if sys.platform != "win32":
+        import resource
+
+        limits += [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), resource.getrlimit(resource.RLIMIT_AS)[0]]
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text("ascii")))
+    return min(limit for limit in limits if limit > 0)
