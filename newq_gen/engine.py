@@ -16,12 +16,13 @@ from .kinds import KINDS
 from .layout import ByName, Layout
 from .problem.problem import Problem
 from .program.build import build_program
+from .program.footprint import Footprint, footprint_of
 from .program.program import Program
 from .result import Result
 from .runtime.parameters import Parameters, Values
 from .runtime.sampling import Sampler
 from .solver.objective import Kernels, Objective
-from .solver.options import Options
+from .solver.options import DEFAULT_METHOD, Options
 
 if TYPE_CHECKING:
     from .backends.lambdify import LambdifyBackend
@@ -43,6 +44,7 @@ class Blueprint(NamedTuple):
     sampler: Sampler | None
     has_sigma: bool
     lambdified: "LambdifyBackend | None"
+    footprint: Footprint
 
 
 def build_engine(problem: Problem, backend: str = "auto", program: Program | None = None) -> "Engine":
@@ -55,7 +57,8 @@ def build_engine(problem: Problem, backend: str = "auto", program: Program | Non
 
         lambdified = LambdifyBackend(problem, program.formula.integers)
     parts = problem.layout, parameters, problem.starts, problem.bounds, problem.sampler, problem.sigma_name is not None
-    return Engine(Blueprint(problem.kind, problem.name, Code(program), *parts, lambdified), backend)
+    footprint = footprint_of(program, problem)
+    return Engine(Blueprint(problem.kind, problem.name, Code(program), *parts, lambdified, footprint), backend)
 
 
 class Engine:
@@ -68,6 +71,8 @@ class Engine:
         self.backend = "lambdify" if blueprint.lambdified else "c" if self._c else "numpy"
         # What a copy asks for, since it may be made where there is no compiler.
         self.backend_elsewhere = "auto" if wants_c else self.backend
+        self.footprint = blueprint.footprint
+        (self.footprint.in_c if self._c else self.footprint.in_numpy).require()
         self.default = self._bind_values(blueprint.parameters.defaults)
 
     def __reduce__(self) -> tuple[type["Engine"], tuple[Blueprint, str]]:
@@ -105,7 +110,7 @@ class Bound:
 
     def __init__(self, engine: Engine, parameters: Values, objective: Objective, compiled: CKernels | None) -> None:
         self.parameters, self.objective, self._compiled = parameters, objective, compiled
-        self._kind, self._numpy = engine.kind, engine.numpy
+        self._kind, self._numpy, self._need = engine.kind, engine.numpy, engine.footprint.to_solve
         self._solve = engine.is_sparse and engine.kind.solve_sparse or engine.kind.solve
 
     @functools.cached_property
@@ -132,6 +137,8 @@ class Bound:
             return result
         from .baselines.methods import ALL_METHODS
 
+        if options.method == DEFAULT_METHOD:
+            self._need.require()
         return self._solve(self.objective, start, options, ALL_METHODS)
 
     def holomorphic_many(self, points: np.ndarray) -> np.ndarray:
