@@ -19,6 +19,7 @@ import weakref
 from typing import Any
 
 import cloudpickle
+import sympy as sp
 
 from ..errors import ProblemError
 
@@ -96,6 +97,15 @@ class _Pickled:
         return pickle.loads, (self._content,)
 
 
+class _CodePickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        """A sympy function's ``nargs`` cannot be set once its class exists. sympy keeps a copy that can."""
+        reduced = super().reducer_override(value)
+        if isinstance(value, sp.FunctionClass) and reduced is not NotImplemented:
+            reduced[2][0].pop("nargs", None)  # from the attributes of the class
+        return reduced
+
+
 def _is_importable(value: Any) -> bool:
     module = value.__module__
     if module == "builtins" or type(value) in copyreg.dispatch_table:  # pickle has its own ways with these
@@ -113,7 +123,8 @@ def _code_of(value: object) -> bytes | str:
     """A definition that uses an open file or a lock has none, but may yet be found by its name."""
     token = _is_in_cloudpickle.set(True)
     try:
-        return bytes(cloudpickle.dumps(value, _PROTOCOL))
+        _CodePickler(file := io.BytesIO(), _PROTOCOL).dump(value)
+        return file.getvalue()
     except Exception as error:
         return f"it could not be pickled ({error})"
     finally:

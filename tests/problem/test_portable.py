@@ -24,7 +24,7 @@ class Ramp(stats.rv_continuous):
         return q**POWER
 
 class Well(sp.Function):
-    is_real = True
+    is_real, nargs = True, 1
 
     @classmethod
     def eval(cls, x):
