@@ -23,7 +23,7 @@ _FOR_ROUNDING = 2  # operations in the bound on each one's error, at least
 # definition, ``to_arithmetic`` makes about the second share of them again.
 _SIGNS, _REMADE = 0.25, 0.35
 # The rewrites of a formula with more operations than this take so long that it is counted before them too.
-SLOW_TO_REWRITE = 20_000
+SLOW_TO_REWRITE = 5000
 _STRAIGHT = "abs", "max", "min", "Mod", "re", "im", "conjugate", "real", "differentiated_as"  # with no curvature
 
 
