@@ -1,7 +1,7 @@
 """A problem's kernels on one backend, and the solver on them. ``Model`` is its public face."""
 
 import functools
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -81,6 +81,13 @@ class Engine:
 
     def bind(self, parameters: ByName | None = None) -> "Bound":
         return self.default if parameters is None else self._bind_values(self._blueprint.parameters.merged(parameters))
+
+    def settled(self, parameters: Any) -> Values | None:
+        """The given values as checked arrays, so that a table is read once, and here, for any number of solves."""
+        if parameters is None:
+            return None
+        table = self._blueprint.parameters
+        return {name: value for name, value in table.merged(parameters).items() if value is not table.defaults[name]}
 
     def _bind_values(self, values: Values) -> "Bound":
         if sampler := self._blueprint.sampler:

@@ -11,7 +11,7 @@ from .engine import Engine, build_engine
 from .errors import ProblemError
 from .layout import ByName, PointLike, listing
 from .problem.problem import Problem
-from .result import Hessian, Result, Step
+from .result import Hessian, Result, Step, for_console
 from .solver.options import Options
 
 
@@ -98,7 +98,7 @@ class Model:
 
     def __repr__(self) -> str:
         title = f" {self._engine.name!r}" if self._engine.name else ""
-        return f"<Model{title} in {listing(self._layout.shapes)}, on {self.backend}>"
+        return for_console(f"<Model{title} in {listing(self._layout.shapes)}, on {self.backend}>")
 
 
 def rebuild(problem: Problem, backend: str) -> Model:

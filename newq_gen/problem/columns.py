@@ -48,6 +48,13 @@ def _labels(columns: Sequence[Any]) -> np.ndarray | None:
     return labels if is_plain else None
 
 
+def is_one_table(given: Any) -> bool:
+    """A mapping, a data frame, a structured array or a file, and no sequence of them."""
+    is_frame = any(hasattr(type(given), each) for each in ("items", "columns", "column_names"))
+    is_structured = isinstance(given, np.ndarray) and given.dtype.names is not None
+    return is_frame or is_structured or isinstance(given, Table | str | os.PathLike)
+
+
 @dataclass(frozen=True)
 class NewData:
     """Turns the ``parameters`` of a later solve, which may be anything that the first data may, into arrays by name."""
@@ -61,7 +68,7 @@ class NewData:
     def __call__(self, given: Any) -> ByName:
         if isinstance(given, Table | str | os.PathLike):
             return load_columns(given, self.columns).by_name
-        if not any(hasattr(type(given), each) for each in ("items", "columns", "column_names", "dtype")):
+        if not is_one_table(given):
             return given  # to be refused
         if not (isinstance(given, dict) and given.keys() <= self.defaults.keys()):
             given = self._by_name(given)

@@ -5,7 +5,7 @@ import numbers
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from ..engine import Bound, Engine
 from ..errors import ProblemError
 from ..layout import ByName, Layout, PointLike, as_numbers
+from ..problem.columns import is_one_table
 from ..result import Result
 from ..solver.options import Options
 from .chunks import find_results, threads_help
@@ -36,7 +37,7 @@ def solve_many(
     sweep = _read_sweep(parameters, len(points))
     if not len(points):
         return []
-    shared = cast(ByName | None, parameters) if sweep is None else None
+    shared = engine.settled(parameters) if sweep is None else None
     bound = engine.bind(shared) if sweep is None else _first_sound_row(engine, sweep)
     seeds = None if options.seed is None else np.uint64(options.seed % 2**64) + np.arange(len(points), dtype=np.uint64)
     results: list[Any] = [None] * len(points)
@@ -70,7 +71,7 @@ def _read_starts(starts: Any, layout: Layout) -> np.ndarray:
 
 def _read_sweep(parameters: object, rows: int) -> list[ByName] | None:
     """Each row's own parameters, or None if one mapping serves them all."""
-    if parameters is None or hasattr(parameters, "items") or not np.iterable(parameters):
+    if parameters is None or is_one_table(parameters) or not np.iterable(parameters):
         return None
     sweep = list(parameters)
     if len(sweep) != rows:

@@ -57,6 +57,7 @@ def survey(
 ) -> Survey:
     """``time_limit`` is for the whole search. It, or Ctrl-C, ends the search early with a warning."""
     tries, options = positive_count(tries, "tries"), Options(seed=seed, **solve_options)
+    parameters = engine.settled(parameters)
     bound = engine.bind(parameters)
     starts = engine.starts if start is None else [engine.layout.start(start)]
     region = Region(engine.layout, starts, engine.bounds)

@@ -76,6 +76,20 @@ def test_new_data_from_a_file(model, tmp_path):
         model.solve(parameters=path)
 
 
+def test_many_solves_read_their_table_once(model, tmp_path):
+    paths = [tmp_path / "gappy.csv", tmp_path / "other.csv"]
+    paths[0].write_text("t,y\n0,4\n1,\n2,10\n")
+    paths[1].write_text("t,y\n0,1\n1,6\n")
+    starts = np.arange(40.0).reshape(20, 2)
+    with pytest.warns(UserWarning, match="1 row of 3") as caught:
+        results = model.solve_many(starts, parameters=str(paths[0]), jobs=2)
+        results += model.search(20, parameters=paths[0], seed=0)
+    assert len(caught) == 2
+    assert np.allclose([result.x for result in results], [3, 4])
+    with pytest.warns(UserWarning, match="1 row of 3"):
+        assert np.allclose([result.x for result in model.solve_many(starts[:2], parameters=paths)], [[3, 4], [5, 1]])
+
+
 def test_a_misspelt_name_is_not_taken_for_a_spare_column(model):
     assert model.solve(parameters=OTHER | {"k": 3}).x == pytest.approx([1, 4])
     for data in OTHER | {"kk": 3}, {"time": T, "y": Y}:
