@@ -1,7 +1,7 @@
 """A problem's kernels on one backend, and the solver on them. ``Model`` is its public face."""
 
 import functools
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from .backends.fallback import Fallback
 from .backends.numpy.load import NumpyBackend
 from .errors import ProblemError
 from .kinds import KINDS
-from .layout import ByName, Layout
+from .layout import Layout
+from .problem.columns import NewValues
 from .problem.problem import Problem
 from .program.build import build_program
 from .program.footprint import Footprint, footprint_of
@@ -79,10 +80,10 @@ class Engine:
     def __reduce__(self) -> tuple[type["Engine"], tuple[Blueprint, str]]:
         return Engine, (self._blueprint, self.backend_elsewhere)
 
-    def bind(self, parameters: ByName | None = None) -> "Bound":
+    def bind(self, parameters: NewValues | None = None) -> "Bound":
         return self.default if parameters is None else self._bind_values(self._blueprint.parameters.merged(parameters))
 
-    def settled(self, parameters: Any) -> Values | None:
+    def settled(self, parameters: NewValues | None) -> Values | None:
         """The given values as checked arrays, so that a table is read once, and here, for any number of solves."""
         if parameters is None:
             return None

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from .engine import Engine, build_engine
 from .errors import ProblemError
-from .layout import ByName, PointLike, listing
+from .layout import PointLike, listing
+from .problem.columns import NewValues
 from .problem.problem import Problem
 from .result import Hessian, Result, Step, for_console
 from .solver.options import Options
@@ -22,21 +23,21 @@ class Model:
         self._problem, self._engine = problem, engine
         self._layout, self._default = engine.layout, engine.default.objective
 
-    def value(self, x: PointLike, parameters: ByName | None = None) -> float:
+    def value(self, x: PointLike, parameters: NewValues | None = None) -> float:
         """The objective at ``x``, which is a flat sequence or a mapping by name."""
         objective = self._default if parameters is None else self._engine.bind(parameters).objective
         return objective.value(self._layout.flatten(x))
 
-    def gradient(self, x: PointLike, parameters: ByName | None = None) -> np.ndarray:
+    def gradient(self, x: PointLike, parameters: NewValues | None = None) -> np.ndarray:
         """The exact gradient at ``x``."""
         objective, point = self._engine.bind(parameters).objective, self._layout.flatten(x)
         return objective.gradient(point) if objective.gradient else objective.derivatives(point)[1]
 
-    def hessian(self, x: PointLike, parameters: ByName | None = None) -> Hessian:
+    def hessian(self, x: PointLike, parameters: NewValues | None = None) -> Hessian:
         """The exact Hessian at ``x``: an array, or a ``scipy.sparse`` array when it is large and sparse."""
         return self.derivatives(x, parameters)[2]
 
-    def derivatives(self, x: PointLike, parameters: ByName | None = None) -> tuple[float, np.ndarray, Hessian]:
+    def derivatives(self, x: PointLike, parameters: NewValues | None = None) -> tuple[float, np.ndarray, Hessian]:
         """The value, the gradient and the Hessian, in one pass."""
         objective = self._default if parameters is None else self._engine.bind(parameters).objective
         return objective.derivatives(self._layout.flatten(x))
@@ -46,7 +47,7 @@ class Model:
         start: PointLike | None = None,
         *,
         method: str = "newq-safe",
-        parameters: ByName | None = None,
+        parameters: NewValues | None = None,
         gtol: float | None = None,
         max_iterations: int | None = None,
         time_limit: float | None = None,
@@ -69,7 +70,7 @@ class Model:
         self,
         starts: ArrayLike | Sequence[PointLike],
         *,
-        parameters: ByName | Sequence[ByName] | None = None,
+        parameters: NewValues | Sequence[NewValues] | None = None,
         jobs: int | None = None,
         executor: Executor | None = None,
         **solve_options: Any,

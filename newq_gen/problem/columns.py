@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from ..runtime.rows import is_series, paired, warn_caller
 from .table.file import read_file
 from .table.frame import Frame, as_column
 from .table.table import Table
+
+# The parameters of one call. Those of a fit may be a whole table.
+NewValues: TypeAlias = ByName | Table | str | os.PathLike[str]
 
 
 class Columns(NamedTuple):

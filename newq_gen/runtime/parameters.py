@@ -36,7 +36,7 @@ class Parameters:
             for name, value in defaults.items()
         }
 
-    def merged(self, given: ByName) -> Values:
+    def merged(self, given: Any) -> Values:
         """The defaults, with the given values in their place."""
         if not hasattr(given, "items"):
             raise ProblemError(f"parameters must map symbols or their names to values, not be a {type(given).__name__}")
@@ -85,7 +85,7 @@ class TableParameters(Parameters):
         super().__init__(defaults, integers, sizes)
         self.columns, self.sigma, self.unknowns, self.read = tuple(columns), sigma, unknowns, read
 
-    def merged(self, given: ByName) -> Values:
+    def merged(self, given: Any) -> Values:
         given = self.read(given) if self.read else given
         named: dict[str, Any] = {name_of(key): value for key, value in given.items()} if hasattr(given, "items") else {}
         if not (new := {name: named[name] for name in (*self.columns, self.sigma) if name in named}):

@@ -5,7 +5,7 @@ import numbers
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ..engine import Bound, Engine
 from ..errors import ProblemError
 from ..layout import ByName, Layout, PointLike, as_numbers
-from ..problem.columns import is_one_table
+from ..problem.columns import NewValues, is_one_table
 from ..result import Result
 from ..solver.options import Options
 from .chunks import find_results, threads_help
@@ -26,7 +26,7 @@ def solve_many(
     engine: Engine,
     starts: ArrayLike | Sequence[PointLike],
     *,
-    parameters: ByName | Sequence[ByName] | None = None,
+    parameters: NewValues | Sequence[NewValues] | None = None,
     jobs: int | None = None,
     executor: Executor | None = None,
     **solve_options: Any,
@@ -37,7 +37,7 @@ def solve_many(
     sweep = _read_sweep(parameters, len(points))
     if not len(points):
         return []
-    shared = engine.settled(parameters) if sweep is None else None
+    shared = engine.settled(cast(NewValues | None, parameters)) if sweep is None else None
     bound = engine.bind(shared) if sweep is None else _first_sound_row(engine, sweep)
     seeds = None if options.seed is None else np.uint64(options.seed % 2**64) + np.arange(len(points), dtype=np.uint64)
     results: list[Any] = [None] * len(points)

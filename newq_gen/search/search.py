@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 
 from ..engine import Bound, Engine
-from ..layout import ByName, PointLike
+from ..layout import PointLike
+from ..problem.columns import NewValues
 from ..result import Result, Status
 from ..solver.options import Options
 from .chunks import Ends, find_ends, threads_help
@@ -51,7 +52,7 @@ def survey(
     seed: int | None = None,
     jobs: int | None = None,
     executor: Executor | None = None,
-    parameters: ByName | None = None,
+    parameters: NewValues | None = None,
     start: PointLike | None = None,
     **solve_options: Any,
 ) -> Survey:
