@@ -139,4 +139,4 @@ def reading(data: dict[str, np.ndarray]) -> Row:
         np.savetxt(path, np.column_stack(list(data.values())), "%.8g", ",", header=",".join(data), comments="")
         ours = min(timed(lambda: nq.Problem.fit(DECAY, path, start=DECAY_START))[0] for _ in range(2))
         theirs = best_time(lambda: np.loadtxt(path, delimiter=",", skiprows=1), repeats=2)
-    return Row("reading a million rows of CSV", ours, theirs, "numpy.loadtxt")
+    return Row("reading a million rows of CSV", ours, theirs, "numpy.loadtxt", 2)
