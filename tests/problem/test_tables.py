@@ -356,14 +356,17 @@ ODD_ROWS = [[], ["", "", ""], ["# note"], ["% 1", "1", "1"], ["---"], ["Total", 
     cells=st.lists(st.tuples(st.integers(45, 99), st.integers(0, 2), st.sampled_from(ODD_CELLS)), max_size=2),
     odd_rows=st.lists(st.tuples(st.integers(45, 100), st.sampled_from(ODD_ROWS)), max_size=2),
     decimal=st.sampled_from([None, None, ".", ","]),
+    first=st.sampled_from(["id", "t"]),
 )
-def test_plain_blocks_change_nothing_but_the_time(read, delimiter, value, end, cells, odd_rows, decimal):
+def test_plain_blocks_change_nothing_but_the_time(read, delimiter, value, end, cells, odd_rows, decimal, first):
     rows = [[f"r{k}", str(k + 1), f'"{value}"' if delimiter in value else value] for k in range(100)]
     for row, place, cell in cells:
         rows[row][place] = cell
     for row, odd in odd_rows:
         rows.insert(row, odd)
-    text = "".join(delimiter.join(row) + (end and delimiter) + "\n" for row in [["id", "t", "y"], *rows])
+    rows = [["id", "t", "y"], *rows]
+    rows = rows if first == "id" else [row[1:] + row[:1] for row in rows]
+    text = "".join(delimiter.join(row) + (end and delimiter) + "\n" for row in rows)
     row_by_row = outcome(read, text, decimal=decimal, sigma="t")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(text_module, "BLOCK_LENGTH", 40)

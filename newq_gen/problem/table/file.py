@@ -80,10 +80,10 @@ def _columns(
     columns = parse_columns(
         body.cells, lambda name, index: where(name, body.lines[index]), decimal=decimal, usual_marks=usual_mark
     )
-    lines = np.concatenate([body.lines, *(np.arange(numbers.shape[1]) + line for line, numbers in body.plain)])
+    lines = np.concatenate([body.lines, *(plain.lines for plain in body.plain)])
     order = np.argsort(lines, kind="stable")
     for index, name in enumerate(columns):
-        columns[name] = np.concatenate([columns[name], *(numbers[index] for _, numbers in body.plain)])[order]
+        columns[name] = np.concatenate([columns[name], *(plain.numbers[index] for plain in body.plain)])[order]
     if sigma is not None:
         is_complete = ~np.any([np.isnan(column) for column in columns.values()], axis=0)
         if (bad := np.flatnonzero((columns[sigma] <= 0) & is_complete)).size:

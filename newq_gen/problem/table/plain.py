@@ -1,5 +1,7 @@
 """The quick way through a long text: NumPy's own reader, for each block whose every line is a row of plain numbers."""
 
+import io
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -8,13 +10,13 @@ import numpy as np
 from .cells import COMMENT_MARKS
 from .grid import Row
 from .layout import TableLayout
-from .text import TextGrid
+from .text import Block, TextGrid
 
 _SWAP_MARKS = str.maketrans(".,", ",.")
 
 
 class Plain(NamedTuple):
-    line: int  # the first
+    lines: np.ndarray
     numbers: np.ndarray  # for each name, its column
 
 
@@ -26,29 +28,36 @@ def rows_and_blocks(layout: TableLayout, mark: str | None) -> Iterator[Row | Pla
         return
     # The rows that settled the layout, and those of the last two blocks, which hold the foot, are looked at one by one.
     starts = {block.line: index for index, block in enumerate(grid.blocks[:-2]) if block.line > layout.sample[-1][0]}
-    rows = grid.rows()
-    while row := next(rows, None):
-        first = index = starts.get(row[0], 0)
-        while index and grid.blocks[index].line in starts:
-            if (numbers := _read(grid.blocks[index].text, layout, mark)) is None:
-                del starts[grid.blocks[index].line]
-            else:
-                yield Plain(grid.blocks[index].line, numbers)
-                index += 1
-        if index == first:
+    index = 0
+    while True:
+        for row in grid.rows(index):
+            if row[0] in starts:
+                break
             yield row
         else:
-            rows = grid.rows(index)
+            return
+        index = starts[row[0]]
+        while starts.pop(grid.blocks[index].line, None) and (plain := _read(grid.blocks[index], layout, mark)):
+            yield plain
+            index += 1
 
 
-def _read(text: str, layout: TableLayout, mark: str) -> np.ndarray | None:
-    if any(each[0] in text and each in text for each in COMMENT_MARKS):  # one character is found much sooner
+def _read(block: Block, layout: TableLayout, mark: str) -> Plain | None:
+    text, delimiter = block.text, layout.grid.delimiter
+    lines = block.line + np.arange(text.count("\n"))
+    # Below a first column of labels, a comment may be a row that was struck out, which has to be reported.
+    skipped = ("\n", "# ") if 0 in layout.places else ("\n",)
+    if "#" in text or text.startswith("\n") or "\n\n" in text:
+        written = list(io.StringIO(text))
+        is_kept = [not line.startswith(skipped) for line in written]
+        text, lines = "".join(itertools.compress(written, is_kept)), lines[is_kept]
+    if not text or any(each[0] in text and each in text for each in COMMENT_MARKS):  # one character is found sooner
         return None
-    delimiter = layout.grid.delimiter
     if mark == ",":
         text, delimiter = text.translate(_SWAP_MARKS), delimiter.translate(_SWAP_MARKS)
     numbers = _load(text, layout, delimiter)
-    return _load(_with_gaps_filled(text, delimiter), layout, delimiter) if numbers is None else numbers
+    numbers = _load(_with_gaps_filled(text, delimiter), layout, delimiter) if numbers is None else numbers
+    return None if numbers is None else Plain(lines, numbers)
 
 
 def _with_gaps_filled(text: str, delimiter: str) -> str:
