@@ -76,12 +76,12 @@ def _curvature(functions: Functions, hess: Any, hessp: Any, args: tuple[Any, ...
         return functools.partial(by_real_steps, functions.gradient, box)
     if scheme == "cs":
         return functools.partial(by_complex_steps, functions.gradient, box)
-    if callable(hess):
+    if callable(hess) and not isinstance(hess, type):
         return lambda x, _: as_matrix(hess(x.copy(), *args), x.size)
     if callable(hessp):
         return lambda x, _: from_products(lambda axis: hessp(x.copy(), axis, *args), x.size, "hessp")
     raise ProblemError(
-        f"hess must be a function, a HessianUpdateStrategy, '2-point', '3-point' or 'cs', not {hess!r:.60}"
+        f"hess must be a function, an instance such as BFGS(), '2-point', '3-point' or 'cs', not {hess!r:.60}"
     )
 
 

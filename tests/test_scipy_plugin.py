@@ -120,6 +120,34 @@ def test_the_objective_is_never_evaluated_outside_the_bounds(bounds, hess):
     assert (np.max(seen, axis=0) <= [0.5, 2, 0.1]).all() and (np.min(seen, axis=0) >= [-np.inf, 0, 0.1]).all()
 
 
+@pytest.mark.parametrize("hess", ["3-point", "cs"])
+@pytest.mark.parametrize("origin", [1e6, 1.7e9])
+def test_a_narrow_bump_far_from_zero_is_no_minimum(hess, origin):
+    def bump(x):
+        return 10 * np.exp(-((x - origin) ** 2))
+
+    result = minimize(
+        lambda x: (x - origin) ** 2 + bump(x),
+        [origin + 5],
+        jac=lambda x: 2 * (x - origin) * (1 - bump(x)),
+        hess=hess,
+        method=nq.scipy_method,
+    )
+    assert result.success
+    assert abs(result.x - origin) == pytest.approx([math.sqrt(math.log(10))], abs=1e-6)
+
+
+def test_a_steep_valley_is_followed_although_differences_miss_its_curvature():
+    result = minimize(
+        lambda x: 1e12 * (x[0] - x[1]) ** 2 + (x.sum() - 2) ** 2,
+        [5, 0],
+        jac=lambda x: 2e12 * (x - x[::-1]) + 2 * (x.sum() - 2),
+        hess="3-point",
+        method=nq.scipy_method,
+    )
+    assert result.x == pytest.approx([1, 1], abs=1e-8)
+
+
 def test_an_exception_marks_the_edge_of_the_domain():
     derivatives = {"jac": lambda x, a: 1 - a / x, "hess": lambda x, a: a / x**2}
     result = minimize(lambda x, a: x[0] - a * math.log(x[0]), 10, (2,), nq.scipy_method, **derivatives)

@@ -25,6 +25,7 @@ _ERROR = 10 * _STEP**2
 _STENCILS = (1, -1.5), (1, 2), (-1, -2)
 # A step is shortened while its two slopes differ by more than this share.
 _AGREEMENT, _SHORTER, _MOST_SHORTENINGS = 10 * _STEP, 32, 16
+_FEWEST_UNITS = 64  # in the last place of the variable, for a step
 _COMPLEX_STEP = 1e-100
 
 
@@ -63,6 +64,12 @@ class _Axis:
             if np.isfinite(spread) and not is_better:
                 break
             row, spread = closer, own
+        # Far from 0 a step can jump over a whole feature, and leave no trace. One that is as short as near 0 shows it.
+        if _SHORTER * (shortest := max(_STEP, _FEWEST_UNITS * np.spacing(abs(self._x[self._k])))) < step:
+            closer, own = self._estimate(shortest)
+            change = abs(closer - row).max()
+            if change > _AGREEMENT * abs(row).max() and _SHORTER * own < min(change, abs(closer).max()):
+                return closer
         return row
 
     def _estimate(self, step: float) -> tuple[np.ndarray, float]:

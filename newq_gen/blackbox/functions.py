@@ -1,6 +1,7 @@
 """The user's functions as an ``Objective`` needs them: quiet, NaN outside the domain, and sharing no array."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,10 @@ from .matrices import as_vector
 # From a point and the gradient there.
 Curvature = Callable[[np.ndarray, np.ndarray], Hessian]
 OUTSIDE = ArithmeticError, ValueError  # what a function raises outside its domain
+_MATERIAL = EPSILON**0.5  # of the value; a smaller bound on its rounding error hides nothing of note
+# The noise is sampled at so many points, this share of the variables away: thousands of units in their last place.
+_PROBES, _PROBE = 3, 2.0**-40
+_FOLLOWS, _MARGIN = 1 / 8, 64
 
 
 class Functions:
@@ -36,11 +41,19 @@ class Functions:
         return as_vector(self._jac(x.copy(), *self._args), x.size, "jac")
 
 
+@dataclass
+class _Point:
+    x: np.ndarray
+    fun: float
+    jac: np.ndarray
+    share: float | None = None  # of the presumed rounding error that the values close by bear out
+
+
 class BlackBox:
     """An exception at the start is the user's to see. After that it marks the edge of the domain."""
 
     def __init__(self, functions: Functions, curvature: Curvature, start: np.ndarray, box: Box | None) -> None:
-        self._functions, self._curvature = functions, curvature
+        self._functions, self._curvature, self._box = functions, curvature, box
         self.hessians, self._least_sizes = 0, np.minimum(abs(start), 1.0)
         self._outside: tuple[type[Exception], ...] = ()
         self._latest: Hessian = None
@@ -78,10 +91,33 @@ class BlackBox:
         # The solver is chosen for the form of the first.
         if self._latest is not None and sparse.issparse(hessian) != self.is_sparse:
             hessian = sparse.csr_array(hessian) if self.is_sparse else hessian.toarray()
-        self._latest = hessian
+        self._latest, self._point = hessian, _Point(x.copy(), value, gradient)
         return value, gradient, hessian
 
     def _rounding(self, x: np.ndarray) -> np.ndarray:
-        """A black box has no formula to bound, so its terms are taken to be as large as its Hessian makes them."""
+        """A black box has no formula to bound, so its terms are taken to be as large as its Hessian makes them.
+
+        That is so if it is multiplied out, and far too much for (x - 1e8)^2. Where it matters, the values are asked.
+        """
+        point = self._point
+        if point.share is None:
+            presumed = self._presumed(point.x)
+            point.share = min(self._noise() / presumed, 1.0) if presumed > _MATERIAL * abs(point.fun) else 1.0
+        return np.array([point.share * self._presumed(x)])
+
+    def _presumed(self, x: np.ndarray) -> float:
         sizes = np.maximum(abs(x), self._least_sizes)
-        return np.array([EPSILON * sizes @ (abs(self._latest) @ sizes)])
+        return EPSILON * sizes @ (abs(self._latest) @ sizes)
+
+    def _noise(self) -> float:
+        """How far the values close by stray from Taylor's prediction; infinite unless they clearly follow it."""
+        point, errors = self._point, []
+        sizes = np.maximum(abs(point.x), self._least_sizes)
+        for share in np.random.default_rng(0).uniform(-1, 1, (_PROBES, sizes.size)):
+            moved = point.x + _PROBE * np.copysign(1 + abs(share), share) * sizes
+            move = (moved := np.clip(moved, *self._box) if self._box else moved) - point.x
+            change = point.jac @ move + move @ (self._latest @ move) / 2
+            errors.append(abs(self._value(moved) - point.fun - change))
+            if not errors[-1] < _FOLLOWS * abs(change):
+                return np.inf
+        return _MARGIN * (max(errors) + EPSILON * abs(point.fun))

@@ -1,5 +1,6 @@
 """Sparse symmetric matrices. A pattern is studied once, to choose LAPACK's band, a bordered one or SuperLU."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from functools import cache, cached_property
@@ -20,6 +21,7 @@ LARGEST_DENSIFIED = 2000
 _NARROW_BAND = 32
 _LARGEST_BAND = 2**26  # entries
 _LAPACK_ADVANTAGE = 16  # in operations a second, over SuperLU
+_SMALL_MATRIX = 2**15  # entries
 _ROOM_FOR_BLAS = 2**28  # bytes of address space, for SciPy's libraries and the buffers of a few threads
 
 
@@ -80,12 +82,15 @@ class Elimination:
     """Factorises symmetric matrices, keeping its plan for as long as their pattern stays the same."""
 
     def __init__(self) -> None:
-        _start_blas()
+        with contextlib.suppress(MemoryError):  # a small matrix leaves it whatever room there is
+            _start_blas()
         self._pattern = np.empty(0), np.empty(0)
 
     def factor(self, matrix: "csr_array", diagonal: np.ndarray) -> Inverse | None:
         """``diagonal`` stands in for the matrix's own."""
         if not all(map(np.array_equal, self._pattern, (matrix.indptr, matrix.indices))):
+            if matrix.nnz > _SMALL_MATRIX:
+                _start_blas()
             self._pattern, self._plan = (matrix.indptr, matrix.indices), _best_plan(matrix)
         plan = self._plan
         if plan.order is None:
@@ -105,7 +110,10 @@ class Elimination:
 @cache
 def _start_blas() -> None:
     """OpenBLAS spins or exits if it cannot get its buffers, so it takes them before a factorisation takes the rest."""
-    np.empty(_ROOM_FOR_BLAS, np.uint8)
+    try:
+        np.empty(_ROOM_FOR_BLAS, np.uint8)
+    except MemoryError:
+        raise MemoryError("there is too little memory left for a sparse factorisation") from None
     from scipy.linalg import lapack
 
     # SciPy and NumPy may each have a copy of it.

@@ -2,8 +2,9 @@
 
 import functools
 import numbers
+import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, cast
 
@@ -14,9 +15,10 @@ from ..engine import Bound, Engine
 from ..errors import ProblemError
 from ..layout import ByName, Layout, PointLike, as_numbers
 from ..problem.columns import NewValues, is_one_table
+from ..problem.table.table import Table
 from ..result import Result
 from ..solver.options import Options
-from .chunks import find_results, threads_help
+from .chunks import bind_row, find_results, threads_help
 from .parcel import identity
 from .progress import Progress
 from .workers import Workers
@@ -34,7 +36,7 @@ def solve_many(
     """A result for each start, in order. Row ``k`` is solved with the seed ``seed + k``."""
     options = Options(**solve_options)
     points = _read_starts(starts, engine.layout)
-    sweep = _read_sweep(parameters, len(points))
+    sweep = _read_sweep(engine, parameters, len(points))
     if not len(points):
         return []
     shared = engine.settled(cast(NewValues | None, parameters)) if sweep is None else None
@@ -69,14 +71,23 @@ def _read_starts(starts: Any, layout: Layout) -> np.ndarray:
     return np.array([layout.flatten(start, f"starts[{row}]") for row, start in enumerate(starts)])
 
 
-def _read_sweep(parameters: object, rows: int) -> list[ByName] | None:
+def _read_sweep(engine: Engine, parameters: object, rows: int) -> list[Any] | None:
     """Each row's own parameters, or None if one mapping serves them all."""
     if parameters is None or is_one_table(parameters) or not np.iterable(parameters):
         return None
     sweep = list(parameters)
     if len(sweep) != rows:
         raise ProblemError(f"there are {rows} starts but {len(sweep)} sets of parameters; give one set, or one each")
-    return sweep
+
+    # A worker may have another directory, or another disk. A row that cannot be read carries its error.
+    @functools.cache
+    def read(table: Any) -> ByName | ProblemError | None:
+        try:
+            return engine.settled(table)
+        except ProblemError as error:
+            return error
+
+    return [read(cast(Hashable, row)) if isinstance(row, Table | str | os.PathLike) else row for row in sweep]
 
 
 def _repeated(sweep: list[ByName]) -> list[object]:
@@ -91,7 +102,7 @@ def _first_sound_row(engine: Engine, sweep: list[ByName]) -> Bound:
     errors = []
     for parameters in sweep:
         try:
-            return engine.bind(parameters)
+            return bind_row(engine, parameters)
         except ProblemError as error:
             errors.append(error)
     raise errors[0]

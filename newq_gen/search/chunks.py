@@ -88,12 +88,18 @@ def find_results(
         try:
             if not is_finite[row]:
                 engine.layout.start(starts[row])
-            bounds.append(shared if sweep is None else engine.bind(sweep[row]))
+            bounds.append(shared if sweep is None else bind_row(engine, sweep[row]))
         except ProblemError as error:
             refused[row] = _refusal(engine.layout, starts[row], options, error)
     good = [row for row in range(len(starts)) if row not in refused]
     solved = _solve(bounds, options, starts[good], seeds if seeds is None else seeds[good], stop)
     return [refused.get(row) or next(solved) for row in range(len(starts))]
+
+
+def bind_row(engine: Engine, parameters: ByName | ProblemError) -> Bound:
+    if isinstance(parameters, ProblemError):
+        raise parameters
+    return engine.bind(parameters)
 
 
 def _solve(

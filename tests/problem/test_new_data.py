@@ -2,6 +2,7 @@
 
 import pickle
 import runpy
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
@@ -88,6 +89,16 @@ def test_many_solves_read_their_table_once(model, tmp_path):
     assert np.allclose([result.x for result in results], [3, 4])
     with pytest.warns(UserWarning, match="1 row of 3"):
         assert np.allclose([result.x for result in model.solve_many(starts[:2], parameters=paths)], [[3, 4], [5, 1]])
+
+
+def test_the_files_of_a_sweep_are_read_by_the_caller(model, tmp_path, monkeypatch):
+    (tmp_path / "run.csv").write_text("t,y\n0,1\n1,6\n")
+    with ProcessPoolExecutor(1) as pool:
+        pool.submit(int).result()  # so that the worker stays in this directory
+        monkeypatch.chdir(tmp_path)
+        good, bad = model.solve_many(np.ones((2, 2)), parameters=["run.csv", "lost.csv"], executor=pool)
+    assert good.x == pytest.approx([5, 1])
+    assert not bad.success and "lost.csv" in bad.message
 
 
 def test_a_misspelt_name_is_not_taken_for_a_spare_column(model):

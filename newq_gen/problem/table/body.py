@@ -1,8 +1,9 @@
 """The rows below a header: which of them are data, and whether each cell is surely in its column."""
 
+import itertools
 import re
-from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, cast
 
 from ...errors import ProblemError
 from ...runtime.rows import count_of
@@ -32,15 +33,14 @@ class Body:
         self._layout, self._wanted = layout, wanted
         self._noted: list[Row] = []
 
-        latest: deque[Row] = deque()  # rows wait here until it is clear that they are not the foot
-        for piece in self._data(rows_and_blocks(layout, mark)):
-            if isinstance(piece, Plain):
-                self.plain.append(piece)
+        latest: list[Any] = []  # rows wait here until it is clear that they are not the foot
+        for kind, pieces in itertools.groupby(self._data(rows_and_blocks(layout, mark)), type):
+            if kind is Plain:
+                self.plain += cast(Iterable[Plain], pieces)
                 self._keep(latest, len(latest))
-            else:
-                latest.append(piece)
-                if len(latest) > 2 * _MOST_FOOT_ROWS:
-                    self._keep(latest, _MOST_FOOT_ROWS)
+            while more := list(itertools.islice(pieces, _MOST_FOOT_ROWS)):
+                latest += more
+                self._keep(latest, max(len(latest) - _MOST_FOOT_ROWS, 0))
         self._keep(latest, len(latest) - count_foot(layout, latest))
         if not self.lines:
             raise ProblemError(f"there are no rows of numbers below the header in {layout.grid.place(layout.line)}")
@@ -77,21 +77,22 @@ class Body:
                 raise ProblemError(f"every row from {where} on begins with a comment mark ({' '.join(COMMENT_MARKS)})")
             self.remarks.append(f"left out {count_of(len(lookalikes), 'row')} with a comment mark, first {where}")
 
-    def _keep(self, latest: deque[Row], count: int) -> None:
+    def _keep(self, latest: list[Row], count: int) -> None:
+        """Take the first ``count`` rows out of ``latest``, and into the columns."""
         layout = self._layout
         regular = None if layout.ends_in_words or layout.grid.sheet is not None else layout.width
-        targets = [(cells.append, place) for cells, place in zip(self.cells.values(), layout.places, strict=True)]
-        for _ in range(count):
-            line, cells = latest.popleft()
-            if len(cells) != regular:
-                if _continues_merged_row(layout.used(cells)):
-                    continue
-                if layout.grid.sheet is None:
-                    self._require_alignment(line, cells)
-                cells = [*cells, *[""] * (layout.width - len(cells))]
-            self.lines.append(line)
-            for append, place in targets:
-                append(cells[place])
+        rows = list(filter(None, [row if len(row[1]) == regular else self._evened(*row) for row in latest[:count]]))
+        del latest[:count]
+        self.lines += [line for line, _ in rows]
+        for column, place in zip(self.cells.values(), layout.places, strict=True):
+            column += [cells[place] for _, cells in rows]
+
+    def _evened(self, line: int, cells: Sequence[Cell]) -> Row | None:
+        if _continues_merged_row(self._layout.used(cells)):
+            return None
+        if self._layout.grid.sheet is None:
+            self._require_alignment(line, cells)
+        return line, [*cells, *[""] * (self._layout.width - len(cells))]
 
     def _require_alignment(self, line: int, cells: Sequence[Cell]) -> None:
         """A row of another length than the header counts if each cell is still of its column's kind."""
