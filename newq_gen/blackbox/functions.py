@@ -105,17 +105,21 @@ class BlackBox:
             point.share = min(self._noise() / presumed, 1.0) if presumed > _MATERIAL * abs(point.fun) else 1.0
         return np.array([point.share * self._presumed(x)])
 
+    def _sizes(self, x: np.ndarray) -> np.ndarray:
+        return np.maximum(abs(x), self._least_sizes)
+
     def _presumed(self, x: np.ndarray) -> float:
-        sizes = np.maximum(abs(x), self._least_sizes)
+        sizes = self._sizes(x)
         return EPSILON * sizes @ (abs(self._latest) @ sizes)
 
     def _noise(self) -> float:
         """How far the values close by stray from Taylor's prediction; infinite unless they clearly follow it."""
         point, errors = self._point, []
-        sizes = np.maximum(abs(point.x), self._least_sizes)
+        sizes = self._sizes(point.x)
         for share in np.random.default_rng(0).uniform(-1, 1, (_PROBES, sizes.size)):
             moved = point.x + _PROBE * np.copysign(1 + abs(share), share) * sizes
-            move = (moved := np.clip(moved, *self._box) if self._box else moved) - point.x
+            moved = np.clip(moved, *self._box) if self._box else moved
+            move = moved - point.x
             change = point.jac @ move + move @ (self._latest @ move) / 2
             errors.append(abs(self._value(moved) - point.fun - change))
             if not errors[-1] < _FOLLOWS * abs(change):

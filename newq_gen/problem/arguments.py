@@ -84,7 +84,7 @@ def resolve(key: Any, usage: Usage, what: str) -> sp.Basic:
         raise ProblemError(
             f"{what} {key!s:.60} must be a Symbol, an IndexedBase, a MatrixSymbol, a function of time or a name"
         )
-    times = {time_of(function).name for function in usage.functions.values()}
+    times = (time_of(function).name for function in usage.functions.values())
     if key not in usage.symbols and key not in usage.sizes and key not in times:
         known = listing(sorted(usage.symbols, key=natural_order)) or "no symbols"
         raise ProblemError(f"{what} {key} is not in the formula, which has {known}")

@@ -6,15 +6,16 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import sympy as sp
 
 from ..layout import ByName, listing, name_of
 from ..runtime.rows import is_series, paired, warn_caller
-from .table.file import read_file
 from .table.frame import Frame, as_column
 from .table.table import Table
 
 # The parameters of one call. Those of a fit may be a whole table.
 NewValues: TypeAlias = ByName | Table | str | os.PathLike[str]
+TABLE_OR_PATH = Table, str, os.PathLike
 
 
 class Columns(NamedTuple):
@@ -28,10 +29,12 @@ class Columns(NamedTuple):
 def load_columns(data: Any, names: Sequence[str], sigma: object = None) -> Columns:
     """The named columns, and ``sigma``: a number, an array, or a column's name or symbol."""
     table = data if isinstance(data, Table) else Table(data)
-    sigma_name = name_of(sigma) if isinstance(sigma, str) or getattr(sigma, "is_Symbol", False) else None
+    sigma_name = column_name(sigma)
     wanted = table.wanted(list(dict.fromkeys([*names, sigma_name] if sigma_name is not None else names)))
     given: dict[str, Any] = {}
     if table.is_file:
+        from .table.file import read_file  # a fit of arrays, or no fit at all, need not import the reader
+
         given |= read_file(table.source, wanted, table.decimal, table.sheet, sigma_name)
     else:
         given |= Frame(table.source).require(wanted)
@@ -42,6 +45,11 @@ def load_columns(data: Any, names: Sequence[str], sigma: object = None) -> Colum
     columns = {name: as_column(column, name, table.decimal) for name, column in given.items()}
     deviations = None if sigma_name is None else columns[sigma_name]
     return Columns({name: columns[name] for name in names}, deviations, _labels(list(given.values())))
+
+
+def column_name(sigma: object) -> str | None:
+    """None for a ``sigma`` that is given as numbers."""
+    return name_of(sigma) if isinstance(sigma, str | sp.Symbol) else None
 
 
 def _labels(columns: Sequence[Any]) -> np.ndarray | None:
@@ -55,7 +63,7 @@ def is_one_table(given: Any) -> bool:
     """A mapping, a data frame, a structured array or a file, and no sequence of them."""
     is_frame = any(hasattr(type(given), each) for each in ("items", "columns", "column_names"))
     is_structured = isinstance(given, np.ndarray) and given.dtype.names is not None
-    return is_frame or is_structured or isinstance(given, Table | str | os.PathLike)
+    return is_frame or is_structured or isinstance(given, TABLE_OR_PATH)
 
 
 @dataclass(frozen=True)
@@ -69,7 +77,7 @@ class NewData:
     labels: np.ndarray | None
 
     def __call__(self, given: Any) -> ByName:
-        if isinstance(given, Table | str | os.PathLike):
+        if isinstance(given, TABLE_OR_PATH):
             return load_columns(given, self.columns).by_name
         if not is_one_table(given):
             return given  # to be refused

@@ -20,7 +20,7 @@ from ..runtime.rows import complete_rows, require_rows
 from ..runtime.sampling import Sampler
 from . import arguments
 from .arguments import Bounds, Formula, Starts, Variables
-from .columns import NewData, load_columns
+from .columns import NewData, column_name, load_columns
 from .dynamic import with_symbols_for_functions
 from .flat import flattened, unflattened
 from .portable import portable
@@ -136,7 +136,7 @@ class Problem:
             raise ProblemError(f"{listing(arrays)} is an array, so it cannot be a column; give it among the parameters")
         self._settle(usage, None, start, parameters, bounds)
         given = load_columns(data, self.columns, sigma)
-        sigma_name = name_of(sigma) if isinstance(sigma, str | sp.Symbol) else None
+        sigma_name = column_name(sigma)
         columns, deviations = complete_rows(given.by_name, given.sigma, sigma_name or "sigma")
         self.parameters |= columns
         if deviations is not None:

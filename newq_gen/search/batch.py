@@ -2,7 +2,6 @@
 
 import functools
 import numbers
-import os
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -14,8 +13,7 @@ from numpy.typing import ArrayLike
 from ..engine import Bound, Engine
 from ..errors import ProblemError
 from ..layout import ByName, Layout, PointLike, as_numbers
-from ..problem.columns import NewValues, is_one_table
-from ..problem.table.table import Table
+from ..problem.columns import TABLE_OR_PATH, NewValues, is_one_table
 from ..result import Result
 from ..solver.options import Options
 from .chunks import bind_row, find_results, threads_help
@@ -87,7 +85,7 @@ def _read_sweep(engine: Engine, parameters: object, rows: int) -> list[Any] | No
         except ProblemError as error:
             return error
 
-    return [read(cast(Hashable, row)) if isinstance(row, Table | str | os.PathLike) else row for row in sweep]
+    return [read(cast(Hashable, row)) if isinstance(row, TABLE_OR_PATH) else row for row in sweep]
 
 
 def _repeated(sweep: list[ByName]) -> list[object]:

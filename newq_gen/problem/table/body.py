@@ -110,7 +110,7 @@ class Body:
             remedy = "write NaN for a missing value, and put # before a line that is no data"
         else:
             # A note beside the row begins with a word, unless the last column holds notes anyway.
-            runs_on = layout.holds_numbers.get(last) is False and last not in layout.places and cells[last] != ""
+            runs_on = layout.ends_in_notes and cells[last] != ""
             is_usual = len(cells) == layout.usual_length and count <= width
             if is_usual or ((runs_on or not is_number(layout.surplus(cells))) and layout.keeps_kinds(cells)):
                 if not (runs_on or layout.grid.shows_gaps):

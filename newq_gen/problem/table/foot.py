@@ -21,8 +21,9 @@ def count_foot(layout: TableLayout, rows: Sequence[Row]) -> int:
 
     A block of statistics begins with a label such as "Mean", has such labels in half of its rows, and repeats none.
     """
-    closing = sum(1 for _ in itertools.takewhile(lambda row: _is_closing(layout, row[1]), reversed(rows)))
-    last = list(itertools.islice(reversed(rows), closing, closing + _MOST_SUMMARY_ROWS))
+    upwards = rows[::-1]
+    closing = _count_closing(layout, upwards)
+    last = upwards[closing : closing + _MOST_SUMMARY_ROWS]
     labels = [summary_label(layout, cells) for _, cells in last]
     count = max(
         (k for k in range(1, len(last) + 1) if labels[k - 1] and 2 * sum(map(bool, labels[:k])) >= k), default=0
@@ -31,8 +32,7 @@ def count_foot(layout: TableLayout, rows: Sequence[Row]) -> int:
     above = [cells for line, cells in layout.numeric_rows if count and line < last[count - 1][0]]
     if not above or len(set(words)) < len(words) or any(summary_label(layout, cells) for cells in above):
         return closing
-    earlier = itertools.islice(reversed(rows), closing + count, None)
-    return closing + count + sum(1 for _ in itertools.takewhile(lambda row: _is_closing(layout, row[1]), earlier))
+    return closing + count + _count_closing(layout, upwards[closing + count :])
 
 
 def summary_label(layout: TableLayout, cells: Sequence[Cell]) -> str | bool:
@@ -44,6 +44,10 @@ def summary_label(layout: TableLayout, cells: Sequence[Cell]) -> str | bool:
 def could_be_data(layout: TableLayout, cells: Sequence[Cell]) -> bool:
     """Whether a user might miss this row: it has a number, or something in each column that is used."""
     return any(map(is_number, cells)) or (len(cells) == layout.usual_length and all(layout.used(cells)))
+
+
+def _count_closing(layout: TableLayout, upwards: Sequence[Row]) -> int:
+    return sum(1 for _ in itertools.takewhile(lambda row: _is_closing(layout, row[1]), upwards))
 
 
 def _is_closing(layout: TableLayout, cells: Sequence[Cell]) -> bool:

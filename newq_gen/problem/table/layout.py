@@ -69,11 +69,16 @@ class TableLayout:
                     seen.setdefault(place, set()).add(is_number(cell))
         return {place: kinds.pop() for place, kinds in seen.items() if len(kinds) == 1}
 
+    @property
+    def ends_in_notes(self) -> bool:
+        """Whether the last column is free text that the fit does not use."""
+        last = self.width - 1
+        return self.holds_numbers.get(last) is False and last not in self.places
+
     @functools.cached_property
     def ends_in_words(self) -> bool:
-        """Whether the last column is free text between blanks, where it may have any number of words, or none."""
-        last = self.width - 1
-        return not self.grid.shows_gaps and self.holds_numbers.get(last) is False and last not in self.places
+        """Whether it ends in notes between blanks, where they may have any number of words, or none."""
+        return not self.grid.shows_gaps and self.ends_in_notes
 
     @functools.cached_property
     def places(self) -> list[int]:

@@ -28,20 +28,20 @@ def numbered_layouts(grid: Grid, head: Sequence[Row], wanted: Mapping[str, str])
     has_header = any(line < rows[0][0] and filled_width(cells) == width for line, cells in head)
     has_corner = not has_header and {cells[0] == "" for _, cells in rows[1:]} == {False}
     above = list(itertools.takewhile(lambda row: _stands_above(row[1], usual, has_corner), rows))
-    found = counted(wanted, width)
+    by_number = counted(wanted, width)
+    all_count = len(by_number) == len(wanted)
     # Numbers that count no column are headings, so a first row that has them all is no data.
-    if not above and len(found) < len(wanted) == len(match_headings(wanted, as_texts(rows[0][1]))):
+    if not (above or all_count) and len(match_headings(wanted, as_texts(rows[0][1]))) == len(wanted):
         above = rows[:1]
     headings = as_texts(above[-1][1]) if above else [""] * width
-    if len(found) < len(wanted):
-        found = match_or_count(wanted, headings)
+    found = by_number if all_count else match_or_count(wanted, headings)
     if len(found) < len(wanted) or len(above) == len(rows):
         return
     start, first = rows[len(above)]
     sample = sample_of(row for row in head if row[0] >= start)
     layout = TableLayout(grid, start - 1, [""] * width, found, "", sample)
-    doubt = heading_or_number(wanted, headings, found) if found == counted(wanted, width) else ""
-    if not doubt and found == counted(wanted, width) and above and layout.explains(above[-1][1]):
+    doubt = heading_or_number(wanted, headings, found) if all_count else ""
+    if not doubt and all_count and above and layout.explains(above[-1][1]):
         doubt = f"{grid.place(above[-1][0])} has numbers, but is unlike the rows below, so it was taken for headings"
     if not above and _may_be_headings(layout.used(first), [layout.used(cells) for cells in layout.explained[1:]]):
         doubt = f"{grid.place(start)} was taken for data; if its whole numbers are headings, put # before it"
