@@ -74,7 +74,7 @@ class NativeSolver:
         self._kind, self._objective, self._kernels, self._fallback = kind, objective, kernels, fallback
         self._size = size = objective.layout.size
         self._brief = _HEAD + 2 * size
-        self._full = self._brief + size * (size + 1) + (size * size + 1) * kind.has_data
+        self._full = self._brief + size * (size + 1) + (size * size + 1) * kind.has_covariance
         self._bounds = objective.bounds and tuple(map(np.ascontiguousarray, objective.bounds))
         bounds = [side.ctypes.data for side in self._bounds] if self._bounds else [0, 0]
         functions = (kernels.functions.get(name, 0) for name in _KERNELS)
@@ -154,7 +154,7 @@ class NativeSolver:
         result = Result(
             x, fun, jac, hess, status, message, int(nit), int(nfev), options.method, seconds, objective.layout, trace
         )
-        if self._kind.has_data:
+        if self._kind.has_covariance:
             if len(record) == brief:
                 return finish_fit(objective, result, *covariance_at(objective, x))
             return finish_fit(objective, result, record[end:-1].reshape(size, size), int(record[-1]))

@@ -1,6 +1,7 @@
 """A problem as nodes, still in the shape in which it was written."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,13 @@ from .text import describe
 _STATEMENT_LENGTH = 1500
 
 
+class Family(NamedTuple):
+    """Rows of a vector: each pass of ``loops``, the outermost first, gives ``terms`` in turn."""
+
+    loops: tuple[Loop, ...]
+    terms: list[Node]
+
+
 @dataclass
 class Formula:
     graph: Graph
@@ -26,7 +34,11 @@ class Formula:
     size: int  # how many variables there are, a complex one counting once
     variables: list[Array]
     parameters: list[Array]
-    objective: Node  # for roots, the function g
+    objective: Node  # for roots, the function g; for a vector function, 0
+    families: list[Family] = field(default_factory=list)  # the residuals before any loss, or a function's outputs
+    # With a loss, the same rows scaled so that their squares add up to the objective. A pass is one of its terms.
+    robust: list[Family] = field(default_factory=list)
+    shape: tuple[int, ...] = (-1,)  # of a function's value, as ``reshape`` takes it
     residuals: list[Node] = field(default_factory=list)  # a fit has one, inside the loop over its rows
     rows: Loop | None = None
     known_sizes: dict[Node, int] = field(default_factory=dict)  # the default number of rows
@@ -87,6 +99,7 @@ def lower_problem(problem: Problem) -> Formula:
         formula.objective = graph.reduce("sum", *rows, formula.objective) * (1 / length if kind.is_mean else 1)
     if kind.is_least_squares:
         formula.residuals = terms
+        formula.families = [Family((rows,) * kind.has_data, [term]) for term in terms]
     if kind.has_data:
         formula.rows, formula.known_sizes = rows, {count: length}
     return formula

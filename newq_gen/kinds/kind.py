@@ -26,14 +26,15 @@ class ProblemKind:
     name: str
     task: str  # what a generated file says that it does
     subject: str = "the objective"  # what a message calls one of its expressions
-    solve: Solve  # in Python
-    solve_sparse: Solve | None = None  # the same, if the Hessian may be sparse
+    solve: Solve | None  # in Python; None if there is nothing to solve
+    solve_sparse: Solve | None = None  # the same, if the Hessian or the Jacobian may be sparse
     run: type[Run] | None = None  # the class that is translated to C
     largest_in_c: int = 0  # up to this many variables that is quicker than Python, which has LAPACK
     # From the expressions and sigma to the terms, in any arithmetic.
     terms: "Terms" = lambda expressions, sigma: expressions
     is_least_squares: bool = False  # the objective is the sum of the terms' squares
     has_data: bool = False  # it has a term for each row of a table, whose length may change
+    has_covariance: bool = False  # its result has errors
     is_mean: bool = False  # it is the mean of a term over a batch of samples
     is_complex: bool = False  # it is the squared modulus of a function of one complex variable
     seeks_zero: bool = False  # only a minimum of 0 is an answer

@@ -1,7 +1,7 @@
 """What a solver knows of a problem."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -18,7 +18,9 @@ class Kernels:
     # Bounds on the rounding errors: one for each equation, or else one for the value or a root's function.
     rounding: Callable[[np.ndarray], np.ndarray]
     gradient: Callable[[np.ndarray], np.ndarray] | None = None  # where it is much cheaper than ``derivatives``
-    residuals: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]] | None = None  # with their Jacobian
+    # The residuals whose squares add up to the value, with their Jacobian and without. A sparse one keeps its pattern.
+    residuals: Callable[[np.ndarray], tuple[np.ndarray, Hessian]] | None = None
+    residual_values: Callable[[np.ndarray], np.ndarray] | None = None
     holomorphic: Callable[[complex], tuple[complex, complex, complex]] | None = None  # g, g' and g''
 
 
@@ -28,5 +30,8 @@ class Objective(Kernels):
     bounds: tuple[np.ndarray, np.ndarray] | None = None
     explain: Callable[[np.ndarray], str] | None = None  # says what is not finite at a point, as "log(x - 3) is nan"
     has_sigma: bool = False  # a fit's residuals are divided by absolute standard deviations
+    # With a robust loss, runs of its terms: how many there are in each, and how many residuals one of them has.
+    loss_terms: Sequence[tuple[int, int]] = ()
+    plans: dict[str, object] = field(default_factory=dict)  # what solves learn of the patterns; a model's share it
     resample: Callable[[np.random.Generator], "Objective"] | None = None  # an expectation on a fresh batch
     batch: int = 0  # the samples in one
