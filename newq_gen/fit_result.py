@@ -2,18 +2,32 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .layout import Layout, listing
 from .result import Result, Status
+from .solver.least_squares.covariance import dense_sandwich
 from .solver.objective import Objective
 
 _STRONG_CORRELATION = 0.9
 _MOST_CORRELATIONS = 6
-_NO_BEST_FIT = (
+
+
+class Wording(NamedTuple):
+    """What a message adds for each cause of infinite errors, and what it says if the solve diverges."""
+
+    undetermined: str
+    no_scatter: str
+    diverged: str
+
+
+_OF_A_FIT = Wording(
+    " The data cannot determine {names}, so {whose} infinite; fix a value, or simplify the model.",
+    " No rows are left over to show the scatter, so the errors are infinite; add rows, or give sigma.",
     "No best fit was found this way: a parameter runs off, or is so far out that the model no longer responds to it. "
-    "Start with a curve nearer to the data, add bounds, or simplify the model."
+    "Start with a curve nearer to the data, add bounds, or simplify the model.",
 )
 
 
@@ -24,6 +38,7 @@ class FitResult(Result):
     degrees_of_freedom: int = 0
     has_sigma: bool = False
     bounds: tuple[np.ndarray, np.ndarray] | None = None
+    has_loss: bool = False
 
     @property
     def reduced_chi_square(self) -> float:
@@ -31,25 +46,28 @@ class FitResult(Result):
         return self.fun / self.degrees_of_freedom if self.degrees_of_freedom > 0 else math.nan
 
     def _facts(self) -> list[tuple[str, ...]]:
+        status, *others = [fact for fact in super()._facts() if fact[0] not in ("value", "gradient norm")]
+        return [status, *self._quality(), *others]
+
+    def _quality(self) -> list[tuple[str, str]]:
         reduced = f"{self.reduced_chi_square:.4g}" + ("" if self.has_sigma else " (no sigma: errors are scaled by it)")
-        quality = [
-            ("chi-square" if self.has_sigma else "sum of squares", f"{self.fun:.10g}"),
+        return [
+            ("loss" if self.has_loss else "chi-square" if self.has_sigma else "sum of squares", f"{self.fun:.10g}"),
             ("degrees of freedom", str(self.degrees_of_freedom)),
-            *([("reduced chi-square", reduced)] if self.degrees_of_freedom > 0 else []),
+            *([("reduced chi-square", reduced)] if self.degrees_of_freedom > 0 and not self.has_loss else []),
             *(self._correlations() if self.success else []),
         ]
-        status, *others = [fact for fact in super()._facts() if fact[0] not in ("value", "gradient norm")]
-        return [status, *quality, *others]
 
     def _correlations(self) -> list[tuple[str, str]]:
         assert self.covariance is not None
         with np.errstate(all="ignore"):
             errors = np.sqrt(self.covariance.diagonal())
             correlation = np.triu(self.covariance / errors / errors[:, None], 1)
-        pairs = sorted(np.argwhere(abs(correlation) >= _STRONG_CORRELATION), key=lambda at: -abs(correlation[*at]))
-        texts = [f"{self.layout.label(i)} and {self.layout.label(j)}: {correlation[i, j]:+.4f}" for i, j in pairs]
-        if len(texts) > _MOST_CORRELATIONS:
-            texts[_MOST_CORRELATIONS - 1 :] = [f"{len(texts) - _MOST_CORRELATIONS + 1} more"]
+        pairs = np.argwhere(abs(correlation) >= _STRONG_CORRELATION)
+        shown = pairs[np.argsort(-abs(correlation[*pairs.T]), kind="stable")[:_MOST_CORRELATIONS]]
+        texts = [f"{self.layout.label(i)} and {self.layout.label(j)}: {correlation[i, j]:+.4f}" for i, j in shown]
+        if len(pairs) > _MOST_CORRELATIONS:
+            texts[-1] = f"{len(pairs) - _MOST_CORRELATIONS + 1} more"
         return [("" if row else "strong correlations", text) for row, text in enumerate(texts)]
 
     def _variables(self) -> list[tuple[str, ...]]:
@@ -84,28 +102,44 @@ def rounded_to_error(number: float, error: float) -> tuple[str, str]:
 
 def finish_fit(objective: Objective, result: Result, inverse: np.ndarray, freedom: int) -> FitResult:
     """Add the uncertainties, from the inverse of J'J and the degrees of freedom."""
-    freedom = int(freedom)
-    fit = FitResult(**vars(result), degrees_of_freedom=freedom, has_sigma=objective.has_sigma, bounds=objective.bounds)
-    variance = 1.0 if objective.has_sigma else result.fun / freedom if freedom > 0 else math.inf
+    return with_errors(FitResult(**vars(result)), objective, inverse, freedom, _OF_A_FIT)
+
+
+def with_errors(fit: FitResult, objective: Objective, inverse: np.ndarray, freedom: int, words: Wording) -> FitResult:
+    fit.degrees_of_freedom, fit.has_sigma, fit.bounds = int(freedom), objective.has_sigma, objective.bounds
+    if objective.loss_terms:
+        with np.errstate(all="ignore"):
+            fit.has_loss, inverse = True, dense_sandwich(objective, fit.x, fit.hess, inverse, fit.degrees_of_freedom)
+    variance = residual_variance(fit)
     if variance * sum(inverse.diagonal().tolist()) < math.inf:
         fit.covariance = variance * inverse
     else:
-        with np.errstate(all="ignore"):
-            fit.covariance = np.where(np.isinf(inverse) | (inverse == 0), inverse, variance * inverse)
-        if result.success:
-            fit.message += _why_infinite(objective.layout, np.isinf(inverse.diagonal()), variance)
-    if result.status == Status.DIVERGED:
-        fit.message = _NO_BEST_FIT
+        fit.covariance = times_variance(inverse, variance)
+        if fit.success:
+            fit.message += _why_infinite(objective.layout, np.isinf(inverse.diagonal()), variance, words)
+    if fit.status == Status.DIVERGED:
+        fit.message = words.diverged
     fit.errors = objective.layout.values(np.sqrt(fit.covariance.diagonal()))
     return fit
 
 
-def _why_infinite(layout: Layout, is_lost: np.ndarray, variance: float) -> str:
+def residual_variance(fit: FitResult) -> float:
+    """What the inverse of J'J is multiplied by. A sandwich has the scatter in it already."""
+    if fit.has_sigma and not fit.has_loss:
+        return 1.0
+    return math.inf if fit.degrees_of_freedom <= 0 else 1.0 if fit.has_loss else fit.fun / fit.degrees_of_freedom
+
+
+def times_variance(inverse: np.ndarray, variance: float) -> np.ndarray:
+    """A fixed variable's 0 and an undetermined one's infinity stay, whatever the variance."""
+    with np.errstate(all="ignore"):
+        return np.where(np.isinf(inverse) | (inverse == 0), inverse, variance * inverse)
+
+
+def _why_infinite(layout: Layout, is_lost: np.ndarray, variance: float, words: Wording) -> str:
     reasons = ""
     if is_lost.any():
         names = listing(layout.label(i) for i in np.flatnonzero(is_lost).tolist())
         whose = "its error is" if is_lost.sum() == 1 else "their errors are"
-        reasons += f" The data cannot determine {names}, so {whose} infinite; fix a value, or simplify the model."
-    if variance == math.inf:
-        reasons += " No rows are left over to show the scatter, so the errors are infinite; add rows, or give sigma."
-    return reasons
+        reasons += words.undetermined.format(names=names, whose=whose)
+    return reasons + words.no_scatter * (variance == math.inf)

@@ -2,6 +2,7 @@
 
 import html
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
@@ -98,6 +99,21 @@ class Result:
 
     def _repr_html_(self) -> str:
         return f"<p>{html.escape(self.message)}</p>{_html_table(self._facts())}{_html_table(self._variables())}"
+
+
+class DeferredResult(Result):
+    """Where the solver never formed the Hessian, ``hess`` is made when it is first read, or pickled."""
+
+    def defer_hessian(self, make: Callable[[], Hessian]) -> None:
+        del self.hess
+        self._make_hessian = make
+
+    @cached_property
+    def hess(self) -> Hessian:  # type: ignore[override]
+        return self._make_hessian()
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_make_hessian"} | {"hess": self.hess}
 
 
 def duration_text(seconds: float) -> str:

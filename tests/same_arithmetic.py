@@ -167,7 +167,8 @@ def python_on_c_arithmetic():
                 patch.setattr(module, "matmul", matmul, raising=False)
                 for qualified, code in with_products_as_calls(module).items():
                     if "matmul" in code.co_names and "<" not in qualified:
-                        patch.setattr(functools.reduce(getattr, qualified.split("."), module), "__code__", code)
+                        function = functools.reduce(getattr, qualified.split("."), module)
+                        patch.setattr(getattr(function, "func", function), "__code__", code)
         yield
 
 

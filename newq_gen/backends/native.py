@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..fit_result import finish_fit
 from ..kinds import ProblemKind
 from ..kinds.fit import covariance_at
 from ..linalg.arrays import norm
@@ -154,10 +153,10 @@ class NativeSolver:
         result = Result(
             x, fun, jac, hess, status, message, int(nit), int(nfev), options.method, seconds, objective.layout, trace
         )
-        if self._kind.has_covariance:
+        if add_errors := self._kind.add_errors:
             if len(record) == brief:
-                return finish_fit(objective, result, *covariance_at(objective, x))
-            return finish_fit(objective, result, record[end:-1].reshape(size, size), int(record[-1]))
+                return add_errors(objective, result, *covariance_at(objective, x))
+            return add_errors(objective, result, record[end:-1].reshape(size, size), int(record[-1]))
         return result
 
 

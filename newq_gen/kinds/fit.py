@@ -34,5 +34,5 @@ KIND = ProblemKind(
     terms=lambda sides, sigma: [(sides[1] - sides[0]) / sigma],
     is_least_squares=True,
     has_data=True,
-    has_covariance=True,
+    add_errors=finish_fit,
 )

@@ -34,11 +34,16 @@ class ProblemKind:
     terms: "Terms" = lambda expressions, sigma: expressions
     is_least_squares: bool = False  # the objective is the sum of the terms' squares
     has_data: bool = False  # it has a term for each row of a table, whose length may change
-    has_covariance: bool = False  # its result has errors
+    # Gives a result its errors, from the inverse of J'J and the degrees of freedom.
+    add_errors: Callable[[Objective, Result, np.ndarray, int], Result] | None = None
     is_mean: bool = False  # it is the mean of a term over a batch of samples
     is_complex: bool = False  # it is the squared modulus of a function of one complex variable
     seeks_zero: bool = False  # only a minimum of 0 is an answer
     takes_bounds: bool = True
+
+    @property
+    def has_covariance(self) -> bool:
+        return self.add_errors is not None
 
     @property
     def bounds_each_residual(self) -> bool:

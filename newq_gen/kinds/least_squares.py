@@ -1,16 +1,47 @@
 """Residuals whose sum of squares, or of a robust loss, is to be least."""
 
+import numpy as np
+
+from ..linalg.symmetric import Symmetric
+from ..result import Result
+from ..runtime.solving import Methods, complete
+from ..runtime.solving_sparse import complete_deferring
+from ..solver.host import Host
+from ..solver.least_squares.covariance import SparseCovariance
 from ..solver.least_squares.fit import FitRun
-from .fit import solve_fit
+from ..solver.least_squares.sparse_runs import SparseFitRun, SparseHost
+from ..solver.objective import Objective
+from ..solver.options import Options
+from ..squares_result import SparseSquaresResult, finish_squares
 from .kind import ProblemKind
+
+
+def solve_squares(objective: Objective, start: np.ndarray, options: Options, methods: Methods) -> Result:
+    with np.errstate(all="ignore"):
+        run = FitRun(Host(objective, options, Symmetric), start)
+        return finish_squares(objective, complete(run, methods), *run.unit_covariance())
+
+
+def solve_sparse_squares(objective: Objective, start: np.ndarray, options: Options, methods: Methods) -> Result:
+    with np.errstate(all="ignore"):
+        host = SparseHost(objective, options)
+        result = complete_deferring(SparseFitRun(host, start), methods, SparseSquaresResult)
+        (residuals, jacobian), terms = host.residuals(result.x), objective.loss_terms
+    hessian = result.hess if terms else None
+    result.defer_errors(
+        objective, SparseCovariance(residuals, jacobian.matrix, host.lower < host.upper, terms, hessian)
+    )
+    return result
+
 
 KIND = ProblemKind(
     name="least_squares",
     task="Minimises the sum of the squares of",
     subject="a residual",
-    solve=solve_fit,
+    solve=solve_squares,
+    solve_sparse=solve_sparse_squares,
     run=FitRun,
     largest_in_c=70,
     is_least_squares=True,
-    has_covariance=True,
+    add_errors=finish_squares,
 )

@@ -4,7 +4,8 @@ import functools
 
 import numpy as np
 
-from ..linalg.sparse import Elimination, SparseSymmetric
+from ..linalg.elimination import Elimination
+from ..linalg.sparse import SparseSymmetric
 from ..linalg.symmetric import Symmetric
 from ..result import Result
 from ..runtime.solving import Methods, complete
@@ -20,7 +21,7 @@ def solve_dense(objective: Objective, start: np.ndarray, options: Options, metho
 
 
 def solve_sparse(objective: Objective, start: np.ndarray, options: Options, methods: Methods) -> Result:
-    matrix = functools.partial(SparseSymmetric, Elimination())
+    matrix = functools.partial(SparseSymmetric, Elimination(objective.plans))
     return complete(MinimumRun(Host(objective, options, matrix), start), methods)
 
 

@@ -5,6 +5,8 @@ import numpy as np
 from .arrays import Jacobian, Rows, Square, Variables, reserve
 from .symmetric import Symmetric
 
+# A dependent column leaves a singular value of this many rounding errors, and of more with many rows.
+RANK_MARGIN = 16
 _QR_BLOCK = 8192  # rows at a time, which keeps the work in the processor's cache
 
 
@@ -24,6 +26,13 @@ def triangularise(jacobian: Jacobian, residuals: Rows) -> tuple[Square, Variable
 
 def column_lengths(matrix: Square) -> Variables:
     return np.sqrt(np.sum(matrix**2, axis=0))
+
+
+def finite_sizes(jacobian: Jacobian) -> Jacobian:
+    """The entries' sizes, with 0 for those that are not finite."""
+    if isinstance(jacobian, np.ndarray):
+        return np.where(np.isfinite(jacobian), abs(jacobian), 0.0)
+    return jacobian.finite_sizes()
 
 
 def decompose(triangle: Square, right: Variables, similar: Square) -> tuple[Variables, Square, Variables]:

@@ -1,4 +1,4 @@
-"""SuperLU for symmetric matrices, within its 32-bit counts, and with its lack of memory told from a zero pivot."""
+"""SuperLU, within its 32-bit counts, and with its lack of memory told from a zero pivot."""
 
 from typing import TYPE_CHECKING
 
@@ -14,9 +14,12 @@ _PRESUMED_FILL = 30  # it begins by setting aside this many entries for each one
 _BYTES_FOR_ENTRY = 24  # a number and an index, in L and in U
 
 
-def symmetric_lu(matrix: "csc_array", ordering: str, fill: float = 0) -> "SuperLU | None":
-    """None if a pivot is exactly 0. ``fill`` is about how many entries a factor will have."""
-    if factors := _splu(matrix, ordering):
+def pivoted_lu(matrix: "csc_array", ordering: str, threshold: float, fill: float = 0) -> "SuperLU | None":
+    """None if a pivot is exactly 0. ``fill`` is about how many entries a factor will have.
+
+    A pivot stays on the diagonal if it has the share ``threshold`` of its column's largest entry.
+    """
+    if factors := _splu(matrix, ordering, threshold):
         return factors
     # SuperLU reports a lack of memory by a count of bytes, which can wrap round to the number of a zero pivot.
     # A matrix that cannot be singular, and needs as much, tells the two apart.
@@ -31,12 +34,12 @@ def dominant_lu(matrix: "csc_array", ordering: str) -> "SuperLU":
 
     size = matrix.shape[0]
     pattern = type(matrix)((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
-    if factors := _splu((pattern + size * identity(size)).tocsc(), ordering):
+    if factors := _splu((pattern + size * identity(size)).tocsc(), ordering, 0.0):
         return factors
     raise _too_large(matrix)
 
 
-def _splu(matrix: "csc_array", ordering: str) -> "SuperLU | None":
+def _splu(matrix: "csc_array", ordering: str, threshold: float) -> "SuperLU | None":
     from scipy.sparse.linalg import splu
 
     # It counts the bytes of a workspace, 8 * panel + 20 for each row, in an int. The usual panel ends at 11.9e6 rows.
@@ -45,9 +48,9 @@ def _splu(matrix: "csc_array", ordering: str) -> "SuperLU | None":
         raise _too_large(matrix)
     # Some versions of SciPy give SuperLU no other type of index.
     matrix.indices, matrix.indptr = matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)
-    options = {"SymmetricMode": True, "Equil": False}
+    options = {"SymmetricMode": ordering != "COLAMD", "Equil": False}
     try:
-        return splu(matrix, ordering, diag_pivot_thresh=0.0, panel_size=panel, options=options)
+        return splu(matrix, ordering, diag_pivot_thresh=threshold, panel_size=panel, options=options)
     except (RuntimeError, MemoryError, SystemError) as error:
         # An allocation that aborts is a RuntimeError too, and a count of bytes that turns negative is a SystemError.
         if "singular" in str(error):
@@ -57,6 +60,6 @@ def _splu(matrix: "csc_array", ordering: str) -> "SuperLU | None":
 
 def _too_large(matrix: "csc_array") -> MemoryError:
     return MemoryError(
-        f"the sparse factorisation of the Hessian, with {matrix.shape[0]:,} rows and {matrix.nnz:,} entries, needs "
+        f"the sparse factorisation of a matrix with {matrix.shape[0]:,} rows and {matrix.nnz:,} entries needs "
         "more memory than SuperLU can get or count"
     )

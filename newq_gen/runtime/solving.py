@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import ProblemError
-from ..result import Result
+from ..result import Hessian, Result
 from ..solver.minimise.safe import newq_safe
 from ..solver.objective import Objective
 from ..solver.options import DEFAULT_METHOD, Options
@@ -44,18 +44,31 @@ def pick_method(
 
 def complete(run: Run, methods: Methods) -> Result:
     """Follow the method that the options name, from a run that has just begun."""
-    host, options = run.host, run.host.options
-    method, constants = pick_method(options, methods, host.objective.bounds)
+    follow_method(run, methods)
+    return Result(**result_fields(run), hess=final_hessian(run))
+
+
+def follow_method(run: Run, methods: Methods) -> None:
+    options = run.host.options
+    method, constants = pick_method(options, methods, run.host.objective.bounds)
     with np.errstate(all="ignore"):
         while run.outcome is RUNNING:
             run.outcome = run.solve() if options.method == DEFAULT_METHOD else run.review(method(run, **constants))
         run.finish(run.outcome)
-    x, fun, jac, hess, undefined = run.point
-    entries = host.objective.derivatives(x)[2] if undefined.any() else hess.entries
-    ending = run.outcome.status, describe(run.outcome, host.objective, run.fault), run.nit, run.nfev, options.method
-    return Result(
-        x, float(fun), jac, entries, *ending, time.perf_counter() - host.began, host.objective.layout, host.trace
-    )
+
+
+def result_fields(run: Run) -> dict[str, Any]:
+    """All but the Hessian."""
+    host, point = run.host, run.point
+    ending = {"status": run.outcome.status, "message": describe(run.outcome, host.objective, run.fault)}
+    effort = {"nit": run.nit, "nfev": run.nfev, "method": host.options.method, "trace": host.trace}
+    place = {"x": point.x, "fun": float(point.fun), "jac": point.jac, "layout": host.objective.layout}
+    return {**ending, **effort, **place, "seconds": time.perf_counter() - host.began}
+
+
+def final_hessian(run: Run) -> Hessian:
+    """With any entries that are not finite, which the solver has dropped."""
+    return run.host.objective.derivatives(run.point.x)[2] if run.point.undefined.any() else run.point.hess.entries
 
 
 def describe(outcome: Outcome, objective: Objective, fault: np.ndarray) -> str:

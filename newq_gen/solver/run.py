@@ -38,7 +38,7 @@ class Run:
     def __init__(self, host: Host, start: Variables) -> None:
         self.host, self.nit, self.nfev = host, 0, 0
         self.start = self.x = self.best = self.fault = np.clip(start, host.lower, host.upper)
-        self.point = self.evaluate(self.start)
+        self.point = self.visit(self.start)
         self.best_fun = self.point.fun
         self.outcome = RUNNING if np.isfinite(self.point.fun) else BAD_START
         if host.report(self.start, self.point.fun, self.point.jac, 0):
@@ -64,6 +64,10 @@ class Run:
         undefined = hess.drop_undefined(jac)
         return Point(x, fun, jac, hess, undefined)
 
+    def visit(self, x: Variables) -> Point:
+        """The same, where the Hessian may never be read."""
+        return self.evaluate(x)
+
     def rounding(self, x: Variables) -> float:
         """A bound on the rounding error of the value, or 0 where the formula gives none."""
         bound = self.host.rounding(x)
@@ -83,7 +87,7 @@ class Run:
 
     def move_to(self, x: Variables) -> bool:
         """As ``step_to``, and keep the derivatives there."""
-        self.point = self.evaluate(x)
+        self.point = self.visit(x)
         return self.step_to(x, self.point.fun, self.point.jac)
 
     def goes_on(self) -> bool:
@@ -97,4 +101,4 @@ class Run:
         is_verdict = outcome.is_success() or outcome.status in (Status.SADDLE, Status.NOT_A_ROOT, Status.STALLED)
         x = self.x if is_verdict else self.best
         if (x != self.point.x).any():
-            self.point = self.evaluate(x)
+            self.point = self.visit(x)

@@ -36,6 +36,11 @@ static void newq_column_lengths(int64_t n, const double *matrix, double *lengths
     for (int64_t j = 0; j < n; j++) lengths[j] = sqrt(newq_dot(n, matrix + j * n, matrix + j * n));
 }
 
+static void newq_finite_sizes(int64_t m, int64_t n, const double *jacobian, double *sizes)
+{
+    for (int64_t k = 0; k < m * n; k++) sizes[k] = newq_is_finite(jacobian[k]) ? fabs(jacobian[k]) : 0.0;
+}
+
 static void newq_gram(int64_t n, const double *matrix, double *gram)
 {
     for (int64_t j = 0; j < n; j++) newq_transposed_times(n, n, matrix, matrix + j * n, gram + j * n);

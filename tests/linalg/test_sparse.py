@@ -13,7 +13,8 @@ from support import i
 
 import newq_gen as nq
 from newq_gen.linalg import superlu
-from newq_gen.linalg.sparse import Elimination, SparseSymmetric
+from newq_gen.linalg.elimination import Elimination
+from newq_gen.linalg.sparse import SparseSymmetric
 
 N = 3000
 v = sp.IndexedBase("v", shape=(N,))
@@ -51,7 +52,7 @@ def test_a_factorisation_exists_just_where_the_matrix_is_positive_definite(name)
     hessian = scipy.sparse.csr_array(half + half.T + scipy.sparse.diags_array(rng.uniform(0.5, 1, size)))
     weights, vector = rng.uniform(0.5, 1, size) * (np.arange(size) != 7), rng.standard_normal(size)
     matrix = weights[:, None] * hessian.toarray() * weights + np.diag(weights == 0)
-    least, curvature = np.linalg.eigvalsh(matrix)[0], SparseSymmetric(Elimination(), hessian).scaled(weights)
+    least, curvature = np.linalg.eigvalsh(matrix)[0], SparseSymmetric(Elimination({}), hessian).scaled(weights)
     assert not curvature.factor(-least - 1e-6).exists()
     np.testing.assert_allclose(
         (matrix + (0.01 - least) * np.eye(size)) @ curvature.factor(0.01 - least).solve(vector), vector
@@ -102,7 +103,7 @@ def test_a_string_rests_on_an_obstacle():
 def laplacian(name, size=600):
     half = scipy.sparse.csr_array((np.ones(len(edges(name, size)[0])), edges(name, size)), (size, size))
     links = half + half.T
-    return SparseSymmetric(Elimination(), scipy.sparse.csr_array(scipy.sparse.diags_array(links.sum(axis=0)) - links))
+    return SparseSymmetric(Elimination({}), scipy.sparse.csr_array(scipy.sparse.diags_array(links.sum(axis=0)) - links))
 
 
 @pytest.mark.parametrize("name", ["star", "tree"])
@@ -153,12 +154,13 @@ def test_superlus_workspace_is_kept_within_its_count(monkeypatch):
 
 CRAMPED = """
 import resource, numpy as np, scipy.sparse.csgraph
-from newq_gen.linalg.sparse import Elimination, SparseSymmetric
+from newq_gen.linalg.elimination import Elimination
+from newq_gen.linalg.sparse import SparseSymmetric
 from newq_gen.linalg.symmetric import Symmetric
 
 size, every = 200_000, np.arange(200_000)
 half = scipy.sparse.csr_array((np.ones(size - 1), (every[1:], every[:-1] // 2)), (size, size))
-tree = SparseSymmetric(Elimination(), scipy.sparse.csr_array(half + half.T + 4 * scipy.sparse.identity(size)))
+tree = SparseSymmetric(Elimination({}), scipy.sparse.csr_array(half + half.T + 4 * scipy.sparse.identity(size)))
 for matrix in tree, Symmetric(np.eye(2500)):
     for megabytes in 0, 30, 70, 120, 10_000:
         used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()

@@ -16,7 +16,7 @@ from .scales import rescaled_start
 # An eigenvalue of the Hessian, scaled by the lengths of the Jacobian's columns, has a clear sign beyond this.
 _CLEAR_CURVATURE = 1e-11
 # Parameters are linear if their part of the Hessian is 2 J'J to this precision.
-_LINEAR_PRECISION = 1e-10
+LINEAR_PRECISION = 1e-10
 # They go straight to their best values if that changes the model by this many times its size, as a change of sign
 # does, and gains this share of the sum of squares. Other such steps tend to end in huge amplitudes that cancel.
 _LEAST_GROWTH, _LEAST_GAIN = 1.5, 0.1
@@ -29,9 +29,9 @@ _STALE_SCALES = 1e-64
 # Along a jump in the model, the two methods could take turns at slight gains for ever.
 _MOST_FAILURES = 3
 # A parameter whose whole effect is within so many rounding errors is tried at 0, where its slope must be the same.
-_NOISE_MARGIN, _SAME_SLOPE = 8, 1e-6
+NOISE_MARGIN, _SAME_SLOPE = 8, 1e-6
 # A parameter with more than this share in the null vectors cannot be determined, however ill-conditioned the rest.
-_MOST_LEAK = 1e-2
+MOST_LEAK = 1e-2
 
 
 class FitRun(SquaresRun):
@@ -42,26 +42,22 @@ class FitRun(SquaresRun):
         self.last = self.linearise(self.start)
 
     def solve(self) -> Outcome:
-        movable = self.host.lower < self.host.upper
-        linear = _linear_parameters(self.last, self.point, movable)
+        linear = self.first_linear_parameters()
         self._set_amplitudes(linear)
         descent = GaussNewton(self, self.last)
         failures, is_patient, restarts = 0, False, 0
         while self._descend(descent, is_patient):
             is_settled = descent.has_converged and descent.svd.has_full_rank() or descent.linear_steps > 0
-            if restarts < 2 and not is_settled and (movable & ~linear).any():
+            if not is_settled and self.begins_again(descent, linear, restarts):
                 restarts += 1
-                origin = self.start if restarts == 1 else rescaled_start(self, movable & ~linear)
-                if (origin != self.start).any() or (restarts == 1 and linear.any()):
-                    self._project(descent, origin)
                 continue
             model, svd = descent.model, descent.svd
             if (model.x != self.point.x).any():
-                self.point = self.evaluate(model.x)
+                self.point = self.visit(model.x)
             is_isolated = descent.has_converged and svd.has_full_rank()
             minimum = AT_MINIMUM if svd.free.all() else AT_BOUNDED_MINIMUM
             # If the model is linear, the Hessian is as definite as J'J, even where it has too few digits to show it.
-            is_linear = (~svd.free | (linear & _linear_parameters(model, self.point, movable))).all()
+            is_linear = self.is_linear(model, svd.free, linear)
             if is_isolated and (is_linear or _is_convex(descent, self.point, _CLEAR_CURVATURE)):
                 return minimum
             is_semidefinite = _is_convex(descent, self.point, -_CLEAR_CURVATURE)
@@ -85,6 +81,46 @@ class FitRun(SquaresRun):
             return minimum if is_isolated and is_semidefinite else AT_FLAT_MINIMUM
         return self.outcome
 
+    def first_linear_parameters(self) -> Mask:
+        return self.linear_parameters(self.last, self.point)
+
+    def linear_parameters(self, model: Linearisation, point: Point) -> Mask:
+        """A set of parameters among which the Hessian is 2 J'J. Of a product a*b, only a is in it."""
+        difference, free = abs(point.hess.array() / 2 - gram(model.triangle).array()), self.host.lower < self.host.upper
+        is_plain = difference < LINEAR_PRECISION * model.lengths[:, None] * model.lengths
+        linear, place = free & ~point.undefined & is_plain.diagonal(), np.arange(len(free))
+        for i in range(len(free)):
+            if (linear & (place < i) & ~is_plain[i]).any():
+                linear = linear & (place != i)
+        return linear
+
+    def is_linear(self, model: Linearisation, free: Mask, linear: Mask) -> bool:
+        """In the free parameters, at ``point``. ``linear`` are those that were so at the start."""
+        return bool((~free | (linear & self.linear_parameters(model, self.point))).all())
+
+    def begins_again(self, descent: GaussNewton, linear: Mask, restarts: int) -> bool:
+        """Try for a better end than the descent's: from the start, and then from one with other scales."""
+        nonlinear = (self.host.lower < self.host.upper) & ~linear
+        if restarts == 2 or not nonlinear.any():
+            return False
+        origin = self.start if restarts == 0 else rescaled_start(self, nonlinear)
+        if (origin != self.start).any() or (restarts == 0 and linear.any()):
+            self.project(descent, origin)
+        return True
+
+    def drop_noise(self, descent: GaussNewton) -> None:
+        """Set to 0 the parameters whose whole effect is a rounding error. The rank then shows what they multiply."""
+        for i in range(len(self.x)):
+            if 0 < descent.model.lengths[i] * abs(descent.model.x[i]) < NOISE_MARGIN * descent.model.error():
+                self.try_at_zero(descent, np.arange(len(self.x)) == i)
+
+    def try_at_zero(self, descent: GaussNewton, chosen: Mask) -> None:
+        lengths, trial = descent.model.lengths, self.linearise(self.clip(np.where(chosen, 0.0, descent.model.x)))
+        # b in a*exp(-b*t) is no rounding error just because a is one.
+        is_same = trial.is_finite() and (~chosen | (abs(trial.lengths - lengths) < _SAME_SLOPE * lengths)).all()
+        if is_same and trial.fun <= descent.model.fun + descent.noise():
+            descent.accept(trial)
+
     def unit_covariance(self) -> tuple[Square, int]:
         """The inverse of J'J at ``point``, and the degrees of freedom.
 
@@ -99,7 +135,7 @@ class FitRun(SquaresRun):
         svd = balanced_svd(self.last, free)
         inverse = gram((svd.right * np.where(svd.singular > 0, 1 / svd.singular, 0.0)).T).array()
         # Rounding alone leaks up to cutoff / singular of a null vector into the other parameters.
-        leak = np.minimum(svd.cutoff * svd.cutoff * inverse.diagonal(), _MOST_LEAK)
+        leak = np.minimum(svd.cutoff * svd.cutoff * inverse.diagonal(), MOST_LEAK)
         is_lost = free & ((svd.right * svd.right) @ (1.0 * (svd.singular == 0)) > leak)
         undefined = np.where(np.eye(size) > 0, np.inf, np.nan)
         return np.where(
@@ -118,10 +154,10 @@ class FitRun(SquaresRun):
                 self.last = trial
                 self.step_to_model(trial)
 
-    def _project(self, descent: GaussNewton, origin: Variables) -> None:
+    def project(self, descent: GaussNewton, origin: Variables) -> None:
         """Begin again by variable projection, and move the descent to where that ends if it is lower."""
         first = self.linearise(origin)
-        linear = _linear_parameters(first, self.evaluate(origin), self.host.lower < self.host.upper)
+        linear = self.linear_parameters(first, self.evaluate(origin))
         other = GaussNewton(self, self.linearise(self.clip(origin + balanced_svd(first, linear).step(0.0))))
         other.linear = linear
         for _ in range(_PROJECTED_STEPS):
@@ -140,22 +176,11 @@ class FitRun(SquaresRun):
             if 0 < descent.model.fun < _STALE_SCALES * descent.first_fun:
                 descent.restart(descent.model)
         if descent.has_converged:
-            self._drop_noise(descent)
+            self.drop_noise(descent)
+            if (descent.model.x != self.x).any():
+                self.step_to_model(descent.model)
         self.last = descent.model
         return self.outcome is RUNNING
-
-    def _drop_noise(self, descent: GaussNewton) -> None:
-        """Set to 0 the parameters whose whole effect is a rounding error. The rank then shows what they multiply."""
-        for i in range(len(self.x)):
-            length = descent.model.lengths[i]
-            if 0 < length * abs(descent.model.x[i]) < _NOISE_MARGIN * descent.error():
-                trial = self.linearise(self.clip(np.where(np.arange(len(self.x)) == i, 0.0, descent.model.x)))
-                # b in a*exp(-b*t) is no rounding error just because a is one.
-                is_same = trial.is_finite() and abs(trial.lengths[i] - length) < _SAME_SLOPE * length
-                if is_same and trial.fun <= descent.model.fun + descent.noise():
-                    descent.accept(trial)
-        if (descent.model.x != self.x).any():
-            self.step_to_model(descent.model)
 
     def _has_idle_parameters(self, descent: GaussNewton) -> bool:
         """Whether the rank falls short only by parameters that have no effect anywhere, as b in b*t where t is 0.
@@ -170,17 +195,6 @@ class FitRun(SquaresRun):
             if (idle & (self.linearise(self.clip(np.where(idle, probe, model.x))).lengths > 0)).any():
                 return False
         return True
-
-
-def _linear_parameters(model: Linearisation, point: Point, free: Mask) -> Mask:
-    """A set of parameters among which the Hessian is 2 J'J. Of a product a*b, only a is in it."""
-    difference = abs(point.hess.array() / 2 - gram(model.triangle).array())
-    is_plain = difference < _LINEAR_PRECISION * model.lengths[:, None] * model.lengths
-    linear, place = free & ~point.undefined & is_plain.diagonal(), np.arange(len(free))
-    for i in range(len(free)):
-        if (linear & (place < i) & ~is_plain[i]).any():
-            linear = linear & (place != i)
-    return linear
 
 
 def _is_convex(descent: GaussNewton, point: Point, least: float) -> bool:

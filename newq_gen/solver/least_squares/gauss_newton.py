@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...linalg.arrays import EPSILON, Mask, Variables, dot, norm
-from .linearisation import Linearisation, SquaresRun, Svd, balanced_svd, svd_of
+from ...linalg.arrays import Mask, Variables, norm
+from .linearisation import Linearisation, SquaresRun, Svd, balanced_svd
 
 # Ratios of the actual reduction to the predicted one: the least that is accepted, and those that change the radius.
 _ACCEPTABLE, _POOR, _GOOD = 1e-4, 0.25, 0.75
@@ -13,8 +13,8 @@ _EXACT = 1e-3
 _LEAST_EFFECT, _LARGEST_SCALE = 0.1, 1e150
 # A reduction shows clearly in the values if it is this many times their noise.
 _VISIBLE = 100
-# A step that is lost in the noise is taken if it leaves at most this share of the reduction.
-_CONTRACTION = 0.7
+# A damped step may be this much longer than was asked.
+_RADIUS_SLACK, _MOST_DAMPING_ITERATIONS = 1.1, 50
 # Nothing is left to gain below this share of the sum of squares, or below this sum.
 _NEGLIGIBLE_SHARE, _SMALLEST_SQUARES = 1e-24, 1e-290
 # A descent that ends with its full step within this share of the point's length has converged.
@@ -49,9 +49,9 @@ class GaussNewton:
         self.has_converged, self.slow_steps, self.linear_steps = False, 0, 0
         relative = np.where(model.x != 0, _LEAST_EFFECT * np.sqrt(model.fun) / abs(model.x), 0.0)
         self.scale = np.maximum(model.lengths, np.minimum(relative, _LARGEST_SCALE))
-        self.svd = self._on_active_set(model, svd_of(model, self.scale, self._free(model), np.eye(len(model.x))))
+        self.svd = self._on_active_set(model, model.svd(self.scale, self._free(model)))
         self.radius = norm(self.scale * model.x)
-        self.radius = self.radius if self.radius > 0 else np.sqrt(model.fun)
+        self.radius = self.radius if self.radius > 0 else self.run.first_radius(model, self.svd)
 
     def advance(self) -> bool:
         if not self.model.is_finite() or self.slow_steps >= _MOST_SLOW_STEPS:
@@ -68,13 +68,9 @@ class GaussNewton:
         self.linear_steps = self.linear_steps + 1 if is_linear else 0
         return True
 
-    def error(self) -> float:
-        """What the rounding of x does to the length of the residuals."""
-        return EPSILON * (dot(self.model.lengths, abs(self.model.x)) + np.sqrt(self.model.fun))
-
     def noise(self) -> float:
         """A change in the sum of squares that rounding could account for."""
-        error = self.error()
+        error = self.model.error()
         return 2 * self.rounding + 4 * error * (np.sqrt(self.model.fun) + error)
 
     def accept(self, trial: Linearisation) -> None:
@@ -87,14 +83,11 @@ class GaussNewton:
             return False
         # A radius within which no gain could be seen, as in the flat valley of a line through timestamps, is widened.
         while 0 < self.radius < self.svd.length() and _VISIBLE * self.noise() < full:
-            if (
-                self.model.predicted_reduction(self.svd.step(self.svd.damping_for(self.radius)))
-                >= _VISIBLE * self.noise()
-            ):
+            if self.model.predicted_reduction(self.svd.step(self._damping())) >= _VISIBLE * self.noise():
                 break
             self.radius *= 10
         while full > self.noise() and self.radius > 0:
-            damping = self.svd.damping_for(self.radius)
+            damping = self._damping()
             end, is_cut = self._inside(self.svd.step(damping))
             predicted, length = self.model.predicted_reduction(end - x), norm(self.scale * (end - x))
             if not predicted > self.noise() and not is_cut:
@@ -116,6 +109,16 @@ class GaussNewton:
             self.rounding = self.rounding if self.rounding > 0 else run.model_rounding(x)
         return self._polish()
 
+    def _damping(self) -> float:
+        """What makes the step about as long as the radius, by Moré's iteration: Newton's method on 1 / length."""
+        damping = 0.0
+        for _ in range(_MOST_DAMPING_ITERATIONS):
+            length = self.svd.damped_length(damping)
+            if not length > _RADIUS_SLACK * self.radius:
+                break
+            damping += (length / self.radius - 1) / self.svd.shrinkage(damping)
+        return damping
+
     def _polish(self) -> bool:
         """Where values can no longer judge a short step, take the full one if it leaves a much shorter one."""
         trial = self.run.linearise(self._inside(self.svd.step(0.0))[0])
@@ -124,8 +127,7 @@ class GaussNewton:
         if not (trial.fun <= self.model.fun + self.noise() and trial.is_finite()):
             return False
         svd = self._factorise(trial)
-        has_lost_rank = svd.rank() < self.svd.rank() and (svd.free == self.svd.free).all()
-        if has_lost_rank or not svd.reduction() < _CONTRACTION * self.svd.reduction():
+        if not svd.is_nearer_than(self.svd):
             return False
         self.model, self.svd = trial, svd
         return True
@@ -140,15 +142,15 @@ class GaussNewton:
         if (self.linear & self.svd.free).any():
             correction = balanced_svd(trial, self.linear & self.svd.free).step(0.0)
         else:
-            missed = trial.slope - (model.projected + model.triangle @ (trial.x - model.x)) @ model.triangle
-            correction = svd_of(trial, self.scale, self.svd.free, self.svd.right).step_for(missed, damping)
+            missed = trial.slope - model.slope_after(trial.x - model.x)
+            correction = trial.svd_like(self.scale, self.svd.free, self.svd).step_for(missed, damping)
             if not norm(self.scale * correction) <= length / 2:
                 return trial
         corrected = self.run.linearise(self.run.step_end(trial.x, correction))
         return corrected if corrected.fun < trial.fun else trial
 
     def _factorise(self, model: Linearisation) -> Svd:
-        return self._on_active_set(model, svd_of(model, self.scale, self._free(model), self.svd.right))
+        return self._on_active_set(model, model.svd_like(self.scale, self._free(model), self.svd))
 
     def _free(self, model: Linearisation) -> Mask:
         low, high = model.x <= self.run.host.lower, model.x >= self.run.host.upper
@@ -162,7 +164,7 @@ class GaussNewton:
             is_leaving = (low & (step < 0)) | (high & (step > 0))
             if not is_leaving.any():
                 break
-            svd = svd_of(model, self.scale, svd.free & ~is_leaving, svd.right)
+            svd = model.svd_like(self.scale, svd.free & ~is_leaving, svd)
         return svd
 
     def _inside(self, step: Variables) -> tuple[Variables, bool]:

@@ -16,7 +16,7 @@ from ..outcomes import (
     RUNNING,
     Outcome,
 )
-from .linearisation import balanced_svd, linearisation_of
+from .linearisation import balanced_svd
 from .system import ROUNDING_MARGIN, SystemRun
 
 # A change in a residual is clear if it is this many times its error.
@@ -56,7 +56,7 @@ def _regular_solution(run: SystemRun, x: Variables, reach: Variables) -> Outcome
     # The rank shows best with rows of one size. Where variables are at or near 0, their errors do not tell that.
     for is_by_errors in True, False:
         sizes = np.maximum(errors if is_by_errors else abs(jacobian) @ np.maximum(reach, 1.0), TINY)
-        model = linearisation_of(x, generic(_CLEAR * errors / sizes, 0), jacobian / sizes[:, None])
+        model = run.linearisation_of(x, generic(_CLEAR * errors / sizes, 0), jacobian / sizes[:, None])
         svd = balanced_svd(model, free)
         if model.is_finite() and svd.rank() == min(free.sum(), len(errors)):
             for sign in 1.0, -1.0:

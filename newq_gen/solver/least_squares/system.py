@@ -3,10 +3,10 @@
 import numpy as np
 
 from ...linalg.arrays import EPSILON, TINY, Jacobian, Rows, Variables, dot
-from ...linalg.orthogonal import gram
+from ...linalg.orthogonal import finite_sizes
 from ..host import Host
 from ..run import Point
-from .linearisation import Linearisation, SquaresRun, linearisation_of
+from .linearisation import Linearisation, SquaresRun
 
 # A residual counts as zero within this many times the bound on its rounding error.
 ROUNDING_MARGIN = 4
@@ -26,7 +26,7 @@ class SystemRun(SquaresRun):
 
     def linearise(self, x: Variables) -> Linearisation:
         residuals, jacobian = self.residuals(x)
-        return linearisation_of(x, self.weights * residuals, self.weights[:, None] * jacobian)
+        return self.linearisation_of(x, self.weights * residuals, self.weights[:, None] * jacobian)
 
     def step_to_model(self, model: Linearisation) -> bool:
         residuals, jacobian = self.host.residuals(model.x)
@@ -46,7 +46,7 @@ class SystemRun(SquaresRun):
         if not self.is_weighted:
             return super().evaluate(x)
         model = self.linearise(x)
-        jac, hess = 2 * model.slope, gram(np.sqrt(2.0) * model.triangle)
+        jac, hess = 2 * model.slope, model.hessian()
         undefined = hess.drop_undefined(jac)
         return Point(x, model.fun, jac, hess, undefined)
 
@@ -59,13 +59,13 @@ class SystemRun(SquaresRun):
     def errors(self, x: Variables, jacobian: Jacobian) -> Rows:
         """What rounding, in the formula and in x, may leave of each residual at a solution."""
         bounds = self.host.residual_rounding(x)
-        inherited = np.where(np.isfinite(jacobian), abs(jacobian), 0.0) @ (EPSILON * abs(x))
+        inherited = finite_sizes(jacobian) @ (EPSILON * abs(x))
         return ROUNDING_MARGIN * (np.where(np.isfinite(bounds), bounds, 0.0) + inherited)
 
     def balance(self, x: Variables) -> None:
         """Weigh by the sizes of the terms at ``x``. That makes the solve independent of each equation's units."""
         residuals, jacobian = self.residuals(x)
-        slopes = np.where(np.isfinite(jacobian), abs(jacobian), 0.0)
+        slopes = finite_sizes(jacobian)
         sizes = self.errors(x, jacobian) / (ROUNDING_MARGIN * EPSILON) + abs(residuals)
         # An equation with no terms yet, such as x - y at the origin, is made as steep as the steepest of the others.
         steepest = (slopes / np.where(sizes > 0, sizes, np.inf)[:, None]).max(axis=0)

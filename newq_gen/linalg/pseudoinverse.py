@@ -1,0 +1,224 @@
+"""Least squares on a sparse Jacobian of any shape, rank and condition, with what an SVD would tell of it.
+
+Factors are tried in the order of their cost, and none is taken on trust. Iterative refinement on J itself corrects
+their solutions, and refinement on a zero right side, from a generic vector, tests them: the vector dies away if J has
+full rank, turns into a null vector if it has not, and does neither if the factors have too few digits to tell.
+"""
+
+from enum import Enum
+
+import numpy as np
+
+from .arrays import EPSILON, Mask, Rows, Variables, norm
+from .elimination import Elimination
+from .factors import (
+    AugmentedFactors,
+    Factors,
+    NormalFactors,
+    augmented_factors,
+    normal_factors,
+    square_factors,
+)
+from .jacobian import SparseJacobian
+from .orthogonal import RANK_MARGIN
+
+# A solution is refined until its image is right to this share. The next step of the descent corrects the rest.
+_ACCURACY, _MOST_REFINEMENTS = 1e-4, 16
+# A refinement must leave at most this share of the error; with an earlier Jacobian's factors, the second.
+_SLOWEST, _SLOWEST_INHERITED = 0.25, 0.1
+# A generic vector, whose entries are about 1, has died away at this length: for a step, and for a verdict.
+_GONE_FOR_A_STEP, _GONE = 1e-3, 1e-6
+# The largest singular value is taken to be this, as it is where four columns of length 1 are alike.
+_LARGEST_SINGULAR = 2.0
+
+
+class _Source(Enum):
+    """Where factors come from, in the order in which they are tried."""
+
+    INHERITED = 0
+    SQUARE = 1
+    NORMAL = 2
+    AUGMENTED = 3
+    NOWHERE = 4
+
+
+class Factoriser:
+    """What the factorisations of one solve share. The latest that showed full rank often serves the next steps too."""
+
+    def __init__(self, elimination: Elimination) -> None:
+        self.elimination = elimination
+        self.latest: tuple[object, Mask, Factors] | None = None  # with the pattern and the columns that it is for
+
+
+class Pseudoinverse:
+    """Gives the shortest p, with J's columns scaled to length 1, that minimises |J p - r|^2 + |damping p|^2."""
+
+    def __init__(
+        self, factoriser: Factoriser, jacobian: SparseJacobian, lengths: Variables, damping: Variables | None = None
+    ) -> None:
+        """``lengths`` are those of J's columns, and 0 for the variables that are held."""
+        self._factoriser, self._jacobian, self._damping = factoriser, jacobian, damping
+        self.columns = lengths > 0
+        self._sizes = lengths if damping is None else np.hypot(lengths, damping) * self.columns
+        self._units = np.where(self.columns, 1 / self._sizes, 0.0)
+        self.cutoff = (RANK_MARGIN + np.sqrt(jacobian.matrix.shape[0])) * EPSILON * _LARGEST_SINGULAR
+        self.null_vector: Variables | None = None  # a generic one, in the scaled variables
+        self._error = 1.0  # at most this share of a first solution is wrong
+        self._is_certain = False
+        self._choose(_Source.INHERITED if self.columns.any() else _Source.NOWHERE)
+
+    def solve(self, residuals: Rows, slope: Variables) -> tuple[Variables, Rows]:
+        """p and J p, where ``slope`` is J' r."""
+        while True:
+            if isinstance(self._factors, NormalFactors):
+                found = self._refined(None, slope)
+            else:
+                found = self._refined(self._reachable(residuals), None)
+            if found:
+                return found
+
+    def solve_normal(self, slope: Variables) -> Variables:
+        """p for residuals that are known only by J' r."""
+        while True:
+            if found := self._refined(
+                None, self._sizes * (self._sizes * self._shortest(self._units * (self._units * slope)))
+            ):
+                return found[0]
+
+    def has_full_rank(self) -> bool:
+        """In the columns, on evidence enough for a verdict."""
+        if not self._is_certain and self.null_vector is None and self._factors and not self._probe(_GONE):
+            self._choose(_Source(self._source.value + 1), _GONE)
+        self._is_certain = True
+        return self.seems_of_full_rank()
+
+    def seems_of_full_rank(self) -> bool:
+        return self.null_vector is None and (self._factors is not None or not self.columns.any())
+
+    def has_independent_rows(self) -> bool:
+        """For a matrix that has a null vector."""
+        if not isinstance(self._factors, NormalFactors | AugmentedFactors):
+            return False
+        jacobian, before = self._jacobian, np.inf
+        rows = self._factors.leftover(jacobian, jacobian.pattern.generic[: jacobian.matrix.shape[0]])
+        while _GONE <= (length := norm(rows)) <= _SLOWEST * before:
+            rows, before = self._factors.leftover(jacobian, rows), length
+        return length < _GONE
+
+    def _choose(self, first: _Source, gone: float = _GONE_FOR_A_STEP) -> None:
+        for self._source in list(_Source)[first.value :]:
+            self._error, self.null_vector = 1.0, None
+            self._factors = self._factorise()
+            if self._factors and (self._source is _Source.INHERITED or self._probe(gone)):
+                break
+        if self._damping is None and self._factors:
+            heirloom = self._jacobian.pattern, self.columns, self._factors
+            self._factoriser.latest = heirloom if self.null_vector is None else None
+
+    def _factorise(self) -> Factors | None:
+        jacobian, units, factoriser = self._jacobian, self._units, self._factoriser
+        ridge = 0.0 if self._damping is None else (units * self._damping) ** 2
+        match self._source:
+            case _Source.INHERITED if self._damping is None and factoriser.latest:
+                pattern, columns, factors = factoriser.latest
+                return factors if pattern is jacobian.pattern and (columns == self.columns).all() else None
+            case _Source.SQUARE if self._damping is None:
+                factoriser.latest = None  # which frees its memory
+                return square_factors(jacobian, units, factoriser.elimination)
+            case _Source.NORMAL:
+                return normal_factors(jacobian, units, ridge, factoriser.elimination)
+            case _Source.AUGMENTED:
+                return augmented_factors(jacobian, units, ridge, self.cutoff)
+        return None
+
+    def _probe(self, gone: float) -> bool:
+        """Whether the factors can tell the rank. If that is short, they leave a null vector."""
+        if self._source is _Source.SQUARE:
+            return self._is_invertible(gone)
+        vector, before = self._units * self._jacobian.pattern.generic[: self._units.size], np.inf
+        length = norm(self._sizes * vector)
+        for count in range(4 * _MOST_REFINEMENTS):
+            image = self._jacobian @ vector
+            height = self._height(vector, image)
+            if height <= self.cutoff * length or not height <= _SLOWEST * before:
+                break
+            vector, before = self._softened(vector, image), height
+            length = norm(self._sizes * vector)
+            self._error = min(length, 1.0) if count == 0 else self._error
+            if length < gone:
+                return True
+        is_null = height <= self.cutoff * length and self._source is not _Source.INHERITED
+        # The last resort has a cutoff, so what it cannot resolve is null.
+        if is_null or self._source is _Source.AUGMENTED:
+            self.null_vector = self._sizes * vector
+        return self.null_vector is not None
+
+    def _is_invertible(self, gone: float) -> bool:
+        """By inverse iteration for the least singular value, unless its first half step leaves no doubt."""
+        assert self._factors
+        jacobian, sizes = self._jacobian, self._sizes
+        vector = sizes * self._factors.solve(jacobian, jacobian.pattern.generic[: jacobian.matrix.shape[0]], None)
+        condition = norm(vector)
+        if not RANK_MARGIN * EPSILON * condition < gone:
+            condition = np.sqrt(norm(sizes * self._factors.solve(jacobian, None, sizes * vector / condition)))
+        self._error = RANK_MARGIN * EPSILON * condition
+        return self._error < 1
+
+    def _height(self, vector: Variables, image: Rows) -> float:
+        return norm(image) if self._damping is None else np.hypot(norm(image), norm(self._damping * vector))
+
+    def _softened(self, vector: Variables, image: Rows) -> Variables:
+        """One refinement towards J p = 0."""
+        assert self._factors
+        pull = None if self._damping is None else self._damping * (self._damping * vector)
+        return vector - self._factors.solve(self._jacobian, image, pull)
+
+    def _refined(self, rows: Rows | None, columns: Variables | None) -> tuple[Variables, Rows] | None:
+        """None if inherited factors turn out to be too far off, and have been replaced."""
+        jacobian, factors, damping = self._jacobian, self._factors, self._damping
+        if factors is None:
+            return 0 * self._units, np.zeros(jacobian.matrix.shape[0])
+        is_inherited = self._source is _Source.INHERITED
+        solution = factors.solve(jacobian, rows, columns)
+        image, share = jacobian @ solution, 1.0
+        for _ in range(_MOST_REFINEMENTS * (self._error > _ACCURACY and bool(solution.any()))):
+            pull = columns if damping is None else (0 if columns is None else columns) - damping * (damping * solution)
+            correction = factors.solve(jacobian, -image if rows is None else rows - image, pull)
+            change = jacobian @ correction
+            before, share = share, self._height(correction, change) / self._height(solution, image)
+            if is_inherited and not share <= _SLOWEST_INHERITED * before:
+                self._choose(_Source.SQUARE)
+                return None
+            if not share < before:
+                break
+            solution, image = solution + correction, image + change
+            if share * share <= _ACCURACY * before:
+                break
+        return self._shortest(solution), image
+
+    def _shortest(self, solution: Variables) -> Variables:
+        """Without its part in the null space, where the factors magnify rounding errors."""
+        if self.null_vector is None:
+            return solution
+        part, image = solution, self._jacobian @ solution
+        first = height = self._height(part, image)
+        for _ in range(_MOST_REFINEMENTS):
+            part = self._softened(part, image)
+            image = self._jacobian @ part
+            before, height = height, self._height(part, image)
+            if not _ACCURACY * first < height < before / 2:
+                break
+        return solution - part
+
+    def _reachable(self, residuals: Rows) -> Rows:
+        """The part that J can produce. Divided by the square of a cutoff, rounding would make much of the rest."""
+        if self.null_vector is None or not isinstance(self._factors, AugmentedFactors):
+            return residuals
+        before = np.inf
+        for _ in range(_MOST_REFINEMENTS):
+            leftover = self._factors.leftover(self._jacobian, residuals)
+            residuals, length = residuals - leftover, norm(leftover)
+            if not self.cutoff * norm(residuals) < length < before / 2:
+                break
+            before = length
+        return residuals
