@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .patterns import Inverse, Plans, coordinates, hubs_and_others, numbered, plan_for
+from .blocks import Schur, schur_plan
+from .patterns import Inverse, Plans, coordinates, hubs_and_others, numbered, plan_for, with_entries
 from .superlu import dominant_lu, pivoted_lu
 from .symmetric import Symmetric
 from .thin import Qdldl, has_qdldl
@@ -63,7 +64,7 @@ def start_blas() -> None:
     np.linalg.cholesky(np.eye(2))
 
 
-def _best_plan(matrix: "csr_array") -> "_Band | _Bordered | _SuperLU | Qdldl":
+def _best_plan(matrix: "csr_array") -> "_Band | _Bordered | _SuperLU | Qdldl | Schur":
     if matrix.nnz > _SMALL_MATRIX:
         start_blas()
     size, (hubs, others) = matrix.shape[0], hubs_and_others(matrix)
@@ -73,6 +74,8 @@ def _best_plan(matrix: "csr_array") -> "_Band | _Bordered | _SuperLU | Qdldl":
     band = narrowest_band(matrix)
     if band.width <= NARROW_BAND:
         return band
+    if schur := schur_plan(matrix):
+        return schur
     order, heights = minimum_degree(matrix, hubs, others)
     operations, fill = heights @ heights, heights.sum()
     is_thin = operations < _THIN * fill and has_qdldl()
@@ -106,7 +109,11 @@ def minimum_degree(matrix: "csr_array", hubs: np.ndarray, others: np.ndarray) ->
     if not others.size:
         return hubs, np.full(hubs.size, float(hubs.size))
     factors = dominant_lu(matrix[others][:, others].tocsc(), "MMD_AT_PLUS_A")
-    return np.concatenate([others[np.argsort(factors.perm_c)], hubs]), np.diff(factors.L.indptr) + float(hubs.size)
+    inside = others[np.argsort(factors.perm_c)]
+    # A column is counted with the hubs that its own variable meets, though it may inherit more.
+    is_hub = np.isin(np.arange(matrix.shape[0]), hubs)
+    heights = np.diff(factors.L.indptr) + (with_entries(matrix, np.ones(matrix.nnz)) @ is_hub)[inside]
+    return np.r_[inside, hubs], np.r_[heights, hubs.size : 0 : -1]
 
 
 class _Band:

@@ -9,7 +9,7 @@ from enum import Enum
 
 import numpy as np
 
-from .arrays import EPSILON, Mask, Rows, Variables, norm
+from .arrays import EPSILON, Mask, Rows, Variables, dot, norm
 from .elimination import Elimination
 from .factors import (
     AugmentedFactors,
@@ -23,9 +23,12 @@ from .jacobian import SparseJacobian
 from .orthogonal import RANK_MARGIN
 
 # A solution is refined until its image is right to this share. The next step of the descent corrects the rest.
-_ACCURACY, _MOST_REFINEMENTS = 1e-4, 16
+ACCURACY, _MOST_REFINEMENTS = 1e-4, 16
 # A refinement must leave at most this share of the error; with an earlier Jacobian's factors, the second.
 _SLOWEST, _SLOWEST_INHERITED = 0.25, 0.1
+# Where the image is within the first share of the residuals, the descent converges only linearly. Inherited factors that
+# were right to the second share for the last step then need no refinement, if they are so along the solution too.
+_LATE, _ROUGH = 1e-2, 3e-2
 # A generic vector, whose entries are about 1, has died away at this length: for a step, and for a verdict.
 _GONE_FOR_A_STEP, _GONE = 1e-3, 1e-6
 # The largest singular value is taken to be this, as it is where four columns of length 1 are alike.
@@ -48,6 +51,8 @@ class Factoriser:
     def __init__(self, elimination: Elimination) -> None:
         self.elimination = elimination
         self.latest: tuple[object, Mask, Factors] | None = None  # with the pattern and the columns that it is for
+        self.latest_error = 1.0  # the share by which it was off when a later Jacobian last refined its solution
+        self.first_length = 0.0  # of the residuals that it first solved for
 
 
 class Pseudoinverse:
@@ -69,9 +74,15 @@ class Pseudoinverse:
 
     def solve(self, residuals: Rows, slope: Variables) -> tuple[Variables, Rows]:
         """p and J p, where ``slope`` is J' r."""
+        length, factoriser = norm(residuals), self._factoriser
+        # On the way to a root at 0 no rounding ends the descent, and old factors would converge only linearly.
+        if self._source is _Source.INHERITED and length < EPSILON * factoriser.first_length:
+            self._choose(_Source.SQUARE)
         while True:
+            if self._source is not _Source.INHERITED:
+                factoriser.first_length = length
             if isinstance(self._factors, NormalFactors):
-                found = self._refined(None, slope)
+                found = self._refined(None, slope, _LATE * length)
             else:
                 found = self._refined(self._reachable(residuals), None)
             if found:
@@ -111,9 +122,9 @@ class Pseudoinverse:
             self._factors = self._factorise()
             if self._factors and (self._source is _Source.INHERITED or self._probe(gone)):
                 break
-        if self._damping is None and self._factors:
+        if self._damping is None and self._factors and self._source is not _Source.INHERITED:
             heirloom = self._jacobian.pattern, self.columns, self._factors
-            self._factoriser.latest = heirloom if self.null_vector is None else None
+            self._factoriser.latest, self._factoriser.latest_error = heirloom if self.null_vector is None else None, 1.0
 
     def _factorise(self) -> Factors | None:
         jacobian, units, factoriser = self._jacobian, self._units, self._factoriser
@@ -173,7 +184,9 @@ class Pseudoinverse:
         pull = None if self._damping is None else self._damping * (self._damping * vector)
         return vector - self._factors.solve(self._jacobian, image, pull)
 
-    def _refined(self, rows: Rows | None, columns: Variables | None) -> tuple[Variables, Rows] | None:
+    def _refined(
+        self, rows: Rows | None, columns: Variables | None, late: float = 0.0
+    ) -> tuple[Variables, Rows] | None:
         """None if inherited factors turn out to be too far off, and have been replaced."""
         jacobian, factors, damping = self._jacobian, self._factors, self._damping
         if factors is None:
@@ -181,7 +194,11 @@ class Pseudoinverse:
         is_inherited = self._source is _Source.INHERITED
         solution = factors.solve(jacobian, rows, columns)
         image, share = jacobian @ solution, 1.0
-        for _ in range(_MOST_REFINEMENTS * (self._error > _ACCURACY and bool(solution.any()))):
+        if is_inherited and self._factoriser.latest_error <= _ROUGH and columns is not None:
+            squares = dot(image, image)
+            if squares < late * late and abs(dot(solution, columns) - squares) <= _ROUGH * squares:
+                return solution, image
+        for count in range(_MOST_REFINEMENTS * (self._error > ACCURACY and bool(solution.any()))):
             pull = columns if damping is None else (0 if columns is None else columns) - damping * (damping * solution)
             correction = factors.solve(jacobian, -image if rows is None else rows - image, pull)
             change = jacobian @ correction
@@ -189,10 +206,12 @@ class Pseudoinverse:
             if is_inherited and not share <= _SLOWEST_INHERITED * before:
                 self._choose(_Source.SQUARE)
                 return None
+            if is_inherited and count == 0:
+                self._factoriser.latest_error = share if norm(image) < late else 1.0
             if not share < before:
                 break
             solution, image = solution + correction, image + change
-            if share * share <= _ACCURACY * before:
+            if share * share <= ACCURACY * before:
                 break
         return self._shortest(solution), image
 
@@ -206,7 +225,7 @@ class Pseudoinverse:
             part = self._softened(part, image)
             image = self._jacobian @ part
             before, height = height, self._height(part, image)
-            if not _ACCURACY * first < height < before / 2:
+            if not ACCURACY * first < height < before / 2:
                 break
         return solution - part
 

@@ -19,7 +19,7 @@ _CLEAR_CURVATURE = 1e-11
 LINEAR_PRECISION = 1e-10
 # They go straight to their best values if that changes the model by this many times its size, as a change of sign
 # does, and gains this share of the sum of squares. Other such steps tend to end in huge amplitudes that cancel.
-_LEAST_GROWTH, _LEAST_GAIN = 1.5, 0.1
+LEAST_GROWTH, _LEAST_GAIN = 1.5, 0.1
 # Large residuals make Gauss-Newton converge linearly. After so many such steps the exact Hessian takes over.
 _MOST_LINEAR_STEPS = 3
 # The steps of variable projection, which gets a try where Gauss-Newton finds no isolated minimum.
@@ -148,7 +148,7 @@ class FitRun(SquaresRun):
             return
         svd = balanced_svd(self.last, linear)
         reduction, size = svd.reduction(), norm(np.where(linear, self.last.lengths * self.last.x, 0.0))
-        if np.sqrt(reduction) > _LEAST_GROWTH * size and reduction > _LEAST_GAIN * self.last.fun:
+        if np.sqrt(reduction) > LEAST_GROWTH * size and reduction > _LEAST_GAIN * self.last.fun:
             trial = self.linearise(self.clip(self.last.x + svd.step(0.0)))
             if trial.fun < self.last.fun - reduction / 2 and trial.is_finite():
                 self.last = trial

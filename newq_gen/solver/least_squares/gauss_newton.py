@@ -6,7 +6,7 @@ from ...linalg.arrays import Mask, Variables, norm
 from .linearisation import Linearisation, SquaresRun, Svd, balanced_svd
 
 # Ratios of the actual reduction to the predicted one: the least that is accepted, and those that change the radius.
-_ACCEPTABLE, _POOR, _GOOD = 1e-4, 0.25, 0.75
+_ACCEPTABLE, _POOR, GOOD = 1e-4, 0.25, 0.75
 # The radius grows tenfold, and not twofold, if the ratio is this near to 1.
 _EXACT = 1e-3
 # A variable with little effect must not be flung far: a move by its own size counts as this share of the residuals.
@@ -50,8 +50,7 @@ class GaussNewton:
         relative = np.where(model.x != 0, _LEAST_EFFECT * np.sqrt(model.fun) / abs(model.x), 0.0)
         self.scale = np.maximum(model.lengths, np.minimum(relative, _LARGEST_SCALE))
         self.svd = self._on_active_set(model, model.svd(self.scale, self._free(model)))
-        self.radius = norm(self.scale * model.x)
-        self.radius = self.radius if self.radius > 0 else self.run.first_radius(model, self.svd)
+        self.radius = self.run.first_radius(model, self.svd, norm(self.scale * model.x))
 
     def advance(self) -> bool:
         if not self.model.is_finite() or self.slow_steps >= _MOST_SLOW_STEPS:
@@ -93,7 +92,7 @@ class GaussNewton:
             if not predicted > self.noise() and not is_cut:
                 break
             trial = run.linearise(end)
-            if not fun - trial.fun >= _GOOD * predicted and not is_cut and trial.is_finite():
+            if not fun - trial.fun >= GOOD * predicted and not is_cut and trial.is_finite():
                 trial = self._corrected(trial, damping, length)
             ratio = (
                 (fun - trial.fun) / predicted if predicted > self.noise() else float(trial.fun <= fun + self.noise())
@@ -101,7 +100,7 @@ class GaussNewton:
             is_better = ratio > _ACCEPTABLE and trial.is_finite()
             if not is_better or ratio < _POOR:
                 self.radius = min(length, self.radius) / (2 if is_better else 4)
-            elif ratio > _GOOD:
+            elif ratio > GOOD:
                 self.radius = max(self.radius, length * (10 if abs(ratio - 1) < _EXACT else 2))
             if is_better:
                 self.accept(trial)

@@ -95,6 +95,10 @@ class Linearisation(NamedTuple):
         """What the rounding of x does to the length of the residuals."""
         return EPSILON * (dot(self.lengths, abs(self.x)) + np.sqrt(self.fun))
 
+    def inexactness(self) -> float:
+        """The share by which a step may miss its aim, other than by rounding."""
+        return 0.0
+
     def slope_after(self, step: Variables) -> Variables:
         """J' (r + J p)."""
         return (self.projected + self.triangle @ step) @ self.triangle
@@ -136,9 +140,9 @@ class SquaresRun(Run):
         lengths, slope = column_lengths(triangle), projected @ triangle
         return Linearisation(x, dot(residuals, residuals), triangle, projected, lengths, slope, len(residuals))
 
-    def first_radius(self, model: Linearisation, svd: Svd) -> float:
-        """Of the trust region, where a start at 0 says nothing of the variables' sizes."""
-        return np.sqrt(model.fun)
+    def first_radius(self, model: Linearisation, svd: Svd, size: float) -> float:
+        """Of the trust region. ``size`` is the scaled length of x."""
+        return size if size > 0 else np.sqrt(model.fun)
 
     def step_to_model(self, model: Linearisation) -> bool:
         return self.step_to(model.x, model.fun, 2 * model.slope)

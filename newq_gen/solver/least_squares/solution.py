@@ -61,8 +61,10 @@ def _regular_solution(run: SystemRun, x: Variables, reach: Variables) -> Outcome
         if model.is_finite() and svd.rank() == min(free.sum(), len(errors)):
             for sign in 1.0, -1.0:
                 end = run.clip(x + sign * svd.step(0.0))
-                defects = abs(run.residuals(end)[0] - residuals - jacobian @ (end - x))
-                if not (defects <= errors + ROUNDING_MARGIN * EPSILON * (abs(jacobian) @ abs(end - x))).all():
+                change = jacobian @ (end - x)
+                leeway = errors + ROUNDING_MARGIN * EPSILON * (abs(jacobian) @ abs(end - x))
+                defects = abs(run.residuals(end)[0] - residuals - change)
+                if not (defects <= leeway + model.inexactness() * abs(change)).all():
                     return RUNNING
             return AT_SOLUTION if svd.has_full_rank() else AT_SINGULAR_SOLUTION
     return RUNNING

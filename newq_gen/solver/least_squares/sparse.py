@@ -7,7 +7,7 @@ import numpy as np
 from ...linalg.arrays import EPSILON, Mask, Rows, Variables, dot, norm
 from ...linalg.jacobian import SparseJacobian
 from ...linalg.orthogonal import RANK_MARGIN
-from ...linalg.pseudoinverse import Factoriser, Pseudoinverse
+from ...linalg.pseudoinverse import ACCURACY, Factoriser, Pseudoinverse
 from ...linalg.sparse import SparseSymmetric
 from .linearisation import CONTRACTION
 
@@ -34,6 +34,9 @@ class SparseLinearisation:
     def error(self) -> float:
         return self._error
 
+    def inexactness(self) -> float:
+        return ACCURACY
+
     def slope_after(self, step: Variables) -> Variables:
         return self.slope + (self.jacobian @ step) @ self.jacobian
 
@@ -42,10 +45,10 @@ class SparseLinearisation:
         return SparseSymmetric(self.factoriser.elimination, gram)
 
     def svd(self, scale: Variables, free: Mask) -> "SparseSvd":
-        return SparseSvd(self, scale, free)
+        return SparseSvd(self, scale, free, self.lengths)
 
     def svd_like(self, scale: Variables, free: Mask, similar: "SparseSvd") -> "SparseSvd":
-        return SparseSvd(self, scale, free)
+        return SparseSvd(self, scale, free, np.maximum(self.lengths, similar.peaks))
 
     def inverse(self, lengths: Variables) -> Pseudoinverse:
         """Undamped, so that it is the same for every scale."""
@@ -64,14 +67,18 @@ class SparseLinearisation:
 class SparseSvd:
     """Answers what the descent asks of an SVD, by a factorisation for each damping. It does nothing until asked."""
 
-    def __init__(self, model: SparseLinearisation, scale: Variables, free: Mask) -> None:
-        self.free, self._model, self._scale = free, model, scale
-        # A column that has faded to a rounding error of its scale counts as dependent.
-        shares = np.where(free & (model.lengths > 0) & model.is_finite(), model.lengths / scale, 0.0)
-        self._lengths = np.where(
-            shares > (RANK_MARGIN + np.sqrt(model.rows)) * EPSILON * shares.max(), model.lengths, 0
-        )
-        self._damped: tuple[float, Pseudoinverse, Variables] | None = None
+    def __init__(self, model: SparseLinearisation, scale: Variables, free: Mask, peaks: Variables) -> None:
+        """``peaks`` are the greatest lengths that the columns have had."""
+        self.free, self.peaks, self._model, self._scale = free, peaks, model, scale
+        # A column that has faded to a rounding error, while others have not, counts as dependent.
+        shares = np.where(free & (model.lengths > 0) & model.is_finite(), model.lengths / peaks, 0.0)
+        least = (RANK_MARGIN + np.sqrt(model.rows)) * EPSILON * shares.max()
+        self._lengths = np.where(shares > least, model.lengths, 0.0)
+        # The latest factors and step, and what has been learnt of each damping.
+        self._damped: tuple[float, Pseudoinverse] | None = None
+        self._step: tuple[float, Variables] | None = None
+        self._damped_lengths: dict[float, float] = {}
+        self._shrinkages: dict[float, float] = {}
 
     def rank(self) -> int:
         """Where both the columns and the rows are dependent, only a bound from above."""
@@ -90,19 +97,28 @@ class SparseSvd:
         return self._full[2]
 
     def step(self, damping: float) -> Variables:
-        return self._with_damping(damping)[1] if damping > 0 else self._full[0]
+        if not damping > 0:
+            return self._full[0]
+        if self._step is None or self._step[0] != damping:
+            self._step = damping, -self._damped_inverse(damping).solve(self._model.residuals, self._model.slope)[0]
+        return self._step[1]
 
     def step_for(self, slope: Variables, damping: float) -> Variables:
-        return -self._inverse(damping).solve_normal(slope)
+        return -(self._damped_inverse(damping) if damping > 0 else self._undamped).solve_normal(slope)
 
     def damped_length(self, damping: float) -> float:
-        return norm(self._scale * self.step(damping)) if damping > 0 else self.length()
+        if damping not in self._damped_lengths:
+            self._damped_lengths[damping] = norm(self._scale * self.step(damping))
+        return self._damped_lengths[damping]
 
     def shrinkage(self, damping: float) -> float:
-        pull = self._scale * (self._scale * self.step(damping) / self.damped_length(damping))
-        return dot(
-            pull, self._with_damping(damping)[0].solve_normal(pull) if damping > 0 else -self.step_for(pull, 0.0)
-        )
+        """A solve for it squares the condition number, so it is held to the least that the step's own image allows."""
+        if damping not in self._shrinkages:
+            direction = self.step(damping) / self.damped_length(damping)
+            pull, image = self._scale * (self._scale * direction), self._model.jacobian @ direction
+            least = 1 / (dot(image, image) + damping)
+            self._shrinkages[damping] = np.fmax(-dot(pull, self.step_for(pull, damping)), least)
+        return self._shrinkages[damping]
 
     def is_nearer_than(self, before: "SparseSvd") -> bool:
         is_nearer = self.reduction() < CONTRACTION * before.reduction() or self.length() < _SHORTER * before.length()
@@ -111,19 +127,12 @@ class SparseSvd:
     def _rough_rank(self) -> int:
         return self._undamped.columns.sum() - (not self._undamped.seems_of_full_rank())
 
-    def _inverse(self, damping: float) -> Pseudoinverse:
-        if not damping > 0:
-            return self._undamped
-        return Pseudoinverse(
-            self._model.factoriser, self._model.jacobian, self._lengths, np.sqrt(damping) * self._scale
-        )
-
-    def _with_damping(self, damping: float) -> tuple[Pseudoinverse, Variables]:
+    def _damped_inverse(self, damping: float) -> Pseudoinverse:
         if self._damped is None or self._damped[0] != damping:
-            self._damped = None  # which frees its factors
-            inverse = self._inverse(damping)
-            self._damped = damping, inverse, -inverse.solve(self._model.residuals, self._model.slope)[0]
-        return self._damped[1:]
+            model, self._damped = self._model, None  # which frees the last factors first
+            inverse = Pseudoinverse(model.factoriser, model.jacobian, self._lengths, np.sqrt(damping) * self._scale)
+            self._damped = damping, inverse
+        return self._damped[1]
 
     @cached_property
     def _undamped(self) -> Pseudoinverse:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...linalg.arrays import Mask, Rows, Variables, dot
+from ...linalg.arrays import EPSILON, Mask, Rows, Variables, dot, norm
 from ...linalg.elimination import Elimination
 from ...linalg.jacobian import JacobianPattern, SparseJacobian
 from ...linalg.patterns import coordinates, plan_for
@@ -22,10 +22,13 @@ from ..minimise.survey import NEARBY
 from ..objective import Objective
 from ..options import Options
 from .equations import EquationsRun
-from .fit import LINEAR_PRECISION, NOISE_MARGIN, FitRun
-from .gauss_newton import GaussNewton
+from .fit import LEAST_GROWTH, LINEAR_PRECISION, NOISE_MARGIN, FitRun
+from .gauss_newton import GOOD, GaussNewton
 from .linearisation import SquaresRun
 from .sparse import SparseLinearisation
+
+# A variable has not been flung to where the model is another if its effect has changed by less than this factor.
+_ALIKE = 4
 
 
 class SparseHost(Host):
@@ -98,9 +101,20 @@ class SparseRun(SquaresRun):
     def linearisation_of(self, x: Variables, residuals: Rows, jacobian: Any) -> Any:
         return SparseLinearisation(self.host.factoriser, x, residuals, jacobian)
 
-    def first_radius(self, model: Any, svd: Any) -> float:
-        """The full step is tried. On a fine grid, it is many powers of 10 longer than the residuals."""
-        return max(np.sqrt(model.fun), svd.length())
+    def first_radius(self, model: Any, svd: Any, size: float) -> float:
+        """Wide enough for the full step, if the linearisation holds that far.
+
+        Of many variables, some are near 0 by chance; and on a fine grid, the step is far longer than the residuals.
+        Either would take many damped steps, each with several factorisations.
+        """
+        if not size > 0:
+            return max(np.sqrt(model.fun), svd.length())
+        if svd.length() > size:
+            trial = self.linearise(self.step_end(model.x, svd.step(0.0)))
+            is_alike = (trial.lengths <= _ALIKE * model.lengths) & (model.lengths <= _ALIKE * trial.lengths)
+            if model.fun - trial.fun >= GOOD * svd.reduction() and is_alike.all():
+                return svd.length()
+        return size
 
 
 class SparseEquationsRun(SparseRun, EquationsRun):
@@ -109,8 +123,10 @@ class SparseEquationsRun(SparseRun, EquationsRun):
 
 class SparseFitRun(SparseRun, FitRun):
     def first_linear_parameters(self) -> Mask:
-        """None are known, as that would take a Hessian."""
+        """They take a Hessian to find, so none are known unless the start is far too small."""
         self._first: Any = self.last
+        if 0 < LEAST_GROWTH * norm(self.last.lengths * self.last.x) < np.sqrt(self.last.fun):
+            return self.linear_parameters(self.last, self.point)
         return np.full(self.x.size, False)
 
     def linear_parameters(self, model: Any, point: Any) -> Mask:
@@ -142,7 +158,9 @@ class SparseFitRun(SparseRun, FitRun):
             self.project(descent, self.start)
         return restarts == 0
 
-    def drop_noise(self, descent: GaussNewton) -> None:
-        effects = descent.model.lengths * abs(descent.model.x)
+    def drop_noise(self, descent: Any) -> None:
+        """All at once, but for those that are of no effect because their slopes have faded."""
+        lengths = descent.model.lengths
+        effects = np.where(lengths > np.sqrt(EPSILON) * descent.svd.peaks, lengths * abs(descent.model.x), 0.0)
         if (chosen := (effects > 0) & (effects < NOISE_MARGIN * descent.model.error())).any():
             self.try_at_zero(descent, chosen)
