@@ -1,6 +1,7 @@
 """A problem's kernels on one backend, and the solver on them. ``Model`` is its public face."""
 
 import functools
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -20,9 +21,10 @@ from .program.build import build_program
 from .program.footprint import Footprint, footprint_of
 from .program.program import Program
 from .result import Result
+from .runtime.kernels import Functions, solver_kernels
 from .runtime.parameters import Parameters, Values
 from .runtime.sampling import Sampler
-from .solver.objective import Kernels, Objective
+from .solver.objective import Objective
 from .solver.options import DEFAULT_METHOD, Options
 
 if TYPE_CHECKING:
@@ -46,6 +48,7 @@ class Blueprint(NamedTuple):
     has_sigma: bool
     lambdified: "LambdifyBackend | None"
     footprint: Footprint
+    loss_terms: Sequence[tuple[int, int]]
 
 
 def build_engine(problem: Problem, backend: str = "auto", program: Program | None = None) -> "Engine":
@@ -59,7 +62,8 @@ def build_engine(problem: Problem, backend: str = "auto", program: Program | Non
         lambdified = LambdifyBackend(problem, program.formula.integers)
     parts = problem.layout, parameters, problem.starts, problem.bounds, problem.sampler, problem.sigma_name is not None
     footprint = footprint_of(program, problem)
-    return Engine(Blueprint(problem.kind, problem.name, Code(program), *parts, lambdified, footprint), backend)
+    blueprint = Blueprint(problem.kind, problem.name, Code(program), *parts, lambdified, footprint, program.loss_terms)
+    return Engine(blueprint, backend)
 
 
 class Engine:
@@ -67,6 +71,7 @@ class Engine:
         self._blueprint, self.kind, self.name = blueprint, KINDS[blueprint.kind], blueprint.name
         self.layout, self.starts, self.bounds = blueprint.layout, blueprint.starts, blueprint.bounds
         self.is_sparse, self.numpy = blueprint.code.is_sparse, NumpyBackend(blueprint.code)
+        self.shape = blueprint.code.shape
         wants_c = backend in ("auto", "c")
         self.fallback = Fallback(is_allowed=backend == "auto")
         self._c = _load_c(blueprint.code, self.numpy, self.fallback) if wants_c else None
@@ -75,6 +80,7 @@ class Engine:
         self.backend_elsewhere = "auto" if wants_c else self.backend
         self.footprint = blueprint.footprint
         (self.footprint.in_c if self._c else self.footprint.in_numpy).require()
+        self._plans: dict[str, object] = {}
         self.default = self._bind_values(blueprint.parameters.defaults)
 
     def __reduce__(self) -> tuple[type["Engine"], tuple[Blueprint, str]]:
@@ -91,43 +97,49 @@ class Engine:
         return {name: value for name, value in table.merged(parameters).items() if value is not table.defaults[name]}
 
     def _bind_values(self, values: Values) -> "Bound":
-        if sampler := self._blueprint.sampler:
-            return Bound(self, values, sampler.objective(lambda fresh: self._objective(fresh)[0], values), None)
-        return Bound(self, values, *self._objective(values))
+        return Bound(self, values, *self.functions_at(values))
 
-    def _objective(self, values: Values) -> tuple[Objective, CKernels | None]:
-        compiled = self._c.bind(values) if self._c else None
-        kernels = compiled.kernels() if compiled else self._interpreted(values)
-        explain = functools.partial(self.numpy.explain, values)
-        return Objective(
-            **vars(kernels),
-            layout=self.layout,
-            bounds=self.bounds,
-            explain=explain,
-            has_sigma=self._blueprint.has_sigma,
-        ), compiled
-
-    def _interpreted(self, values: Values) -> Kernels:
+    def functions_at(self, values: Values) -> tuple[Functions, CKernels | None]:
+        if self._c:
+            compiled = self._c.bind(values)
+            return compiled.functions(), compiled
+        functions = self.numpy.bind(values)
         if lambdified := self._blueprint.lambdified:
-            self.numpy.check_indices(values)
-            return lambdified.kernels(values, lambda: self.numpy.rounding(values))
-        return self.numpy.kernels(values)
+            return lambdified.functions(values, self.numpy.generated(values)), None
+        return functions, None
+
+    def objective_of(self, functions: Functions, values: Values) -> Objective:
+        blueprint = self._blueprint
+
+        def objective(own: Values) -> Objective:
+            return Objective(
+                **vars(solver_kernels(functions if own is values else self.functions_at(own)[0])),
+                layout=self.layout,
+                bounds=self.bounds,
+                explain=functools.partial(self.numpy.explain, own),
+                has_sigma=blueprint.has_sigma,
+                loss_terms=blueprint.loss_terms,
+                plans=self._plans,
+            )
+
+        return blueprint.sampler.objective(objective, values) if blueprint.sampler else objective(values)
 
 
 class Bound:
     """An engine at one set of parameter values."""
 
-    def __init__(self, engine: Engine, parameters: Values, objective: Objective, compiled: CKernels | None) -> None:
-        self.parameters, self.objective, self._compiled = parameters, objective, compiled
-        self._kind, self._numpy, self._fallback = engine.kind, engine.numpy, engine.fallback
+    def __init__(self, engine: Engine, parameters: Values, functions: Functions, compiled: CKernels | None) -> None:
+        self.parameters, self.functions, self._compiled = parameters, functions, compiled
+        self._kind, self._fallback, self._is_sparse = engine.kind, engine.fallback, engine.is_sparse
         self._need = engine.footprint.to_solve
-        self._solve = engine.is_sparse and engine.kind.solve_sparse or engine.kind.solve
+        if engine.kind.solve:
+            self.objective = engine.objective_of(functions, parameters)
 
     @functools.cached_property
     def kernels(self) -> "NativeKernels | None":
         """The compiled kernels, if the C solver can run on them."""
         compiled = self._compiled
-        if compiled is None or compiled.pattern or self._kind.run is None:
+        if compiled is None or self._is_sparse or self._kind.run is None:
             return None
         from .backends.native import NativeKernels
 
@@ -149,14 +161,13 @@ class Bound:
 
         if options.method == DEFAULT_METHOD:
             self._need.require()
-        return self._solve(self.objective, start, options, ALL_METHODS)
+        solve = self._is_sparse and self._kind.solve_sparse or self._kind.solve
+        assert solve
+        return solve(self.objective, start, options, ALL_METHODS)
 
     def holomorphic_many(self, points: np.ndarray) -> np.ndarray:
         """g, g' and g'' at each point, as three rows."""
-        flat = np.array(points, complex).ravel()
-        if self._compiled:
-            return self._compiled.holomorphic_many(flat)
-        return self._numpy.holomorphic_many(self.parameters, flat)
+        return self.functions["holomorphic_many"](np.array(points, complex).ravel())
 
 
 def _load_c(code: Code, numpy: NumpyBackend, fallback: Fallback) -> CBackend | None:

@@ -13,6 +13,7 @@ from .layout import PointLike, listing
 from .problem.columns import NewValues
 from .problem.problem import Problem
 from .result import Hessian, Result, Step, for_console
+from .runtime.kernels import rows_function
 from .solver.options import Options
 
 
@@ -41,6 +42,19 @@ class Model:
         """The value, the gradient and the Hessian, in one pass."""
         objective = self._default if parameters is None else self._engine.bind(parameters).objective
         return objective.derivatives(self._layout.flatten(x))
+
+    def residuals(self, x: PointLike, parameters: NewValues | None = None) -> np.ndarray:
+        """The residuals of equations, a fit or least squares at ``x``: flat, over sigma, and before any loss."""
+        return self._rows(parameters, with_jacobian=False)(self._layout.flatten(x))
+
+    def jacobian(self, x: PointLike, parameters: NewValues | None = None) -> Hessian:
+        """The exact Jacobian of the residuals: an array, or a ``scipy.sparse`` array when it is large and sparse."""
+        return self._rows(parameters, with_jacobian=True)(self._layout.flatten(x))[1]
+
+    def _rows(self, parameters: NewValues | None, with_jacobian: bool) -> Callable[[np.ndarray], Any]:
+        if (function := rows_function(self._engine.bind(parameters).functions, with_jacobian)) is None:
+            raise ProblemError("only equations, fits and least squares have residuals; this model has a gradient")
+        return function
 
     def solve(
         self,

@@ -1,15 +1,16 @@
 """A program as source text and tables: all that a model needs, and all of it that travels to a worker."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..program.program import Program
+from ..program.program import OBJECTIVE, ROUNDING, Program
 from .c.library import CLibrary, library_of
 from .c.printer import MissingInC
 from .forks import ForkSafeLock
-from .numpy.source import NumpySource
+from .numpy.source import NumpySource, numpy_kernels, takes_batches
 
 
 class Python(NamedTuple):
@@ -17,44 +18,54 @@ class Python(NamedTuple):
     tables: dict[str, np.ndarray]
 
 
-def _python(write: Callable[[NumpySource], str]) -> Callable[[Program], Python]:
-    def part(program: Program) -> Python:
-        source = NumpySource(program)
-        return Python(write(source), {name: np.ravel(table.values) for name, table in source.tables.items()})  # type: ignore[arg-type]
-
-    return part
-
-
-def _c(program: Program) -> CLibrary | MissingInC:
-    try:
-        return library_of(program)
-    except MissingInC as refusal:
-        return MissingInC(str(refusal))
-
-
-_PARTS: dict[str, Callable[[Program], Any]] = {
-    "kernels": _python(NumpySource.kernels),
-    "rounding": _python(NumpySource.rounding),
-    "index_faults": _python(NumpySource.index_faults),
-    "value_faults": _python(NumpySource.value_faults),
-    "c": _c,
-}
-
-
 class Code:
     """Each part is written when it is first needed. Pickling writes them all, and leaves the graph behind."""
 
     def __init__(self, program: Program) -> None:
-        self.is_complex, self.is_sparse = program.formula.is_complex, program.is_sparse
-        self.has_residuals, self.has_index_checks = program.residuals is not None, bool(program.index_checks)
+        formula, outputs = program.formula, program.outputs
+        self.is_complex, self.is_sparse = formula.is_complex, program.is_sparse
+        self.size, self.kernels = formula.size * (1 + formula.is_complex), numpy_kernels(program)
+        self.has_index_checks, self.takes_batches = bool(program.index_checks), takes_batches(program)
+        self.shape = program.shape
+        self.bounds_rows = ROUNDING in outputs and not outputs[ROUNDING].is_sum
+        columns = (array.name for array in formula.parameters if formula.rows and array.shape[:1] == formula.rows[2:])
+        self._rows: int | str = next(columns, program.rows)
+        self._others = [f"{name}_pattern" for name, output in outputs.items() if output.is_sparse]
+        self._others += ["index_faults"] * self.has_index_checks + ["value_faults"] * (OBJECTIVE in outputs)
         self._program, self._parts, self._lock = program, dict[str, Any](), ForkSafeLock()
 
-    def part(self, name: str) -> Any:
+    def rows_at(self, values: Mapping[str, np.ndarray]) -> int:
+        """How many residuals or outputs there are."""
+        return len(values[self._rows]) if isinstance(self._rows, str) else self._rows
+
+    def python(self, name: str) -> Python:
+        """The source that defines ``_NAME``."""
+        return self._part(name, functools.partial(self._python, name))
+
+    def library(self) -> CLibrary | MissingInC:
+        return self._part("c", self._library)
+
+    def _part(self, name: str, write: Callable[[], Any]) -> Any:
         if name not in self._parts:
             with self._lock.here():
                 if name not in self._parts:
-                    self._parts[name] = _PARTS[name](self._program)
+                    self._parts[name] = write()
         return self._parts[name]
 
+    def _python(self, name: str) -> Python:
+        source = NumpySource(self._program)
+        if name.endswith("_pattern"):
+            text = source.pattern(name.removesuffix("_pattern"))
+        else:
+            text = source.kernel(name) if name in self.kernels else getattr(source, name)()
+        return Python(text, {label: table.flat_values for label, table in source.tables.items()})
+
+    def _library(self) -> CLibrary | MissingInC:
+        try:
+            return library_of(self._program)
+        except MissingInC as refusal:
+            return MissingInC(str(refusal))
+
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_parts": {name: self.part(name) for name in _PARTS}, "_program": None, "_lock": None}
+        parts = {name: self.python(name) for name in self.kernels + self._others} | {"c": self.library()}
+        return vars(self) | {"_parts": parts, "_program": None, "_lock": None}

@@ -1,7 +1,6 @@
 """sympy's own ``diff`` and ``lambdify``: slow, and so independent of the graph that it serves as a cross-check."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,7 @@ from ..graph.recursion import Steps, each, memoised
 from ..kinds import KINDS
 from ..problem.problem import Problem
 from ..problem.symbols import unwrapped
-from ..runtime.kernels import Bounds, Straight, complex_kernels, real_kernels
-from ..solver.objective import Kernels
+from ..runtime.kernels import Functions, bound_functions, modulus_functions, real_functions
 
 VARIABLE_LIMIT = 40
 # Operations in the formula as a tree, with its sums written out, times the number of variables.
@@ -53,7 +51,7 @@ class LambdifyBackend:
             self.inputs, self.arguments = list(writer.parameters), [unknowns, list(writer.parameters.values())]
             self.formulas = [terms], [terms, first, second]
             self._lambdify()
-            self.kernels(problem.parameters, lambda: np.zeros_like).derivatives(np.ones(problem.layout.size))
+            self.functions(problem.parameters, {"rounding": np.zeros_like})["derivatives"](np.ones(problem.layout.size))
         except ProblemError:
             raise
         except Exception as error:  # sympy fails in many ways on what it cannot print or differentiate
@@ -66,7 +64,7 @@ class LambdifyBackend:
         vars(self).update(state)
         self._lambdify()
 
-    def kernels(self, values: Mapping[str, np.ndarray], rounding: Callable[[], Bounds]) -> Kernels:
+    def functions(self, values: Mapping[str, np.ndarray], generated: Functions) -> Functions:
         """The bounds on rounding are the graph's, as sympy has none."""
         kind = KINDS[self._kind]
         inputs = [values[name][(slice(None),) * (name in self.columns) + place] for name, place in self.inputs]
@@ -97,11 +95,10 @@ class LambdifyBackend:
                 terms, first, _ = evaluated(1, x)
             return terms[:, 0], first
 
-        if kind.is_complex:
-            return complex_kernels(Straight(value, derivatives), rounding)
-        return replace(
-            real_kernels(Straight(value, derivatives), rounding), residuals=residuals if is_squared else None
-        )
+        own = {"value": value, "derivatives": derivatives}
+        own |= {"residuals": residuals, "residuals_values": lambda x: evaluated(0, x)[0][:, 0]} if is_squared else {}
+        quiet = bound_functions({name: lambda _, made=made: made for name, made in own.items()}, {})
+        return (modulus_functions if kind.is_complex else real_functions)({**quiet, "rounding": generated["rounding"]})
 
     def _lambdify(self) -> None:
         self._functions = [

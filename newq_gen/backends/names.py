@@ -28,8 +28,8 @@ _LIBM = """
     carg creal cimag conj
 """
 TAKEN_IN_C = frozenset([*_OF_C.split(), *_LIBM.split(), "I", "int", "float", "complex", "hypot", "work"])
-# One list for both languages, so that a name is the same in each.
-_RESERVED = frozenset([*keyword.kwlist, *_OURS.split(), *_OF_C.split(), *_LIBM.split()])
+# A word that is added here or removed renames a member of some exported struct. NumPy code reserves more.
+RESERVED = frozenset([*keyword.kwlist, *_OURS.split(), *_OF_C.split(), *_LIBM.split()])
 # Families of macros and types in the C headers that generated code includes.
 _RESERVED_FORMS = re.compile(
     r"(FLT|DBL|LDBL|DEC|FP|HUGE|MATH|CLOCKS?|TIMER?|SEEK|U?INT(\d+|MAX|PTR)?|SIZE|SIG|PTRDIFF|WCHAR|WINT|TMP|FOPEN"
@@ -40,7 +40,7 @@ _RESERVED_FORMS = re.compile(
 class Names:
     """Hands out distinct ASCII identifiers, and remembers each by a key."""
 
-    def __init__(self, prefix: str = "newq", reserved: frozenset[str] = _RESERVED) -> None:
+    def __init__(self, prefix: str = "newq", reserved: frozenset[str] = RESERVED) -> None:
         self._reserved = reserved
         self._prefixes = (prefix.lower() + "_", "newq_")
         self._by_key: dict[Hashable, str] = {}

@@ -2,26 +2,26 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from ..graph.integers import Loop, highest
 from ..graph.nodes import Array, Kind, Node, walk
 from ..graph.spelling import spell
 from ..graph.text import ATOM, CHOICE, SUM, UNARY, Printer, Text
 from ..program.program import Program
-from .names import Names
+from .names import RESERVED, Names
 
 LINE = 116
 _INLINE = 64  # characters; a longer expression gets a name
 
 
-def program_names(program: Program, prefix: str = "newq") -> Names:
+def program_names(program: Program, prefix: str = "newq", reserved: frozenset[str] = RESERVED) -> Names:
     """The user's names go first, so that ours give way to them."""
-    names = Names(prefix)
+    names = Names(prefix, reserved)
     for array in program.formula.parameters + program.formula.variables:
         names(array, array.name)
-    for pipeline in program.pipelines:
-        for _, block in pipeline.blocks:
+    for output in program.outputs.values():
+        for _, block in output.blocks:
             for loop in block.loops:
                 names(("index", loop.index.data[0]), loop.index.data[0])
     return names
@@ -30,8 +30,8 @@ def program_names(program: Program, prefix: str = "newq") -> Names:
 def program_nodes(program: Program) -> list[Node]:
     """Every node that the kernels compute."""
     roots: list[Node] = []
-    for pipeline in program.pipelines:
-        for _, block in pipeline.blocks:
+    for output in program.outputs.values():
+        for _, block in output.blocks:
             roots += [node for group in (*block.loops, *block.terms) for node in group]
             roots += [node for read in block.reads for node in read[1:4]] + [value for *_, value in block.curvatures]
     roots += [node for check in program.index_checks for loop in check.loops for node in loop]
@@ -84,22 +84,20 @@ class CodePrinter(Printer):
                 self.names[node] = self.identifiers.numbered(self._stem(node))
                 yield node, self.names[node], text
 
-    def name_indices(self, loops: Iterable[Loop]) -> None:
-        """An index keeps its name in every nest, unless an outer one has it already."""
-        repeats: Counter[str] = Counter()
+    def name_indices(self, loops: Iterable[Loop], repeats: Counter[str] | None = None) -> None:
+        """An index keeps its name in every nest, unless an outer one has it already, or one of ``repeats``."""
+        repeats = Counter() if repeats is None else repeats
         for loop in loops:
             name = loop.index.data[0]
             self.names[loop.index] = self.identifiers(("index", name, *[repeats[name]] * bool(repeats[name])), name)
             repeats[name] += 1
 
-    def forget(self, keep: Iterable[Node] = ()) -> None:
-        self.names, self._texts = {node: self.names[node] for node in keep}, {}
+    def forget(self, but: Mapping[Node, str] | None = None) -> None:
+        self.names, self._texts = dict(but or {}), {}
 
     def array_name(self, array: Array) -> str:
-        if array.role == "vector":
-            return array.name
         self.arrays[array] = None
-        return self.identifiers(array, array.name)
+        return array.name if array.role == "vector" else self.identifiers(array, array.name)
 
     def size_name(self, node: Node) -> str:
         self.sizes[node] = None

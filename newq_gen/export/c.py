@@ -50,7 +50,8 @@ def c_files(problem: Problem, stem: str) -> tuple[str, str]:
     if problem.bounds:
         lower, upper = problem.bounds
         constants += [_constant("double", f"{prefix}_lower", lower), _constant("double", f"{prefix}_upper", upper)]
-    kernels, index_check = source.kernels(), source.index_check() if program.index_checks else ""
+    kernels = source.kernels(["value", "derivatives", *["residuals"] * bool(program.rows), "rounding"])
+    index_check = source.index_check() if program.index_checks else ""
     missing = [f"!data->{member.name}" for member in members if member.is_missing]
     shared = {
         "prefix": prefix,
@@ -59,7 +60,7 @@ def c_files(problem: Problem, stem: str) -> tuple[str, str]:
         "size": layout.size,
         "members": members,
         "kind": problem.traits,
-        "rows": len(defaults[problem.columns[0]]) if problem.columns else len(program.formula.residuals),
+        "rows": program.rows,
     }
     labels = map(layout.label, range(layout.size if layout.size <= _LABEL_LIMIT else 0))
     text = render(

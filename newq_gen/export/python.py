@@ -10,7 +10,7 @@ import numpy as np
 from ..backends.code import Code
 from ..backends.numpy.load import NumpyBackend
 from ..backends.numpy.printer import bracketed, number_text, quoted
-from ..backends.numpy.source import NumpySource
+from ..backends.numpy.source import NumpySource, numpy_kernels
 from ..backends.templates import render
 from ..errors import ProblemError
 from ..problem.problem import Problem
@@ -35,6 +35,7 @@ def python_module(problem: Problem) -> str:
     NumpyBackend(Code(program)).check_indices(parameters.defaults)
     source = NumpySource(program)
     solve = program.is_sparse and problem.traits.solve_sparse or problem.traits.solve
+    assert solve
     kernels, data = _kernels(source, program), _data(problem, parameters, source)
     calls = render("calls.py.jinja", algorithm=solve.__name__)
     code = _TEXT.sub("", calls + kernels + data)
@@ -48,14 +49,15 @@ def python_module(problem: Problem) -> str:
 
 
 def _kernels(source: NumpySource, program: Program) -> str:
-    functions = [source.kernels(), source.rounding(), source.value_faults(_SUSPECT_LIMIT)]
+    names = numpy_kernels(program)
+    functions = [*map(source.kernel, names), source.value_faults(_SUSPECT_LIMIT)]
     if program.index_checks:
         functions.append(source.index_faults())
     return render(
         "kernels.py.jinja",
         functions="\n\n\n".join(functions),
         has_index_checks=bool(program.index_checks),
-        has_residuals=program.residuals is not None,
+        names=names,
         is_complex=program.formula.is_complex,
     )
 

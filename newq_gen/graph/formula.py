@@ -39,7 +39,6 @@ class Formula:
     # With a loss, the same rows scaled so that their squares add up to the objective. A pass is one of its terms.
     robust: list[Family] = field(default_factory=list)
     shape: tuple[int, ...] = (-1,)  # of a function's value, as ``reshape`` takes it
-    residuals: list[Node] = field(default_factory=list)  # a fit has one, inside the loop over its rows
     rows: Loop | None = None
     known_sizes: dict[Node, int] = field(default_factory=dict)  # the default number of rows
     statement: list[str] = field(default_factory=list)  # the problem, for people to read
@@ -98,7 +97,6 @@ def lower_problem(problem: Problem) -> Formula:
     if problem.columns:
         formula.objective = graph.reduce("sum", *rows, formula.objective) * (1 / length if kind.is_mean else 1)
     if kind.is_least_squares:
-        formula.residuals = terms
         formula.families = [Family((rows,) * kind.has_data, [term]) for term in terms]
     if kind.has_data:
         formula.rows, formula.known_sizes = rows, {count: length}

@@ -5,15 +5,15 @@ from collections.abc import Callable
 from ..graph.functions import FUNCTIONS
 from ..graph.nodes import Kind, Node
 from ..graph.recursion import Steps, each, memoised
-from .program import Pipeline, Read
+from .program import Output, Read
 
 _CHAIN_LIMIT = 64  # above it, pow() is the more accurate
 _ARGUMENT_LIMIT = 48  # Python's compiler recurses on a long expression
 
 
-def to_arithmetic(pipeline: Pipeline) -> None:
+def to_arithmetic(output: Output) -> None:
     finish = finisher()
-    for _, block in pipeline.blocks:
+    for _, block in output.blocks:
         block.loops = tuple(loop.map(finish) for loop in block.loops)
         block.written = [term for _, term in block.terms]
         block.terms = [(finish(cell), finish(term)) for cell, term in block.terms]

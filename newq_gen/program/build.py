@@ -1,6 +1,9 @@
-"""The passes, in order: from a problem to the program that the backends print."""
+"""The passes, in order: from a problem to its program."""
 
-from ..graph.formula import Formula, lower_problem
+import itertools
+from collections.abc import Callable
+
+from ..graph.formula import Family, Formula, lower_problem
 from ..graph.nodes import Node, walk
 from ..graph.rewrite.cancellation import avoid_cancellation
 from ..graph.rewrite.entropy import zero_times_log
@@ -14,45 +17,65 @@ from .checks import index_checks
 from .collector import collector_paused
 from .differentiate import differentiate
 from .forecast import SLOW_TO_REWRITE, refuse_too_many
-from .program import Pipeline, Program
+from .passes import count_of_passes
+from .program import OBJECTIVE, OUTPUTS, RESIDUALS, ROUNDING, Output, Program
 from .rounding import rounding_bounds
 from .sparsity import plan_storage
-from .stages import build_objective, build_residuals
+from .stages import build_sum, build_vector
 from .ties import settle_ties
 
 
 @collector_paused()
-def build_program(problem: Problem, dense: bool = False) -> Program:
-    """``dense`` asks for a dense Hessian even where it is large and sparse."""
+def build_program(problem: Problem, dense: bool = False, for_solver: bool = True) -> Program:
+    """``dense`` asks for dense derivatives even where they are large and sparse.
+
+    Unless it is ``for_solver``, a problem's program has the objective alone.
+    """
     formula = lower_problem(problem)
+    kind, outputs = formula.kind, dict[str, Output]()
+
+    def add(output: Output) -> None:
+        if output.order:
+            differentiate(output)
+            may_be_sparse = not dense and (kind.solve is None or kind.solve_sparse is not None)
+            plan_storage(output, formula.size, formula.known_sizes, may_be_sparse)
+        to_arithmetic(output)
+        outputs[output.name] = output
+
+    def add_vector(name: str, families: list[Family]) -> list[Family]:
+        families = _mapped(families, lambda terms: _rewritten(terms, formula))
+        add(build_vector(name, _mapped(families, settle_ties), order=1))
+        return families
+
+    if kind.solve is None:
+        add_vector(OUTPUTS, formula.families)
+        return Program(formula, outputs, index_checks(formula.families))
     roots = _rewritten([formula.objective], formula)
     refuse_too_many(roots)
-    objective = build_objective(*settle_ties(roots))
-    is_sparse = _complete(objective, formula, order=2, may_be_sparse=not dense and bool(formula.kind.solve_sparse))
-    residuals = None
-    if formula.residuals:
-        terms = _rewritten(formula.residuals, formula)
-        residuals = build_residuals(settle_ties(terms), formula.rows)
-        _complete(residuals, formula, order=1, may_be_sparse=False)
-    if formula.kind.bounds_each_residual:
-        rounding = build_residuals(rounding_bounds(terms), None)
-    else:
-        rounding = build_objective(*rounding_bounds(roots))
-    to_arithmetic(rounding)
-    return Program(formula, objective, residuals, rounding, index_checks(formula.objective), is_sparse)
+    add(build_sum(OBJECTIVE, settle_ties(roots)[0], order=2))
+    if for_solver:
+        residuals = formula.families and add_vector(RESIDUALS, formula.robust or formula.families)
+        if formula.robust:
+            add_vector(OUTPUTS, formula.families)
+        if kind.bounds_each_residual:
+            add(build_vector(ROUNDING, _mapped(residuals, rounding_bounds), order=0))
+        else:
+            add(build_sum(ROUNDING, rounding_bounds(roots)[0], order=0))
+    checks = index_checks(formula.families or [Family((), [formula.objective])])
+    loss_terms = [(count_of_passes(loops, formula.graph).data, len(terms)) for loops, terms in formula.robust]
+    return Program(formula, outputs, checks, loss_terms)
+
+
+def _mapped(families: list[Family], change: Callable[[list[Node]], list[Node]]) -> list[Family]:
+    """The terms of all the families are changed together, which shares the work."""
+    terms = iter(change([term for family in families for term in family.terms]))
+    return [Family(loops, list(itertools.islice(terms, len(own)))) for loops, own in families]
 
 
 def _rewritten(roots: list[Node], formula: Formula) -> list[Node]:
     roots = roll(roots, formula.size, formula.is_complex)
-    if len(walk(roots)) > SLOW_TO_REWRITE:
+    if formula.kind.solve and len(walk(roots)) > SLOW_TO_REWRITE:
         refuse_too_many(roots)
     for rewrite in avoid_cancellation, avoid_overflow, hold_pinned, zero_times_log, subtract_logarithms:
         roots = rewrite(roots)
     return roots
-
-
-def _complete(pipeline: Pipeline, formula: Formula, order: int, may_be_sparse: bool) -> bool:
-    differentiate(pipeline, order)
-    is_sparse = plan_storage(pipeline, formula.size, formula.known_sizes, may_be_sparse, order)
-    to_arithmetic(pipeline)
-    return is_sparse

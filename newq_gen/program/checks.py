@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
+from ..graph.formula import Family
 from ..graph.functions import FUNCTIONS
 from ..graph.integers import Loop, highest, lowest
 from ..graph.nodes import REDUCTIONS, Kind, Node, walk
@@ -16,12 +17,18 @@ _QUOTED = 64  # characters of a sub-expression in a message
 _BOUNDED_SLOPES = ("real", "sin", "cos", "abs", "max", "min", "heaviside", "tanh", "atan", "erf", "erfc")
 
 
-def index_checks(root: Node) -> list[Check]:
+def index_checks(families: Sequence[Family]) -> list[Check]:
     """One check for each index that may leave its array, under the limits and conditions of its readers."""
-    graph, checks = root.graph, []
-    if not any(node.is_call("integer") or (node.op == "item" and node.args) for node in walk([root])):
+    graph, checks = families[0].terms[0].graph, []
+    nests: dict[tuple[Loop, ...], list[Node]] = {}
+    for loops, terms in families:
+        nests.setdefault(loops, []).extend(terms)
+        for depth, loop in enumerate(loops):
+            nests.setdefault(loops[:depth], []).extend(loop[1:])
+    nodes = walk(root for roots in nests.values() for root in roots)
+    if not any(node.is_call("integer") or (node.op == "item" and node.args) for node in nodes):
         return []
-    for node, loops, guard in _places(root, (), graph.true):
+    for node, loops, guard in (place for nest, roots in nests.items() for place in _places(roots, nest, graph.true)):
         if node.is_call("integer"):
             value = node.args[0]
             fault = guard & ~(graph.call("abs", value) < 2.0**53)
@@ -57,7 +64,9 @@ def _runnable(check: Check) -> Check:
     return check._replace(loops=tuple(loop.map(finish) for loop in loops), condition=condition, value=value)
 
 
-def _places(root: Node, loops: tuple[Loop, ...], outer: Node) -> Iterator[tuple[Node, tuple[Loop, ...], Node]]:
+def _places(
+    roots: Sequence[Node], loops: tuple[Loop, ...], outer: Node
+) -> Iterator[tuple[Node, tuple[Loop, ...], Node]]:
     def edges(node: Node) -> list[tuple[Node, Node]]:
         return (
             value_edges(node, _without_variables)[1:3]
@@ -65,9 +74,9 @@ def _places(root: Node, loops: tuple[Loop, ...], outer: Node) -> Iterator[tuple[
             else value_edges(node, _without_variables)
         )
 
-    for node, guard in Guards(root.graph).of_nodes(root, edges).items():
+    for node, guard in Guards(outer.graph).of_nodes(roots, edges).items():
         if node.op in REDUCTIONS:
-            yield from _places(node.args[3], (*loops, Loop(*node.args[:3])), outer & guard)
+            yield from _places(node.args[3:], (*loops, Loop(*node.args[:3])), outer & guard)
         elif node.args and node.op in ("item", "call"):
             yield node, loops, outer & guard
 
@@ -101,7 +110,7 @@ def suspects(block: Block) -> list[Check]:
     like = "a term like " if any(loop.index.data[1] < 0 for loop in block.loops) else ""
     for term in block.written:
         graph = term.graph
-        for node, guard in reversed(Guards(graph).of_nodes(term, value_edges).items()):
+        for node, guard in reversed(Guards(graph).of_nodes([term], value_edges).items()):
             for value, what in _at_risk(node):
                 fault = guard & ~graph.call("finite", value)
                 checks.append(Check(block.loops, fault, value, f"{what}{like}{describe(node, _QUOTED)} is"))

@@ -10,17 +10,17 @@ from collections.abc import Iterator
 from ..graph.nodes import Array, Graph, Node, by_serial, walk
 from ..graph.rules import choice, partial
 from .guards import Guards
-from .program import Block, Pipeline, Read, Stage
+from .program import Block, Output, Read, Stage
 
 
-def differentiate(pipeline: Pipeline, order: int) -> None:
-    stages = {stage.array: stage for stage in pipeline.stages}
+def differentiate(output: Output) -> None:
+    stages = {stage.array: stage for stage in output.stages}
     is_conditional: set[Stage] = set()
-    for stage in reversed(pipeline.stages):
+    for stage in reversed(output.stages):
         stage.is_partly_used |= stage in is_conditional
         for block in stage.blocks:
-            if stage.array.active or stage is pipeline.stages[-1]:
-                _differentiate_block(stage, block, stages, order)
+            if stage.array.active or stage is output.stages[-1]:
+                _differentiate_block(stage, block, stages, output.order)
             is_conditional.update(
                 read.source
                 for read in block.reads

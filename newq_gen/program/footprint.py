@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import ProblemError
+from ..graph.nodes import Kind, walk
 from ..problem.problem import Problem
 from .program import Block, Program, Stage
 
@@ -46,13 +47,13 @@ class Footprint(NamedTuple):
 
 def footprint_of(program: Program, problem: Problem) -> Footprint:
     samples = sum(problem.parameters[name].size for name in problem.columns) if problem.sampler else 0
-    size, stages = program.formula.size, program.objective.stages
-    kept = max(map(_kept, stages))
-    pattern = Need(_PER_SPARSE_VARIABLE * size * program.is_sparse, f"the Hessian of {size:,} variables")
-    advice = '; the backend "c" does not hold all the terms of a sum at once'
-    loops = [Need(_held(block), f"the loop over {block.title}", advice) for _, block in program.objective.blocks]
+    size, main = program.formula.size, next(iter(program.outputs.values()))
+    kept = max(map(_kept, main.stages))
+    pattern = Need(_PER_SPARSE_VARIABLE * size * main.is_sparse * main.is_sum, f"the Hessian of {size:,} variables")
+    advice = '; the backend "c" holds nothing for each pass of a loop'
+    loops = [Need(_held(block), f"the loop over {block.title}", advice) for _, block in main.blocks]
     solving = _PER_SOLVED_SPARSE_VARIABLE * size if program.is_sparse else _PER_SOLVED_DENSE_ENTRY * size**2
-    variables = Need(0 if program.residuals else solving, f"solving for {size:,} variables")
+    variables = Need(0 if program.vector else solving, f"solving for {size:,} variables")
     pool = Need(_PER_SOLVED_SAMPLE * samples, "pooling the batches", "; use a smaller batch")
     return Footprint(max(kept, pattern), max(kept, pattern, *loops), max(variables, pool))
 
@@ -63,12 +64,12 @@ def _kept(stage: Stage) -> Need:
 
 
 def _held(block: Block) -> float:
-    """NumPy has an array for each result that differs in every pass and, in a single loop, for the index."""
-    results = {*(term for _, term in block.terms), *(read.slope for read in block.reads)}
-    results.update(value for *_, value in block.curvatures)
+    """NumPy keeps each constant that differs in every pass and, in a single loop, the index."""
     indices = {loop.index for loop in block.loops}
-    arrays = {node.args[0] if node.op == "neg" else node for node in results if node.free >= indices}
-    return block.passes * (len(arrays) + (len(indices) == 1))
+    reached = walk((term for _, term in block.terms), lambda node: node.varies)
+    constants = (node.args[0] if node.op == "neg" else node for node in reached if not node.varies)
+    arrays = {node for node in constants if node.kind is Kind.REAL and node.free >= indices}
+    return block.passes * (sum(node.op != "item" for node in arrays) + (len(indices) == 1))
 
 
 def _memory() -> float:

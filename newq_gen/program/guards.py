@@ -38,10 +38,10 @@ class Guards:
                 result = result | guard
         return result
 
-    def of_nodes(self, root: Node, edges: Callable[[Node], Iterable[Edge]]) -> dict[Node, Node]:
+    def of_nodes(self, roots: Sequence[Node], edges: Callable[[Node], Iterable[Edge]]) -> dict[Node, Node]:
         """The guard of every node that ``edges`` reaches, users first."""
-        incoming, found = {root: [self.graph.true]}, {}
-        for node in reversed(walk([root])):
+        incoming, found = {root: [self.graph.true] for root in roots}, {}
+        for node in reversed(walk(roots)):
             if node in incoming:
                 found[node] = guard = self.either(incoming.pop(node))
                 for arg, condition in edges(node):

@@ -7,32 +7,16 @@ That costs one sweep, however dense H is.
 
 import functools
 import operator
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from ..graph.functions import FUNCTIONS
-from ..graph.integers import Loop
-from ..graph.nodes import COMPARISONS, Kind, Node, walk
-from ..graph.spelling import compiled
-from ..runtime.loops import loop
-from .arithmetic import finisher
-from .program import Block, Extent, Pipeline, Stage
+from ..graph.nodes import Node
+from .passes import NotKnown, passes_of, values_of
+from .program import Block, Output, Stage
 
 _COLUMNS = 64  # the bits of a word
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    "add": lambda *terms: functools.reduce(operator.add, terms),
-    "mul": lambda *factors: functools.reduce(operator.mul, factors),
-    "neg": operator.neg,
-    "div": np.divide,
-    "select": np.where,
-    "and": np.logical_and,
-    "or": np.logical_or,
-    "not": np.logical_not,
-    **COMPARISONS,
-}
-Values = dict[Node, Any]  # a number, or an array with one for each pass of a nest of loops
 Bits = dict[Stage | None, np.ndarray]  # a word for each cell of a stage, and under None for each variable
 
 
@@ -49,19 +33,15 @@ class _Places(NamedTuple):
     reads: list[tuple[Stage | None, np.ndarray]]
 
 
-class _NotKnown(Exception):
-    """A position depends on the value of a stage."""
-
-
-def probe(pipeline: Pipeline, size: int, known: Mapping[Node, int]) -> Counts | None:
+def probe(output: Output, size: int, known: Mapping[Node, int]) -> Counts | None:
     """Estimates from a sample of the Hessian's columns, or None if the positions cannot be told before a run."""
-    *inner, output = pipeline.stages
-    stages = [*(stage for stage in inner if any(block.reads for block in stage.blocks)), output]
+    *inner, last = output.stages
+    stages = [*(stage for stage in inner if any(block.reads for block in stage.blocks)), last]
     try:
         with np.errstate(all="ignore"):
-            lengths = {stage: int(_values([stage.size], dict(known))[0]) for stage in pipeline.stages}
+            lengths = {stage: int(values_of([stage.size], dict(known))[0]) for stage in output.stages}
             places = {stage: [_places(block, known) for block in stage.blocks if block.reads] for stage in stages}
-    except _NotKnown:
+    except NotKnown:
         return None
     tangents: Bits = {source: np.zeros(length, np.uint64) for source, length in [(None, size), *lengths.items()]}
     adjoints: Bits = {source: np.zeros_like(words) for source, words in tangents.items()}
@@ -118,43 +98,7 @@ def _bit_count(words: np.ndarray) -> int:
 
 
 def _places(block: Block, known: Mapping[Node, int]) -> _Places:
-    count, indices = _passes(block.loops, known)
+    count, indices = passes_of(block.loops, known)
     nodes = [block.reads[0].cell, *(read.position for read in block.reads)]
-    cell, *positions = (np.broadcast_to(value, count) for value in _values(nodes, indices))
+    cell, *positions = (np.broadcast_to(value, count) for value in values_of(nodes, indices))
     return _Places(block, cell, [(read.source, place) for read, place in zip(block.reads, positions, strict=True)])
-
-
-def _passes(loops: Sequence[Loop], known: Mapping[Node, int]) -> tuple[int, Values]:
-    """How many passes a nest makes, and the value of each index in them."""
-    count, indices = 1, Values()
-    for index, *limits in loops:
-        start, stop = (np.broadcast_to(limit, count) for limit in _values(limits, {**known, **indices}))
-        indices = dict(zip([*indices, index], loop(start, stop, *indices.values()), strict=True))
-        count = len(indices[index])
-    return count, {**known, **indices}
-
-
-def _values(roots: Sequence[Node], given: Values) -> list[Any]:
-    roots, values = list(map(finisher(), roots)), dict(given)
-    for node in walk(roots):
-        if node not in values:
-            values[node] = _value(node, [values[arg] for arg in node.args], given)
-    return [values[root] for root in roots]
-
-
-def _value(node: Node, args: list[Any], given: Values) -> Any:
-    if node.op == "const":
-        return float(node.data) if node.kind is Kind.REAL else node.data
-    if node.op == "size" and isinstance(node.data, Extent):
-        sizes = {size: length for size, length in given.items() if size.op == "size"}
-        return np.max(_values([node.data.length], _passes(node.data.loops, sizes)[1])[0], initial=1)
-    if node.op == "item" and node.data.values is not None:
-        entries = np.take(node.data.flat_values, args[0] if args else 0, mode="clip")
-        return entries.astype(np.int64 if node.kind is Kind.INT else float)
-    if node.op == "call":
-        return compiled(FUNCTIONS[node.data].numpy, len(args))(*args)
-    if node.op == "power":
-        return np.power(args[0], node.data)
-    if node.op not in _OPERATIONS:
-        raise _NotKnown
-    return _OPERATIONS[node.op](*args)

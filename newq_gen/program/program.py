@@ -1,13 +1,19 @@
-"""What the backends are given: stages of loops over small graphs, with the local derivatives of each."""
+"""A program: named outputs, each made by stages of loops over small graphs, with the local derivatives of each."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from ..graph.formula import Formula
 from ..graph.integers import Loop
 from ..graph.nodes import Array, Node
+
+# The outputs' names. The squares of the residuals add up to the objective; under a robust loss, the residuals as they
+# were written are "outputs", as are those of a vector function.
+OBJECTIVE, RESIDUALS, OUTPUTS, ROUNDING = "objective", "residuals", "outputs", "rounding"
 
 
 class Read(NamedTuple):
@@ -32,6 +38,11 @@ class Block:
     curvatures: list[tuple[int, int, Node]] = field(default_factory=list)
     passes: float = 1  # an estimate
     written: list[Node] = field(default_factory=list)  # the terms before they became plain arithmetic
+    counter: Node | None = None  # an index that numbers the passes, where the cells need one
+
+    def reads_beyond(self, stage: Stage) -> list[Read]:
+        """Without a running stage's read of its own previous cell."""
+        return [read for read in self.reads if read.source is not stage]
 
     def summary(self, stage: Stage) -> str:
         indices = ", ".join(loop.index.data[0] for loop in self.loops[stage.depth :])
@@ -61,6 +72,11 @@ class Stage:
     width: float = 0  # an estimate of the entries in a row
     cells: float = 1  # an estimate
 
+    @property
+    def run(self) -> Node:
+        """How many cells of a running stage follow from one another."""
+        return self.array.shape[-1]
+
 
 class Extent(NamedTuple):
     """A length that only the data can tell: the largest ``length`` over ``loops``, and at least 1."""
@@ -80,10 +96,14 @@ class Check(NamedTuple):
 
 
 @dataclass
-class Pipeline:
-    """Stages in the order of evaluation. The last is the output."""
+class Output:
+    """A number or a vector, with its derivatives up to ``order``. It is the last of ``stages``, which run in turn."""
 
+    name: str
     stages: list[Stage]
+    is_sum: bool  # it is one number, the sum of its blocks' terms
+    order: int = 0
+    is_sparse: bool = False  # its highest derivative is
 
     @property
     def blocks(self) -> list[tuple[Stage, Block]]:
@@ -91,7 +111,7 @@ class Pipeline:
 
     @property
     def is_straight(self) -> bool:
-        """Whether it is one formula with no loop, in variables whose places no parameter can change."""
+        """Whether it has no loop, and reads variables whose places no parameter can change."""
         (_, block), *others = self.blocks
         return not (others or block.loops) and all(read.position.op == "const" for read in block.reads)
 
@@ -99,12 +119,30 @@ class Pipeline:
 @dataclass
 class Program:
     formula: Formula
-    objective: Pipeline
-    residuals: Pipeline | None
-    rounding: Pipeline  # values alone: the bound on the objective's rounding error, or on each equation's
+    outputs: dict[str, Output]
     index_checks: list[Check]
-    is_sparse: bool
+    loss_terms: Sequence[tuple[int, int]] = ()  # runs of a loss's terms: how many, and the residuals in each
 
     @property
-    def pipelines(self) -> list[Pipeline]:
-        return [pipeline for pipeline in (self.objective, self.residuals, self.rounding) if pipeline]
+    def objective(self) -> Output:
+        return self.outputs[OBJECTIVE]
+
+    @property
+    def vector(self) -> Output | None:
+        """A function's outputs, or the residuals as they were written."""
+        return self.outputs.get(OUTPUTS) or self.outputs.get(RESIDUALS)
+
+    @property
+    def rows(self) -> int:
+        """How many those are at the default parameters."""
+        return int(self.vector.stages[-1].cells) if self.vector else 0
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of a function's value."""
+        shape = self.formula.shape
+        return tuple(length if length >= 0 else self.rows // -math.prod(shape) for length in shape)
+
+    @property
+    def is_sparse(self) -> bool:
+        return any(output.is_sparse for output in self.outputs.values())

@@ -1,4 +1,4 @@
-"""Decides how the Hessian and each stage's Jacobian are stored, from estimates of how many entries they have."""
+"""Decides how an output's derivatives and each stage's Jacobian are stored, from estimates of their entries."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -9,54 +9,71 @@ from ..graph.interpret import interpret
 from ..graph.nodes import Node
 from .addresses import extent
 from .probing import probe
-from .program import Block, Pipeline, Read, Stage
+from .program import Block, Output, Read, Stage
 
 SPARSE_FROM = 200  # variables
 DENSE_LIMIT = 16_000  # variables: a dense Hessian of 2 GB
 _ENTRY_LIMIT = DENSE_LIMIT**2
 _SAMPLES = 7
-_SPARSE_SHARE = 1 / 8  # of the entries of a Hessian, at most
+_SPARSE_SHARE = 1 / 8  # of the entries of a matrix, at most
 # Probing takes some 50 ns a read. It may have as many reads as a dense Hessian has entries, within these limits.
 _PROBED_READS = 4_000_000, 100_000_000
 
 
-def plan_storage(pipeline: Pipeline, size: int, known: Mapping[Node, int], may_be_sparse: bool, order: int) -> bool:
-    """Fill in each stage's ``jacobian``, and say whether the Hessian is to be sparse."""
-    for stage in pipeline.stages:
+def plan_storage(output: Output, size: int, known: Mapping[Node, int], may_be_sparse: bool) -> None:
+    """Fill in each stage's ``jacobian``, and whether the output ``is_sparse``."""
+    *inner, last = output.stages
+    for stage in output.stages:
         _estimate(stage, size, known)
-    is_sparse = may_be_sparse and size > SPARSE_FROM and _is_sparse(pipeline, size, known)
-    if size > DENSE_LIMIT and not is_sparse and order == 2:
-        heaviest = max((block for _, block in pipeline.blocks), key=_contributions)
+    last.cells = known.get(last.size) or last.size.data
+    is_large = may_be_sparse and size > SPARSE_FROM
+    output.is_sparse = is_large and (_has_sparse_hessian if output.is_sum else _has_sparse_rows)(output, size, known)
+    if output.is_sum and size > DENSE_LIMIT and not output.is_sparse:
+        heaviest = max((block for _, block in output.blocks), key=_contributions)
         raise ProblemError(
             f"the term {heaviest.title} couples too many of the {size:,} variables: "
             f"the Hessian would be dense, and the limit for that is {DENSE_LIMIT:,} variables "
             f"({_ENTRY_LIMIT * 8 / 1e9:.0f} GB)"
         )
-    needed = _stages_with_jacobians(pipeline, order)
-    for stage in pipeline.stages:
-        if stage in needed:
-            sources = [read.source.jacobian for block in stage.blocks for read in block.reads if read.source]
-            is_dense = not is_sparse and (stage.is_running or "dense" in sources or size <= max(16, 4 * stage.width))
-            stage.jacobian = "dense" if is_dense else "listed"
-            if not is_dense:
-                stage.capacity = _capacity(stage, size)
-            if stage.cells * (size if is_dense else stage.width) > 4 * _ENTRY_LIMIT:
-                raise ProblemError(
-                    f"the sums of {stage.blocks[0].title} have too many derivatives to hold: "
-                    f"the limit is {4 * _ENTRY_LIMIT:,} ({_ENTRY_LIMIT * 32 / 1e9:.0f} GB)"
-                )
-    return is_sparse
+    if not output.is_sum:
+        _require_room(_entries(last) if output.is_sparse else last.cells * size, f"the {output.name}")
+    needed = _stages_with_jacobians(output)
+    for stage in (stage for stage in inner if stage in needed):
+        sources = [read.source.jacobian for block in stage.blocks for read in block.reads if read.source]
+        is_dense = not output.is_sparse and (stage.is_running or "dense" in sources or size <= max(16, 4 * stage.width))
+        stage.jacobian = "dense" if is_dense else "listed"
+        if not is_dense:
+            stage.capacity = _capacity(stage, size)
+        _require_room(stage.cells * (size if is_dense else stage.width), f"the sums of {stage.blocks[0].title}")
 
 
-def _is_sparse(pipeline: Pipeline, size: int, known: Mapping[Node, int]) -> bool:
+def _require_room(entries: float, owners: str) -> None:
+    if entries > 4 * _ENTRY_LIMIT:
+        raise ProblemError(
+            f"{owners} have too many derivatives to hold: "
+            f"the limit is {4 * _ENTRY_LIMIT:,} ({_ENTRY_LIMIT * 32 / 1e9:.0f} GB)"
+        )
+
+
+def _has_sparse_rows(output: Output, size: int, known: Mapping[Node, int]) -> bool:
+    last = output.stages[-1]
+    return last.cells * size > SPARSE_FROM**2 and _entries(last) <= _SPARSE_SHARE * last.cells * size
+
+
+def _entries(last: Stage) -> float:
+    """Of a vector's Jacobian, at most."""
+    return sum(block.passes * sum(map(_width, block.reads)) for block in last.blocks)
+
+
+def _has_sparse_hessian(output: Output, size: int, known: Mapping[Node, int]) -> bool:
     """Counting reads overstates the entries where several reach one variable, so only a low count is final."""
-    blocks = [block for _, block in pipeline.blocks]
+    blocks = [block for _, block in output.blocks]
     most = min(_SPARSE_SHARE * size**2, _ENTRY_LIMIT)
     if sum(map(_contributions, blocks)) <= most:
         return True
     if sum(block.passes * len(block.reads) for block in blocks) > min(max(size**2, _PROBED_READS[0]), _PROBED_READS[1]):
         return False
-    if (found := probe(pipeline, size, known)) is None or found.entries > most:
+    if (found := probe(output, size, known)) is None or found.entries > most:
         return False
     for stage, width in found.widths.items():
         stage.width = min(stage.width, max(width, 1))
@@ -67,9 +84,8 @@ def _estimate(stage: Stage, size: int, known: Mapping[Node, int]) -> None:
     stage.cells = rows = max(_passes(stage.blocks[0].loops[: stage.depth], known), 1)
     for block in stage.blocks:
         block.passes = _passes(block.loops, known)
-        for read in block.reads:
-            if read.source is not stage:
-                stage.width += _width(read) * (block.passes / rows if _moves(read, block, stage) else 1)
+        for read in block.reads_beyond(stage):
+            stage.width += _width(read) * (block.passes / rows if _moves(read, block, stage) else 1)
         if stage.is_running:
             stage.cells += block.passes
     stage.width = min(stage.width, size)
@@ -109,10 +125,10 @@ def _contributions(block: Block) -> float:
     return total
 
 
-def _stages_with_jacobians(pipeline: Pipeline, order: int) -> set[Stage | None]:
-    needed = {block.reads[k].source for _, block in pipeline.blocks for *pair, _ in block.curvatures for k in pair}
-    for stage in reversed(pipeline.stages):
-        if stage in needed or (order == 1 and stage is pipeline.stages[-1]):
+def _stages_with_jacobians(output: Output) -> set[Stage | None]:
+    needed = {block.reads[k].source for _, block in output.blocks for *pair, _ in block.curvatures for k in pair}
+    for stage in reversed(output.stages):
+        if stage in needed or (not output.is_sum and stage is output.stages[-1]):
             needed.update(read.source for block in stage.blocks for read in block.reads)
     return needed
 
@@ -124,9 +140,8 @@ def _capacity(stage: Stage, size: int) -> Node:
     for block in stage.blocks:
         inner = [extent(loop, block.loops[:k], is_addressed=True) for k, loop in enumerate(block.loops)][stage.depth :]
         entries = graph.integer(0)
-        for read in block.reads:
-            if read.source is not stage:
-                width = (read.source and read.source.capacity) or graph.integer(1)
-                entries += math.prod(inner, start=width) if _moves(read, block, stage) else width
+        for read in block.reads_beyond(stage):
+            width = (read.source and read.source.capacity) or graph.integer(1)
+            entries += math.prod(inner, start=width) if _moves(read, block, stage) else width
         total += graph.call("min", entries, every)
     return total

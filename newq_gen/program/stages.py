@@ -3,37 +3,55 @@
 from __future__ import annotations
 
 import heapq
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
+from ..errors import ProblemError
+from ..graph.formula import Family
 from ..graph.integers import Loop, highest, lowest
 from ..graph.nodes import REDUCTIONS, Array, Graph, Kind, Node, substitute, transform
 from ..graph.text import describe
 from .addresses import addressed, extent, flat_position
-from .program import Block, Pipeline, Stage
+from .passes import count_of_passes, number_of_pass
+from .program import Block, Output, Stage
 
+ROW_LIMIT = 100_000_000
 _SPLIT_DEPTH = 6
 
 
-def build_objective(objective: Node) -> Pipeline:
-    """The sums that the objective is a linear combination of become blocks of the output, with no stage between."""
-    graph = objective.graph
+def build_sum(name: str, root: Node, order: int) -> Output:
+    """The sums that ``root`` is a linear combination of become blocks of the output, with no stage between."""
+    graph = root.graph
     builder = _Builder(graph)
-    output = Stage(Array("total", (), "stage"), "sum", graph.integer(1))
-    for loops, body in _split(objective, ()):
-        output.blocks.append(builder.block(loops, [(graph.integer(0), body)]))
-    return builder.finish(output)
+    last = Stage(Array(name, (), "stage"), "sum", graph.integer(1))
+    for loops, body in _split(root, ()):
+        last.blocks.append(builder.block(loops, [(graph.integer(0), body)]))
+    return Output(name, builder.finish(last), True, order)
 
 
-def build_residuals(residuals: Sequence[Node], rows: Loop | None) -> Pipeline:
-    graph = residuals[0].graph
-    builder = _Builder(graph)
-    output = Stage(Array("residuals", (), "stage"), "sum", rows.stop if rows else graph.integer(len(residuals)))
-    terms = [(rows.index if rows else graph.integer(k), residual) for k, residual in enumerate(residuals)]
-    output.blocks, output.depth = [builder.block((rows,) if rows else (), terms)], int(rows is not None)
-    return builder.finish(output)
+def build_vector(name: str, families: Sequence[Family], order: int) -> Output:
+    """Each family becomes a block, whose rows follow those of the one before."""
+    graph = families[0].terms[0].graph
+    builder, last = _Builder(graph), Stage(Array(name, (), "stage"), "sum", graph.integer(0))
+    for loops, terms in _merged(families):
+        (number, counter), count = number_of_pass(loops, graph), count_of_passes(loops, graph)
+        if not count.is_const(0):
+            first = last.size + number * len(terms)
+            last.blocks.append(builder.block(loops, [(first + k, term) for k, term in enumerate(terms)]))
+            last.blocks[-1].counter, last.size = counter, last.size + count * len(terms)
+    if last.size.op == "const" and not 0 < last.size.data <= ROW_LIMIT:
+        raise ProblemError(f"there must be from 1 to {ROW_LIMIT:,} {name}, but the limits give {last.size.data:,}")
+    return Output(name, builder.finish(last), False, order)
+
+
+def _merged(families: Sequence[Family]) -> Iterator[Family]:
+    """Neighbours with no loop share a block, and so their common parts."""
+    for has_loops, group in itertools.groupby(families, key=lambda family: bool(family.loops)):
+        members = list(group)
+        yield from members if has_loops else [Family((), [term for family in members for term in family.terms])]
 
 
 def _split(body: Node, loops: tuple[Loop, ...]) -> Iterator[tuple[tuple[Loop, ...], Node]]:
@@ -93,12 +111,12 @@ class _Builder:
             return self._read(node, loops) if node.op in REDUCTIONS else node
 
         bodies = transform([body for _, body in terms], read, lambda node: node.has_loop and node.op not in REDUCTIONS)
-        title = describe(terms[0][1], 72) if len(terms) == 1 else f"{len(terms)} equations"
+        title = describe(terms[0][1], 72) + f", and {len(terms) - 1} more" * (len(terms) > 1)
         return Block(loops, [(cell, body) for (cell, _), body in zip(terms, bodies, strict=True)], title)
 
-    def finish(self, output: Stage) -> Pipeline:
+    def finish(self, last: Stage) -> list[Stage]:
         # The tallest body first: all that read a stage are taller than it, so its domain is then complete.
-        stages = [output]
+        stages = [last]
         while self.pending:
             request = heapq.heappop(self.pending)[2]
             self._fill(request)
@@ -108,7 +126,7 @@ class _Builder:
         for stage in stages:
             for block in stage.blocks:
                 self._address(block)
-        return Pipeline(stages)
+        return stages
 
     def _read(self, node: Node, loops: tuple[Loop, ...]) -> Node:
         graph = self.graph

@@ -1,7 +1,7 @@
 """Finding the first pass of a loop in which something is wrong, and saying so."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,10 +36,10 @@ def refuse_faults(faults: Iterable[Fault]) -> None:
 
 
 def likeliest_fault(
-    faults: Callable[..., Iterable[Fault]], objective: Callable[..., Any], x: np.ndarray, parameters: Values
+    faults: Callable[[Values], Callable[..., Iterable[Fault]]], parameters: Values, x: np.ndarray
 ) -> str:
     """A value counts before a derivative, and NaN before an infinity, which may be harmless."""
     with np.errstate(all="ignore"):
-        messages = [fault.message() for fault in faults(x, objective(parameters).cells(x), parameters)]
+        messages = [fault.message() for fault in faults(parameters)(x)]
     messages.sort(key=lambda message: ("derivative of" in message, " is nan" not in message))
     return next(filter(None, messages), "")

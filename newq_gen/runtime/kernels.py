@@ -1,69 +1,55 @@
-"""From generated NumPy code to the kernels that the solver calls."""
+"""From a backend's functions to the kernels that the solver calls."""
 
-import functools
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, ParamSpec, TypeVar
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
 from ..result import Hessian
 from ..solver.objective import Kernels
-from .chain import Chain
-from .dense_chain import DenseChain
+from .parameters import Values
 
-Bounds = Callable[[np.ndarray], Sequence[float] | np.ndarray]
-Arguments = ParamSpec("Arguments")
-Answer = TypeVar("Answer")
+# By the names of ``loops/kernels.py``. Each takes a point, and gives NaN without a warning.
+Functions = Mapping[str, Callable[..., Any]]
 
 
-class Straight(NamedTuple):
-    """Stands in for a ``Chain`` where a formula has no loop."""
+def bound_functions(makers: Mapping[str, Callable[[Values], Callable[..., Any]]], parameters: Values) -> Functions:
+    """Generated functions at these parameters. Each does its share of the work on them when it is first called."""
 
-    value: Callable[[np.ndarray], float]
-    derivatives: Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]
+    def bound(make: Callable[[Values], Callable[..., Any]]) -> Callable[..., Any]:
+        made: list[Callable[..., Any]] = []
 
-    def cells(self, x: np.ndarray) -> dict[str, np.ndarray]:
-        return {}
+        def function(x: np.ndarray) -> Any:
+            with np.errstate(all="ignore"):
+                if not made:
+                    made.append(make(parameters))
+                return made[0](x)
 
+        return function
 
-def quietly(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
-    """The function, giving NaN without a warning."""
-
-    def quiet(*args: Arguments.args, **keywords: Arguments.kwargs) -> Answer:
-        with np.errstate(all="ignore"):
-            return function(*args, **keywords)
-
-    return quiet
+    return {name: bound(make) for name, make in makers.items()}
 
 
-def real_kernels(chain: Chain | Straight, rounding: Callable[[], Bounds], squares: DenseChain | None = None) -> Kernels:
-    """Only a solve needs the bounds on rounding, so they are made when first asked for."""
-    bounds = functools.cache(rounding)
+def real_functions(functions: Functions) -> Functions:
+    """With Python's floats in place of NumPy's."""
 
     def derivatives(x: np.ndarray) -> tuple[float, np.ndarray, Hessian]:
-        fun, first, second = chain.derivatives(x)
+        fun, first, second = functions["derivatives"](x)
         return float(fun), first, second
 
-    return Kernels(
-        value=quietly(lambda x: float(chain.value(x))),
-        derivatives=quietly(derivatives),
-        rounding=quietly(lambda x: np.asarray(bounds()(x), float)),
-        gradient=None if isinstance(chain, Straight) else quietly(chain.gradient),
-        residuals=quietly(squares.residuals) if squares else None,
-    )
+    return {**functions, "value": lambda x: float(functions["value"](x)), "derivatives": derivatives}
 
 
-def complex_kernels(chain: Chain | Straight, rounding: Callable[[], Bounds]) -> Kernels:
-    """The kernels of |g|^2, from those of g in one complex variable."""
-    bounds = functools.cache(rounding)
+def modulus_functions(functions: Functions) -> Functions:
+    """Those of |g|^2, from those of g in one complex variable."""
 
     def holomorphic(z: complex) -> tuple[complex, complex, complex]:
-        g, first, second = chain.derivatives(np.array([z], complex))
-        return complex(g), complex(first[0]), complex(second[0][0])
+        g, first, second = functions["derivatives"](np.array([z], complex))
+        return complex(g), complex(first[0]), complex(second[0, 0])
 
     def value(x: np.ndarray) -> float:
-        g = np.complex128(chain.value(x.view(complex)))
-        return float(g.real * g.real + g.imag * g.imag)
+        g = complex(functions["value"](x.view(complex)))
+        return g.real * g.real + g.imag * g.imag
 
     def derivatives(x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         g, slope, bend = holomorphic(complex(*x))
@@ -72,9 +58,26 @@ def complex_kernels(chain: Chain | Straight, rounding: Callable[[], Bounds]) -> 
         hessian = [[2 * (square + s.real), -2 * s.imag], [-2 * s.imag, 2 * (square - s.real)]]
         return g.real * g.real + g.imag * g.imag, np.array([2 * w.real, -2 * w.imag]), np.array(hessian)
 
+    def rounding(x: np.ndarray) -> np.ndarray:
+        return functions["rounding"](np.ascontiguousarray(x).view(complex)).real
+
+    return {"value": value, "derivatives": derivatives, "rounding": rounding, "holomorphic": holomorphic}
+
+
+def solver_kernels(functions: Functions) -> Kernels:
+    gradient = functions.get("gradient")
     return Kernels(
-        value=quietly(value),
-        derivatives=quietly(derivatives),
-        rounding=quietly(lambda x: np.real(np.asarray(bounds()(np.ascontiguousarray(x).view(complex))))),
-        holomorphic=quietly(holomorphic),
+        value=functions["value"],
+        derivatives=functions["derivatives"],
+        rounding=functions["rounding"],
+        gradient=gradient and (lambda x: gradient(x)[1]),
+        residuals=functions.get("residuals"),
+        residual_values=functions.get("residuals_values"),
+        holomorphic=functions.get("holomorphic"),
     )
+
+
+def rows_function(functions: Functions, with_jacobian: bool) -> Callable[..., Any] | None:
+    """A function's outputs, or the residuals as they were written."""
+    suffix = "" if with_jacobian else "_values"
+    return functions.get(f"outputs{suffix}") or functions.get(f"residuals{suffix}")

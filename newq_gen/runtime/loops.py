@@ -2,15 +2,16 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 # An entry for each pass of a loop. An axis along which they are all the same has length 1, or is missing.
-PerPass = np.ndarray
-# Python sees Ctrl-C only between NumPy's operations, and one on this many passes takes milliseconds.
-LONGEST_STRETCH = 2**19
+PerPass = Any
+Indices = Sequence[np.ndarray]
+# The arrays of so many passes stay in the processor's cache, and Python sees Ctrl-C between the operations on them.
+LONGEST_STRETCH = 2**16
 
 
 def loop(start: Any, stop: Any, *outer: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -24,52 +25,53 @@ def loop(start: Any, stop: Any, *outer: np.ndarray) -> tuple[np.ndarray, ...]:
     return (*(np.repeat(index, counts) for index in flat), inner)
 
 
-def stretches(indices: Sequence[np.ndarray]) -> Iterator[Sequence[np.ndarray]]:
-    """The indices of a nest, cut into short nests whose passes follow each other."""
-    shape = np.broadcast(*indices).shape
+def shape_of_nest(indices: Indices) -> tuple[int, ...]:
+    return indices[0].shape if len(indices) == 1 else np.broadcast(*indices).shape if indices else ()
+
+
+def numbered(indices: Indices) -> np.ndarray:
+    """The number of each pass."""
+    shape = shape_of_nest(indices)
+    return np.arange(math.prod(shape)).reshape(shape)
+
+
+def stretches(indices: Indices, *arrays: PerPass) -> list[Sequence[PerPass]]:
+    """Arrays over a nest, cut into those over short nests whose passes follow each other."""
+    shape = shape_of_nest(indices)
     if math.prod(shape) <= LONGEST_STRETCH:
-        yield indices
-        return
+        return [arrays]
     axis = next(k for k in range(len(shape)) if math.prod(shape[k + 1 :]) <= LONGEST_STRETCH)
     steps = [*[1] * axis, LONGEST_STRETCH // math.prod(shape[axis + 1 :])]
-    for corner in itertools.product(*map(range, [0] * len(steps), shape, steps)):
-        cuts = [slice(first, first + step) for first, step in zip(corner, steps, strict=True)]
-        yield [index[*(cut if index.shape[k] > 1 else slice(None) for k, cut in enumerate(cuts))] for index in indices]
+
+    def part(array: PerPass, corner: tuple[int, ...]) -> PerPass:
+        cuts = zip(corner, steps, np.shape(array), strict=False)
+        return array[*(slice(first, first + step) if length > 1 else slice(None) for first, step, length in cuts)]
+
+    corners = itertools.product(*map(range, [0] * len(steps), shape, steps))
+    return [[part(array, corner) for array in arrays] for corner in corners]
 
 
-class Scatter:
-    """Adds, for every pass of a nest of this shape, each of several amounts to its own position in an array."""
-
-    def __init__(self, positions: Sequence[PerPass], shape: tuple[int, ...]) -> None:
-        self.shape = shape
-        alike: dict[tuple[int, ...], list[int]] = {}
-        for k, position in enumerate(positions):
-            alike.setdefault(np.shape(position) or (1,) * len(shape), []).append(k)
-        # An amount is first summed along the axes on which its position does not move.
-        self.groups = [
-            (
-                members,
-                tuple(axis for axis, length in enumerate(shape) if own[axis] != length),
-                (len(members), *own),
-                np.concatenate([np.ravel(positions[k]) for k in members]),
-            )
-            for own, members in alike.items()
-        ]
-
-    def add(self, target: np.ndarray, amounts: Sequence[PerPass]) -> None:
-        for members, axes, shape, places in self.groups:
-            stacked = np.empty(shape, target.dtype)
-            for row, k in enumerate(members):
-                amount = amounts[k]
-                if axes:
-                    whole = amount if np.shape(amount) == self.shape else np.broadcast_to(amount, self.shape)
-                    amount = whole.sum(axes, keepdims=True)
-                stacked[row] = amount
-            np.add.at(target, places, stacked.ravel())
+def summed(amount: PerPass, indices: Indices) -> Any:
+    """Over all the passes, also along the axes on which it does not change."""
+    return np.broadcast_to(amount, shape_of_nest(indices)).sum()
 
 
-def every_pass(array: PerPass, shape: tuple[int, ...]) -> np.ndarray:
-    """One entry for each pass, in the order of the loops."""
-    return (
-        array if np.size(array) == math.prod(shape) and shape and np.ndim(array) else np.broadcast_to(array, shape)
-    ).ravel()
+def add_at(target: np.ndarray, position: PerPass, amount: PerPass, indices: Indices) -> None:
+    """``target.flat[position] += amount`` in every pass, where several may come to one position."""
+    shape = shape_of_nest(indices)
+    if np.shape(amount) != shape:
+        amount = np.broadcast_to(amount, shape)
+    if np.shape(position) != shape:
+        own = np.shape(position) or (1,) * len(shape)
+        amount = amount.sum(tuple(axis for axis, length in enumerate(shape) if own[axis] != length))
+    np.add.at(target.reshape(-1), position.reshape(-1), amount.reshape(-1))
+
+
+def keep_larger(target: np.ndarray, position: PerPass, amount: PerPass, indices: Indices) -> None:
+    np.maximum.at(target, *every_pass(indices, position, amount))
+
+
+def every_pass(indices: Indices, *arrays: PerPass) -> list[np.ndarray]:
+    """Each with one entry for each pass, in the order of the loops."""
+    shape = shape_of_nest(indices)
+    return [np.ravel(array if np.shape(array) == shape else np.broadcast_to(array, shape)) for array in arrays]

@@ -127,7 +127,7 @@ static inline int64_t newq_floor_divide(int64_t a, int64_t b)
     return a / b - (a % b < 0);
 }
 
-static inline void newq_fill(NUMBER *cells, int64_t count, NUMBER value)
+static inline void newq_fill(NUMBER *cells, NUMBER value, int64_t count)
 {
     for (int64_t k = 0; k < count; k++)
         cells[k] = value;
@@ -140,6 +140,32 @@ static inline void newq_add_row(NUMBER *restrict target, int64_t stride, NUMBER 
     if (weight != 0)
         for (int64_t k = 0; k < count; k++)
             target[k * stride] += weight * row[k];
+}
+
+static inline void newq_running_product(NUMBER *cells, int64_t run, int64_t count)
+{
+    for (int64_t first = 0; first < count; first += run)
+        for (int64_t k = first + 1; k < first + run; k++)
+            cells[k] *= cells[k - 1];
+}
+
+/* Along each run of rows, rows[k] += links[k] * rows[k - 1]. No links stand for ones. */
+static inline void newq_carry(NUMBER *rows, int64_t run, const NUMBER *links, int64_t height, int64_t width)
+{
+    for (int64_t first = 0; first < height; first += run)
+        for (int64_t k = first + 1; k < first + run; k++)
+            if (!links || links[k] != 0)
+                for (int64_t j = k * width; j < (k + 1) * width; j++)
+                    rows[j] += links ? links[k] * rows[j - width] : rows[j - width];
+}
+
+/* From the end of each run of rows, rows[k - 1] += links[k] * rows[k]. */
+static inline void newq_carry_back(NUMBER *rows, int64_t run, const NUMBER *links, int64_t height, int64_t width)
+{
+    for (int64_t first = 0; first < height; first += run)
+        for (int64_t k = first + run - 1; k > first; k--)
+            for (int64_t j = k * width; j < (k + 1) * width; j++)
+                rows[j - width] += links ? links[k] * rows[j] : rows[j];
 }
 
 static inline void newq_add_scaled_rows(NUMBER *target, const NUMBER *weights, const NUMBER *rows, int64_t height,
@@ -260,6 +286,17 @@ static inline void newq_list_row(const newq_listed *rows, int64_t row, double we
         newq_list_entry(rows, row, (int64_t)from->columns[k], weight * from->values[k]);
 }
 
+/* As newq_carry. Later rows have been listed since, so the places of a row's columns are noted again first. */
+static inline void newq_carry_listed(const newq_listed *rows, int64_t height, int64_t run, const double *links)
+{
+    for (int64_t first = 0; first < height; first += run)
+        for (int64_t row = first + 1; row < first + run; row++) {
+            for (int64_t place = 0; place < (int64_t)rows->counts[row]; place++)
+                rows->places[(int64_t)rows->columns[row * rows->capacity + place]] = (double)place;
+            newq_list_row(rows, row, links ? links[row] : 1.0, rows, row - 1);
+        }
+}
+
 static inline void newq_add_listed(double *target, int64_t stride, double weight, const newq_listed *from, int64_t cell)
 {
     const int64_t first = cell * from->capacity, end = weight != 0 ? first + (int64_t)from->counts[cell] : first;
@@ -275,10 +312,10 @@ static inline void newq_add_outer(double *matrix, int64_t size, double weight, c
         newq_add_listed(matrix + (int64_t)a->columns[k] * size, 1, weight * a->values[k], b, b_cell);
 }
 
-/* A symmetric matrix in compressed rows. */
+/* A matrix in compressed rows. */
 typedef struct {
     double *values;
-    const int32_t *starts, *columns;
+    const INDEX *starts, *columns;
 } newq_sparse;
 
 static inline void newq_sparse_add(const newq_sparse *matrix, int64_t row, int64_t column, double value)
@@ -292,6 +329,15 @@ static inline void newq_sparse_add(const newq_sparse *matrix, int64_t row, int64
     matrix->values[low] += value;
 }
 
+static inline void newq_sparse_add_row(const newq_sparse *matrix, int64_t row, double weight, const newq_listed *from,
+                                       int64_t cell)
+{
+    const int64_t first = cell * from->capacity, end = weight != 0 ? first + (int64_t)from->counts[cell] : first;
+    for (int64_t k = first; k < end; k++)
+        newq_sparse_add(matrix, row, (int64_t)from->columns[k], weight * from->values[k]);
+}
+
+/* This and those below keep a symmetric matrix so. */
 static inline void newq_sparse_entry(const newq_sparse *matrix, int64_t a, int64_t b, double value)
 {
     newq_sparse_add(matrix, a, b, value);

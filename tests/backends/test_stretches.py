@@ -12,7 +12,7 @@ from support import assert_matches_numpy, i, j, x
 
 import newq_gen as nq
 from newq_gen.backends.c import stretches
-from newq_gen.runtime import dense_chain, loops
+from newq_gen.runtime import dense_rows, loops
 
 N = sp.Symbol("N", integer=True)
 u = sp.IndexedBase("u", shape=(12,))
@@ -47,21 +47,23 @@ SUMS = {
 @pytest.mark.parametrize("backend", ["c", "numpy"])
 @pytest.mark.parametrize("name", SUMS)
 def test_short_stretches_give_the_same_derivatives(monkeypatch, backend, name):
-    for module in loops, dense_chain:
+    for module in loops, dense_rows:
         monkeypatch.setattr(module, "LONGEST_STRETCH", 5)
-    monkeypatch.setattr(dense_chain, "_LONGEST_PRODUCT", 1)
-    monkeypatch.setattr(dense_chain, "_THINNEST_SLAB", 5)
+    monkeypatch.setattr(dense_rows, "_LONGEST_PRODUCT", 1)
+    monkeypatch.setattr(dense_rows, "_THINNEST_SLAB", 5)
     monkeypatch.setattr(stretches, "_STRETCH", 5)
     formula, function = SUMS[name]
     model = nq.compile(nq.Problem(formula, [u], parameters={N: 12}), backend)
     assert_matches_numpy(model, function, np.linspace(0.1, 0.5, 12))
 
 
-def test_numpy_never_takes_more_than_a_stretch_at_once():
+def test_numpy_never_takes_more_than_a_stretch_at_once(monkeypatch):
+    shapes, total = [], np.sum
     problem = nq.Problem(sp.Sum((x - i - j) ** 2, (j, 0, loops.LONGEST_STRETCH), (i, 1, N)), parameters={N: 2})
-    engine = nq.compile(problem, "numpy")._engine
-    blocks = engine.numpy.chain(engine.default.parameters).stages[-1].blocks
-    assert [block.shape for block in blocks] == [(1, loops.LONGEST_STRETCH), (1, 1)] * 2
+    model = nq.compile(problem, "numpy")
+    monkeypatch.setattr(np, "sum", lambda array: shapes.append(array.shape) or total(array))
+    model.value([0])
+    assert shapes == [(1, loops.LONGEST_STRETCH), (1, 1)] * 2
 
 
 @pytest.fixture

@@ -95,7 +95,7 @@ def test_no_two_embedded_definitions_share_a_name():
         ("class GaussNewton", {"fit", "equations"}),
         ("class EquationsRun", {"equations"}),
         ("class RootRun", {"roots"}),
-        ("class SparseChain", {"sparse"}),
+        ("class SparsePattern", {"sparse"}),
     ],
 )
 def test_a_module_holds_only_what_it_uses(folder, definition, kinds):

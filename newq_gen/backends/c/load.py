@@ -3,13 +3,15 @@
 import ctypes
 import functools
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 
+from ...program.program import OBJECTIVE, OUTPUTS, RESIDUALS
 from ...result import Hessian
+from ...runtime.kernels import Functions
 from ...runtime.parameters import Values
-from ...runtime.sparse_chain import SparseChain, SparsePattern
-from ...solver.objective import Kernels
+from ...runtime.sparse_rows import SparsePattern
 from ..code import Code
 from ..compiler import exported, load_library, python_functions
 from ..linking import lease
@@ -19,6 +21,7 @@ from .library import CLibrary
 # In the order of library.c.jinja.
 _PYTHON_FUNCTIONS = "PyEval_SaveThread", "PyEval_RestoreThread", "PyErr_CheckSignals", "PyFloat_FromDouble"
 _WORK_HEAD = 2  # doubles, as in watch.c
+_LONGEST_BATCH = 2**22  # entries of Jacobians in one call; Python sees Ctrl-C between calls
 _ListKernels = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)
 
 
@@ -26,89 +29,97 @@ class CBackend:
     """``addresses`` are good for as long as it lives."""
 
     def __init__(self, code: Code, numpy: NumpyBackend) -> None:
-        if isinstance(part := code.part("c"), Exception):
+        if isinstance(part := code.library(), Exception):
             raise part
         self.code, self.numpy = code, numpy
         self.library: CLibrary = part
         self.addresses, self.functions = _load(part)
-        self._pattern: tuple[list[np.ndarray], SparsePattern, np.ndarray] | None = None
 
     def bind(self, values: Values) -> "CKernels":
         self.numpy.check_indices(values)
         return CKernels(self, values)
-
-    def pattern(self, values: Values) -> tuple[SparsePattern, np.ndarray]:
-        """The pattern and, in the order of the loops, the places of the output's curvatures between variables."""
-        key, known = [values[name] for name in self.library.structural], self._pattern
-        if known is None or not all(map(np.array_equal, key, known[0])):
-            chain, slots = self.numpy.chain(values), [np.empty(0, np.int32)]
-            assert isinstance(chain, SparseChain)
-            for block in chain.stages[-1].blocks:
-                if places := [
-                    block.flat(chain.pattern.slots(keys)).astype(np.int32) for _, keys in chain.direct_keys(block)
-                ]:
-                    slots.append(np.stack(places, axis=1).ravel())
-            known = self._pattern = [array.copy() for array in key], chain.pattern, np.concatenate(slots)
-        return known[1:]
 
 
 class CKernels:
     """The kernels of one library, bound to one set of parameter values."""
 
     def __init__(self, backend: CBackend, values: Values) -> None:
-        self.backend, library = backend, backend.library
-        self.size = library.size * (1 + backend.code.is_complex)
-        self.rows = len(values[library.row_count]) if library.row_count else library.rows
-        self.pattern = None
-        # The struct's members, each with whether it is passed by address. A dense Hessian has no pattern.
-        members: list[tuple[np.ndarray, bool]] = [(np.array(word, np.int64), False) for word in (self.rows, 0, 0, 0)]
-        if backend.code.is_sparse:
-            self.pattern, slots = backend.pattern(values)
-            members[1:] = [(array, True) for array in (slots, self.pattern.indptr, self.pattern.indices)]
+        self.backend, self._values, library = backend, values, backend.library
+        self.size, self.rows = backend.code.size, backend.code.rows_at(values)
+        # The struct's members, each with whether it is passed by address. A pattern is put in when it is first needed.
+        members = [(np.array(word, np.int64), False) for word in (self.rows, *[0] * 3 * len(library.sparse))]
         members += [(values[name], is_pointer) for name, is_pointer in library.parameters]
         members += [(table, True) for table in library.tables]
         self._members = members  # the struct points into them
+        self._patterns: dict[str, tuple[SparsePattern, np.ndarray]] = {}
         self.data = np.array(
             [a.ctypes.data if is_pointer else a.view(np.uint64) for a, is_pointer in members], np.uint64
         )
         self.work_size = int(backend.functions["work_size"](self.data))
         self._spare: list[np.ndarray] = []  # workspaces that no call is using
 
-    def kernels(self) -> Kernels:
-        has = self.backend.functions.__contains__
-        return Kernels(
-            value=self.value,
-            derivatives=self._dense_derivatives() if self.pattern is None else self._sparse_derivatives,
-            rounding=self.rounding,
-            residuals=self.residuals if has("residuals") else None,
-            holomorphic=self.holomorphic if has("holomorphic") else None,
-            gradient=self.gradient if has("gradient") else None,
-        )
+    def functions(self) -> Functions:
+        names, partial = self.backend.functions.keys(), functools.partial
+        functions: dict[str, Callable[..., object]] = {
+            "value": partial(self._call, "value"),
+            "gradient": self._gradient,
+            "rounding": partial(self._vector, "rounding", self.rows if self.backend.code.bounds_rows else 1),
+            "holomorphic": self._holomorphic,
+            "holomorphic_many": self._holomorphic_many,
+            "outputs_many": partial(self._many, "outputs_many", [(), (self.size,)]),
+            "outputs_values_many": partial(self._many, "outputs_values_many", [()]),
+        }
+        sparse = self.backend.library.sparse
+        if "derivatives" in names:
+            functions["derivatives"] = self._sparse_derivatives if OBJECTIVE in sparse else self._dense_derivatives()
+        for name in names & {RESIDUALS, OUTPUTS}:
+            functions[name] = partial(self._sparse_rows, name) if name in sparse else self._dense_rows(name)
+            functions[f"{name}_values"] = partial(self._vector, f"{name}_values", self.rows)
+        return {name: function for name, function in functions.items() if name in names}
 
-    def value(self, x: np.ndarray) -> float:
-        return self._call("value", x)
-
-    def gradient(self, x: np.ndarray) -> np.ndarray:
+    def _gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         gradient = np.empty(self.size)
-        self._call("gradient", x, gradient)
-        return gradient
+        return self._call("gradient", x, gradient), gradient
 
-    def rounding(self, x: np.ndarray) -> np.ndarray:
-        bounds = np.empty(max(self.backend.library.rows, 1))
-        self._call("rounding", x, bounds)
-        return bounds
+    def _vector(self, name: str, length: int, x: np.ndarray) -> np.ndarray:
+        values = np.empty(length)
+        self._call(name, x, values)
+        return values
 
-    def residuals(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        residuals, columns = np.empty(self.rows), np.empty((self.size, self.rows))
-        self._call("residuals", x, residuals, columns)
-        return residuals, columns.T
+    def _dense_rows(self, name: str) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]:
+        """Written out, as ``_dense_derivatives`` is."""
+        function, data, spare, workspace = self.backend.functions[name], self.data, self._spare, self._workspace
+        rows, shape, empty, contiguous = self.rows, (self.rows, self.size), np.empty, np.ascontiguousarray
+        order: Literal["F", "C"] = "F" if name in self.backend.library.by_columns else "C"
 
-    def holomorphic(self, z: complex) -> tuple[complex, complex, complex]:
+        def linearised(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            values, jacobian, work = empty(rows), empty(shape, None, order), workspace()
+            function(contiguous(x), data, values, jacobian, work)
+            spare.append(work)
+            return values, jacobian
+
+        return linearised
+
+    def _sparse_rows(self, name: str, x: np.ndarray) -> tuple[np.ndarray, Hessian]:
+        pattern = self._pattern(name)
+        values, entries = np.empty(self.rows), np.empty(len(pattern.indices))
+        self._call(name, x, values, entries)
+        return values, pattern.matrix(entries)
+
+    def _many(self, name: str, tails: list[tuple[int, ...]], points: np.ndarray) -> list[np.ndarray]:
+        results = [np.empty((len(points), self.rows, *tail)) for tail in tails]
+        step = 1 + _LONGEST_BATCH // (self.rows * self.size)
+        for first in range(0, len(points), step):
+            part, *filled = (array[first : first + step] for array in (points, *results))
+            self._call(name, part, np.array(len(part), np.int64), *filled)
+        return results
+
+    def _holomorphic(self, z: complex) -> tuple[complex, complex, complex]:
         g = np.empty(3, complex)
         self._call("holomorphic", np.array([z], complex).view(float), g)
         return tuple(g.tolist())
 
-    def holomorphic_many(self, points: np.ndarray) -> np.ndarray:
+    def _holomorphic_many(self, points: np.ndarray) -> np.ndarray:
         g = np.empty((len(points), 3), complex)
         self._call("holomorphic_many", points, np.array(len(points), np.int64), g)
         return g.T
@@ -128,9 +139,19 @@ class CKernels:
         return derivatives
 
     def _sparse_derivatives(self, x: np.ndarray) -> tuple[float, np.ndarray, Hessian]:
-        assert self.pattern is not None
-        gradient, entries = np.empty(self.size), np.empty(len(self.pattern.indices))
-        return self._call("derivatives", x, gradient, entries), gradient, self.pattern.matrix(entries)
+        pattern = self._pattern(OBJECTIVE)
+        gradient, entries = np.empty(self.size), np.empty(len(pattern.indices))
+        return self._call("derivatives", x, gradient, entries), gradient, pattern.matrix(entries)
+
+    def _pattern(self, output: str) -> SparsePattern:
+        """Threads that come here at once all put in the same one, which stays alive."""
+        if output not in self._patterns:
+            found = self.backend.numpy.pattern(output, self._values)
+            self._patterns.setdefault(output, (found, found.slots_in_turn))
+        pattern, slots = self._patterns[output]
+        if not self.data[(place := 1 + 3 * self.backend.library.sparse.index(output)) + 2]:
+            self.data[place : place + 3] = [array.ctypes.data for array in (slots, pattern.indptr, pattern.indices)]
+        return pattern
 
     def _call(self, name: str, x: np.ndarray, *outputs: np.ndarray) -> float:
         work = self._workspace()

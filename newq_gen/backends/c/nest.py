@@ -1,84 +1,88 @@
 """One nest of loops in C, with each value computed, and each sum kept, in the outermost loop that allows it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 
 from ...graph.integers import Loop
 from ...graph.nodes import Array, Kind, Node, walk
 from ...graph.text import SUM
+from ...loops.tree import Add, Nest, Store
 from ..statements import indent
 from .memo import Memo, memos
 from .parts import LONG, Parts, is_movable
 from .printer import TYPES
+from .statements import Statements, position_in
 from .stretches import in_stretches, long_loop
 from .workspace import Workspace
 
 Target = tuple[Array, Node | None]  # an array and a position in it, or a plain number
 
 
-class Nest:
-    def __init__(self, work: Workspace, loops: Sequence[Loop], uses_tables: bool = True) -> None:
-        self.work, self.printer, self.loops, self._uses_tables = work, work.printer, loops, uses_tables
-        self._depths = {loop.index: k for k, loop in enumerate(loops, 1)}
-        self.is_descending = False
-        self.is_revisited = False  # the backward sweep runs the same loops again
-        self.only_if: Node | None = None
-        self._sums: dict[Target, list[Node]] = {}
-        self._statements: list[tuple[Callable[..., str], Sequence[Node]]] = []
-
-    def add(self, array: Array, position: Node | None, amount: Node) -> None:
-        """``array[position] += amount`` in every pass."""
-        self._sums.setdefault((array, position), []).append(amount)
-
-    def do(self, statement: Callable[..., str], *nodes: Node) -> None:
-        """``statement(*nodes)`` in every pass."""
-        self._statements.append((statement, nodes))
-
-    def store(self, array: Array, position: Node, value: Node) -> None:
-        """``array[position] = value`` in every pass."""
-        self.do(lambda at, value: f"{self.printer.entry(array, at)} = {self.printer(value)};", position, value)
+class NestWriter:
+    def __init__(self, work: Workspace, nest: Nest, uses_tables: bool = True) -> None:
+        self.work, self.printer, self.nest, self.loops = work, work.printer, nest, nest.loops
+        self._uses_tables = uses_tables
+        self._depths = {loop.index: k for k, loop in enumerate(nest.loops, 1)}
+        self._depths |= {nest.counter: len(nest.loops)} if nest.counter else {}
 
     def lines(self) -> list[str]:
-        printer, depth = self.printer, len(self.loops)
-        sums = {target: amounts[0].graph.add(*amounts) for target, amounts in self._sums.items()}
-        inner = [*sums.values(), *(node for _, nodes in self._statements for node in nodes)]
-        tabled = list(memos(self.work, self.loops, inner, self.is_revisited)) if self._uses_tables else []
+        body, writer = self.nest.body, Statements(self.work)
+        sums: dict[Target, Node] = {}
+        for add in (statement for statement in body if isinstance(statement, Add)):
+            target = add.array, position_in(add.array, add.place)
+            sums[target] = sums[target] + add.amount if target in sums else add.amount
+        others = [statement for statement in body if not isinstance(statement, Add)]
+        operands = [node for statement in others for node in writer.operands(statement)]
+        return self._scheduled(sums, operands, lambda: writer.lines(others))
+
+    def largest(self, name: str, length: Node) -> list[str]:
+        """Raises the index ``name`` to the largest ``length`` of any pass."""
+        return self._scheduled({}, [length], lambda: [f"{name} = {self.printer.helper('index_max', name, length)}"])
+
+    def _scheduled(
+        self, sums: dict[Target, Node], operands: list[Node], statements: Callable[[], Iterable[str]]
+    ) -> list[str]:
+        printer, nest, depth = self.printer, self.nest, len(self.loops)
+        inner = [*sums.values(), *operands]
+        tabled = list(memos(self.work, self.loops, inner, nest.is_revisited)) if self._uses_tables else []
         before = self._fill([memo for memo in tabled if memo.is_new])
         printer.forget()
         printer.name_indices(self.loops)
         printer.names.update({memo.call: printer.entry(memo.table, memo.position) for memo in tabled})
-        values = self._values(inner, [node for node in (self.only_if, *(position for _, position in sums)) if node])
-        body = [statement(*nodes) for statement, nodes in self._statements]
         updates: list[list[str]] = [[] for _ in range(depth + 1)]
+        outer = [node for node in (nest.only_if, *(position for _, position in sums)) if node]
+        is_counted = nest.counter and any(nest.counter in node.free for node in inner + outer)
+        if nest.counter and is_counted:
+            printer.names[nest.counter] = printer.identifiers.numbered("count")
+            before.append(f"int64_t {printer(nest.counter)} = 0;")
+        values = self._values(inner, outer)
+        body = list(statements())
         for (array, position), amount in _in_address_order(sums):
             place = printer.entry(array, position) if position else printer.array_name(array)
             if position and (level := self._level(position)) < depth:
                 name = printer.identifiers.numbered("partial")
-                values[level].append(f"{TYPES[self.work.number]} {name} = 0;")
+                values[level].append(f"{TYPES[max(amount.kind, Kind.REAL)]} {name} = 0;")
                 updates[level].append(f"{place} += {name};")
                 place = name
             updates[depth].append(printer.increment(place, amount))
+        updates[depth] += [f"{printer(nest.counter)}++;"] if nest.counter and is_counted else []
 
         cut, within = long_loop(self.loops) if self.work.is_watched else (None, 1)
         for k in reversed(range(depth + 1)):
             body += updates[k]
-            if self.only_if and self._level(self.only_if) == k:
-                body = [f"if ({printer(self.only_if)}) {{", *indent(body), "}"]
+            if nest.only_if and self._level(nest.only_if) == k:
+                body = [f"if ({printer(nest.only_if)}) {{", *indent(body), "}"]
             body = values[k] + body
-            if k:
-                loop, is_descending = self.loops[k - 1], self.is_descending and k == depth
-                if loop is cut:
-                    body = in_stretches(printer, loop, within, is_descending, body)
-                else:
-                    body = [f"{self._header(loop, is_descending)} {{", *indent(body), "}"]
+            if k and self.loops[k - 1] is cut:
+                body = in_stretches(self.work, cut, within, body)
+            elif k:
+                body = [f"{self._header(self.loops[k - 1])} {{", *indent(body), "}"]
         return before + body
 
     def _fill(self, tables: list[Memo]) -> list[str]:
         nests: dict[Loop, Nest] = {}
         for memo in tables:
-            nests.setdefault(memo.loop, Nest(self.work, [memo.loop], uses_tables=False)).store(
-                memo.table, memo.position, memo.call
-            )
-        return [line for nest in nests.values() for line in nest.lines()]
+            nests.setdefault(memo.loop, Nest((memo.loop,))).do(Store(memo.table, ((memo.position,),), memo.call))
+        return [line for nest in nests.values() for line in NestWriter(self.work, nest, uses_tables=False).lines()]
 
     def _level(self, node: Node) -> int:
         """How many of the loops a node must be inside."""
@@ -115,10 +119,8 @@ class Nest:
             levels.setdefault(self._level(node), []).append(node)
         return {k: Parts(self.work, nodes, roots) for k, nodes in levels.items() if len(nodes) > LONG}
 
-    def _header(self, loop: Loop, is_descending: bool) -> str:
+    def _header(self, loop: Loop) -> str:
         index, start = self.printer(loop.index), self.printer(loop.start, SUM)
-        if is_descending:
-            return f"for (int64_t {index} = {self.printer(loop.stop - 1)}; {index} >= {start}; {index}--)"
         return f"for (int64_t {index} = {start}; {index} < {self.printer(loop.stop, SUM)}; {index}++)"
 
 

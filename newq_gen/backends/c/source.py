@@ -1,20 +1,21 @@
 """A program as C source: the struct of its data, and its kernels."""
 
-import re
-from collections.abc import Callable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from ...graph.functions import FUNCTIONS
 from ...graph.nodes import Array, Kind, Node, walk
 from ...graph.text import describe
-from ...program.program import Pipeline, Program
-from ..statements import indent, program_names, program_nodes, tables_of
+from ...loops.kernels import Target, index_kernel, kernel_of
+from ...loops.tree import Kernel, array_of
+from ...program.program import Program
+from ..statements import program_names, program_nodes, tables_of
 from ..templates import needed_definitions, render, template_text
-from .nest import Nest
+from .kernel import KernelWriter
+from .nest import NestWriter
 from .printer import TYPES, CPrinter, MissingInC, spelling, wrapped
-from .stretches import COUNTER, POLL
-from .sweeps import Sweeps
-from .workspace import Workspace
+
+_TARGET = Target(has_residuals_by_columns=True)
 
 
 class Field(NamedTuple):
@@ -35,7 +36,8 @@ class Field(NamedTuple):
 class CSource:
     """With ``has_own_tables``, the tables are constants of the file; else they are handed in with the parameters.
 
-    If it ``is_watched``, long loops look for Ctrl-C.
+    If it ``is_watched``, long loops look for Ctrl-C, and sparse patterns are handed in too. Else a sparse Jacobian's
+    is in the file's constants PREFIX_jacobian_starts and PREFIX_jacobian_columns, of ``int64_t``.
     """
 
     def __init__(
@@ -48,98 +50,65 @@ class CSource:
         self.parameters = [Field(self.names(array), array) for array in program.formula.parameters]
         self.tables = [Field(self.names(table, f"table{k}"), table) for k, table in enumerate(tables_of(nodes), 1)]
         self.spellings: dict[str, str] = {}
-        self._work: list[Node] = []
+        self.written: list[Kernel] = []
+        self.polls = False
         self._parts: list[str] = []
 
-    def kernels(self, with_gradient: bool = False) -> str:
-        """The functions PREFIX_kernel_value, _derivatives, _rounding, _work_size and those of the problem's kind."""
-        program = self.program
-        fields = {
-            "value": self._kernel(program.objective, Sweeps.value),
-            "derivatives": self._kernel(program.objective, Sweeps.derivatives),
-            "gradient": with_gradient and self._kernel(program.objective, Sweeps.gradient),
-            "residuals": program.residuals and self._kernel(program.residuals, Sweeps.residuals),
-            "rounding": self._kernel(program.rounding, Sweeps.bounds),
-            "has_many_bounds": program.formula.kind.bounds_each_residual,
-        }
-        printer = self._printer()
-        largest = self._work[0]
-        for other in self._work[1:]:
+    def kernels(self, names: Iterable[str]) -> str:
+        """PREFIX_kernel_NAME for each of these names, and PREFIX_kernel_work_size.
+
+        Each takes the point, the data, the results that are arrays, and the workspace.
+        """
+        formula, functions, sizes = self.program.formula, [], []
+        for name in names:
+            kernel, writer = kernel_of(self.program, name, _TARGET), self._writer()
+            # A complex function's kernels are wrapped in those of its squared modulus.
+            returned = "void" if array_of(kernel.results[0]).shape else writer.number
+            title = f"static {returned} {self.prefix}_{'function' if formula.is_complex else 'kernel'}_{name}"
+            arguments = [f"const {writer.number} *point", "const void *context", *writer.arguments(kernel)]
+            header = wrapped([f"{title}({', '.join(arguments)}, double *restrict work)"])
+            functions.append("\n".join([f"/* {kernel.purpose} */", *header, "{", writer.body(kernel), "}"]))
+            self.written.append(kernel)
+            self.polls |= writer.work.polls
+            sizes.append(writer.work.size())
+        largest, writer = sizes[0], self._writer()
+        for other in sizes[1:]:
             largest = largest.graph.call("max", largest, other)
-        fields["work_size"] = self._body(printer, [f"return (size_t)({printer(largest)});"], ["context"])
-        template = "roots_kernels.c.jinja" if program.formula.is_complex else "kernels.c.jinja"
-        return render(template, prefix=self.prefix, parts=self._parts, **fields)
+        return render(
+            "kernels.c.jinja",
+            prefix=self.prefix,
+            functions=self._parts + functions,
+            is_complex=formula.is_complex,
+            names=[kernel.name for kernel in self.written],
+            work_size=writer.completed([f"return (size_t)({writer.printer(largest)});"]),
+        )
 
     def index_check(self) -> str:
         """The body of a function that says whether every index stays inside its array."""
-        printer, lines = self._printer(), []
-        for check in self.program.index_checks:
-            nest = Nest(Workspace(self.program.formula, printer), check.loops, uses_tables=False)
-            nest.do(lambda fault: f"if ({printer(fault)}) return 0;", check.condition)
-            lines += nest.lines()
-        return self._body(printer, [*lines, "return 1;"], ["context"])
+        writer = self._writer()
+        nests = (NestWriter(writer.work, nest, uses_tables=False) for nest in index_kernel(self.program).nests)
+        return writer.completed([*(line for nest in nests for line in nest.lines()), "return 1;"])
 
     def helpers(self, source: str) -> str:
         """The definitions in helpers.c that ``source`` needs."""
         number = TYPES[Kind.COMPLEX if self.program.formula.is_complex else Kind.REAL]
         text = template_text("c/helpers.c").replace("NUMBER", number)
+        text = text.replace("INDEX", "int32_t" if self.is_watched else "int64_t")
         text = text.replace("NEWQ_", f"{self.prefix.upper()}_").replace("newq_", f"{self.prefix}_")
         return needed_definitions(text, source, self.prefix)
 
-    def _printer(self) -> CPrinter:
+    def _writer(self) -> KernelWriter:
         printer = CPrinter(self.names.scope(), self.prefix, self._parts)
         printer.spellings, printer.has_complex_stages = self.spellings, self.program.formula.is_complex
-        return printer
-
-    def _kernel(self, pipeline: Pipeline, write: Callable[[Sweeps], list[str]]) -> str:
-        printer = self._printer()
-        work = Workspace(self.program.formula, printer, self.is_watched)
-        lines = write(Sweeps(self.program, pipeline, work))
-        self._work.append(work.size())
-        text = "\n".join(line for line in lines if "/*" not in line)
-        setup = work.declarations()
-        setup += [COUNTER] * (POLL in text)
-        setup += ["const int32_t *slot = data->newq_slots;"] * ("slot +=" in text)
-        setup += [f"const {self.prefix}_sparse pattern = {{hessian, data->newq_starts, data->newq_columns}};"] * (
-            "&pattern" in text
-        )
-        return self._body(printer, setup + lines, ["point", "context", "work"])
-
-    def _body(self, printer: CPrinter, lines: list[str], arguments: list[str]) -> str:
-        """Puts in front of ``lines`` the variables, parameters and sizes that they use."""
-        sizes = []
-        for size in [size for size in printer.sizes if size.data != "rows"]:
-            nest, name = (
-                Nest(Workspace(self.program.formula, printer), size.data.loops, uses_tables=False),
-                printer(size),
-            )
-            nest.do(lambda length, name=name: f"{name} = {printer.helper('index_max', name, length)}", size.data.length)
-            sizes += [f"int64_t {name} = 1;", *nest.lines()]
-        fetched = ["const int64_t rows = (int64_t)data->rows;"] * any(size.data == "rows" for size in printer.sizes)
-        fetched += [
-            f"{'' if field.array.shape else 'const '}{field.declaration} = data->{field.name};"
-            for field in self.parameters + ([] if self.has_own_tables else self.tables)
-            if field.array in printer.arrays
-        ]
-        number = TYPES[Kind.COMPLEX if self.program.formula.is_complex else Kind.REAL]
-        for array in self.program.formula.variables:
-            if array in printer.arrays:
-                view = f"*{self.names(array)} = point" + f" + {array.offset}" * bool(array.offset)
-                fetched.append(
-                    f"const {number} {view if array.shape else f'{self.names(array)} = point[{array.offset}]'};"
-                )
-        lines = fetched + sizes + lines
-        if any("data->" in line for line in lines if "/*" not in line):
-            lines.insert(0, f"const {self.prefix}_data *data = (const {self.prefix}_data *)context;")
-        code = "\n".join(line for line in lines if "/*" not in line)
-        lines = [f"(void){name};" for name in arguments if not re.search(rf"\b{name}\b", code)] + lines
-        return re.sub(r"\n\n+", "\n\n", "\n".join(wrapped(indent(lines)))).lstrip("\n")
+        fields = self.parameters + ([] if self.has_own_tables else self.tables)
+        declarations = {field.array: "const " * (not field.array.shape) + field.declaration for field in fields}
+        return KernelWriter(self.program.formula, printer, declarations, self.is_watched)
 
 
 def _require_libm(program: Program, nodes: list[Node]) -> None:
     missing = list(dict.fromkeys(node.data for node in nodes if node.op == "call" and not spelling(node)))
     if missing:
-        written = walk([program.formula.objective])
+        written = walk([program.formula.objective, *(term for _, terms in program.formula.families for term in terms)])
         culprit = next(
             (n for n in written if n.op == "call" and "special." in FUNCTIONS[n.data].numpy and n.varies), None
         )

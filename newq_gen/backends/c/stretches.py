@@ -9,10 +9,9 @@ from ...graph.integers import Loop, highest
 from ...graph.nodes import Node
 from ...graph.text import PRODUCT, SUM
 from ..statements import indent, longest_runs
-from .printer import CPrinter
 from .workspace import Workspace
 
-POLL = "newq_poll(work)"  # in library.c.jinja
+_POLL = "newq_poll(work)"  # in library.c.jinja
 COUNTER = "int64_t newq_passes = 0;"
 # A poll reads the clock, which costs under 1% of this many passes, even of the cheapest kind.
 _STRETCH = 2**14
@@ -29,25 +28,17 @@ def long_loop(loops: Sequence[Loop]) -> tuple[Loop | None, int]:
     return None, within
 
 
-def in_stretches(printer: CPrinter, loop: Loop, within: int, is_descending: bool, body: list[str]) -> list[str]:
-    index, start, stop = printer(loop.index), printer(loop.start, SUM), printer(loop.stop, SUM)
+def in_stretches(work: Workspace, loop: Loop, within: int, body: list[str]) -> list[str]:
+    index, start, stop = work.printer(loop.index), work.printer(loop.start, SUM), work.printer(loop.stop, SUM)
     step = _STRETCH // within
-    if is_descending:
-        stretches = f"newq_stop = {stop}; newq_stop > {start}; newq_stop -= {step}"
-        other_end = f"newq_start = newq_index_max(newq_stop - {step}, {start})"
-        passes = f"{index} = newq_stop - 1; {index} >= newq_start; {index}--"
-    else:
-        stretches = f"newq_start = {start}; newq_start < {stop}; newq_start += {step}"
-        other_end = f"newq_stop = newq_index_min(newq_start + {step}, {stop})"
-        passes = f"{index} = newq_start; {index} < newq_stop; {index}++"
     stretch = [
-        f"const int64_t {other_end};",
-        f"for (int64_t {passes}) {{",
+        f"const int64_t newq_stop = newq_index_min(newq_start + {step}, {stop});",
+        f"for (int64_t {index} = newq_start; {index} < newq_stop; {index}++) {{",
         *indent(body),
         "}",
-        _count(f"(newq_stop - newq_start) * {within}"),
+        _count(work, f"(newq_stop - newq_start) * {within}"),
     ]
-    return [f"for (int64_t {stretches}) {{", *indent(stretch), "}"]
+    return [f"for (int64_t newq_start = {start}; newq_start < {stop}; newq_start += {step}) {{", *indent(stretch), "}"]
 
 
 def in_slabs(work: Workspace, depth: Node, height: Node, product: Callable[[Node, Node | str], str]) -> list[str]:
@@ -59,7 +50,7 @@ def in_slabs(work: Workspace, depth: Node, height: Node, product: Callable[[Node
     printer.names[first] = "newq_start"
     slab = [
         product(first, f"newq_index_min({printer(depth, SUM)} - newq_start, {_SLAB})"),
-        _count(f"{_SLAB} * {printer(height, PRODUCT)}"),
+        _count(work, f"{_SLAB} * {printer(height, PRODUCT)}"),
     ]
     return [
         f"for (int64_t newq_start = 0; newq_start < {printer(depth, SUM)}; newq_start += {_SLAB}) {{",
@@ -68,5 +59,6 @@ def in_slabs(work: Workspace, depth: Node, height: Node, product: Callable[[Node
     ]
 
 
-def _count(passes: str) -> str:
-    return f"if ((newq_passes += {passes}) >= {_STRETCH}) newq_passes = {POLL};"
+def _count(work: Workspace, passes: str) -> str:
+    work.polls = True
+    return f"if ((newq_passes += {passes}) >= {_STRETCH}) newq_passes = {_POLL};"

@@ -1,71 +1,62 @@
-"""The arrays that one kernel carves out of the caller's workspace."""
+"""What one kernel in C needs beside its statements: arrays from the caller's workspace, and the structs on them."""
 
+import math
 from collections.abc import Hashable
 
 from ...graph.formula import Formula
 from ...graph.nodes import Array, Kind, Node
 from ...graph.text import PRODUCT
-from ...program.program import Stage
+from ...loops.tree import Kernel, Listed
 from .printer import TYPES, CPrinter
-
-_LISTED_PARTS = ("jacobian", "columns", "counts", "places")
 
 
 class Workspace:
-    """An array is laid out when it is first asked for. All start as zeros."""
+    """All arrays start as zeros. The flags tell what the statements so far have come to need.
+
+    In a model's library, which ``is_watched``, long loops look for Ctrl-C and a sparse matrix has a list of slots.
+    """
 
     def __init__(self, formula: Formula, printer: CPrinter, is_watched: bool = False) -> None:
         self.printer, self.graph, self.is_watched = printer, formula.graph, is_watched
-        self.variables = formula.graph.integer(formula.size)
         self.number = Kind.COMPLEX if formula.is_complex else Kind.REAL
+        self.polls = self.reads_slots = self.searches_pattern = False
+        self.lengths: dict[Array, Node] = {}
         self._arrays: dict[Hashable, Array] = {}
-        self._lengths: dict[Array, Node] = {}
-        self._listed: dict[Stage, str] = {}
+        self._listed: dict[Listed, list[Array]] = {}
 
-    def argument(self, name: str) -> Array:
-        """One of the kernel's own arguments or locals."""
-        return self._arrays.setdefault(name, Array(name, (), "vector"))
-
-    def hold(self, array: Array, length: Node) -> None:
-        self._lengths[array] = length
+    def hold(self, kernel: Kernel) -> None:
+        self.lengths |= {array: math.prod(shape[1:], start=shape[0]) for array, shape in kernel.arrays.items()}
+        for rows in kernel.listed:
+            entries = rows.height * rows.capacity
+            parts = {"values": entries, "columns": entries, "counts": rows.height, "places": rows.width}
+            self._listed[rows] = [self.array((rows, part), f"{rows.name}_{part}", size) for part, size in parts.items()]
 
     def array(self, key: Hashable, name: str, length: Node) -> Array:
         if key not in self._arrays:
             self._arrays[key] = Array(name, (length,), "stage")
-            self.hold(self._arrays[key], length)
+            self.lengths[self._arrays[key]] = length
         return self._arrays[key]
-
-    def of(self, stage: Stage, part: str) -> Array:
-        """An array with one entry, or one row, for each cell of ``stage``."""
-        width = (stage.capacity or self.variables) if part in ("jacobian", "product", "columns") else 1
-        length = self.variables if part == "places" else stage.size * width
-        return self.array((stage, part), f"{stage.array.name}_{part}", length)
 
     def has(self, key: Hashable) -> bool:
         return key in self._arrays
 
-    def listed(self, stage: Stage) -> str:
-        """The address of the struct that holds a listed Jacobian."""
-        for part in _LISTED_PARTS:
-            self.of(stage, part)
-        self._listed[stage] = self.printer.identifiers((stage, "rows"), f"{stage.array.name}_rows")
-        return "&" + self._listed[stage]
+    def address_of(self, rows: Listed) -> str:
+        return "&" + self.printer.identifiers(rows, rows.name)
 
     def size(self) -> Node:
         """In doubles."""
-        return self.graph.add(self.graph.integer(0), *self._lengths.values()) * (1 + (self.number is Kind.COMPLEX))
+        return self.graph.add(self.graph.integer(0), *self.lengths.values()) * (1 + (self.number is Kind.COMPLEX))
 
     def declarations(self) -> list[str]:
         printer, number = self.printer, TYPES[self.number]
         printer.forget()
         lines, start = [], "work" if self.number is Kind.REAL else f"({number} *)work"
-        for array, length in self._lengths.items():
+        for array, length in self.lengths.items():
             lines.append(f"{number} *{printer.array_name(array)} = {start};")
             start = f"{printer.array_name(array)} + {printer(length, PRODUCT)}"
         if lines:
             lines.append(printer.clear("work", self.size()))
-        for stage, name in self._listed.items():
-            parts = [printer.array_name(self.of(stage, part)) for part in _LISTED_PARTS]
-            fields = ", ".join([*parts, printer(stage.capacity or self.variables)])
-            lines.append(f"const {printer.prefix}_listed {name} = {{{fields}}};")
+        for rows, parts in self._listed.items():
+            fields = ", ".join([*map(printer.array_name, parts), printer(rows.capacity)])
+            lines.append(f"const {printer.prefix}_listed {printer.identifiers(rows, rows.name)} = {{{fields}}};")
         return lines

@@ -7,83 +7,75 @@ from typing import Any
 
 import numpy as np
 
-from ...runtime.chain import Chain
-from ...runtime.dense_chain import DenseChain
-from ...runtime.faults import Fault, likeliest_fault, refuse_faults
-from ...runtime.kernels import Bounds, Straight, complex_kernels, real_kernels
-from ...runtime.loops import loop
+from ...runtime import dense_rows, faults, listed_rows, loops, sparse_rows
+from ...runtime.faults import likeliest_fault, refuse_faults
+from ...runtime.kernels import Functions, bound_functions, modulus_functions, real_functions
 from ...runtime.parameters import Values
-from ...runtime.sparse_chain import SparseChain
-from ...runtime.stages import VARIABLES, Block, Local, Stage
-from ...solver.objective import Kernels
+from ...runtime.sparse_rows import SparsePattern
+from ...runtime.vector import with_batches
 from ..code import Code
+from .source import RUNTIME
 
-_RUNTIME: list[Callable[..., object]] = [Chain, DenseChain, SparseChain, Straight, Stage, Block, Local, Fault, loop]
+_DEFINED = vars(loops) | vars(dense_rows) | vars(listed_rows) | vars(sparse_rows) | vars(faults)
 _STRETCH = 4096
 
 
 class NumpyBackend:
-    """It also checks indices and explains NaNs for the other backends."""
+    """It also checks indices, works out sparse patterns and explains NaNs for the other backends."""
 
     def __init__(self, code: Code) -> None:
         self.code = code
-        self._modules: dict[str, dict[str, Any]] = {}
+        self._functions: dict[str, Callable[[Values], Any]] = {}
 
-    def kernels(self, values: Values) -> Kernels:
+    def bind(self, values: Values) -> Functions:
         self.check_indices(values)
+        functions = self.generated(values)
         if self.code.is_complex:
-            return complex_kernels(self.chain(values), lambda: self.rounding(values))
-        residuals = self._bound("kernels", "_residuals", values) if self.code.has_residuals else None
-        return real_kernels(self.chain(values), lambda: self.rounding(values), residuals)
+            many = functools.partial(_holomorphic_many, functions["derivatives"], self.code.takes_batches)
+            return {**modulus_functions(functions), "holomorphic_many": many}
+        if "value" in functions:
+            return real_functions(functions)
+        return with_batches(functions) if self.code.takes_batches else functions
 
-    def rounding(self, values: Values) -> Bounds:
-        return self._bound("rounding", "_rounding", values)
+    def generated(self, values: Values) -> Functions:
+        return bound_functions({name: functools.partial(self._call, name) for name in self.code.kernels}, values)
 
-    def chain(self, values: Values) -> Chain | Straight:
-        return self._bound("kernels", "_objective", values)
-
-    def holomorphic_many(self, values: Values, points: np.ndarray) -> np.ndarray:
-        """g, g' and g'' at each point, as three rows."""
-        chain, found = self.chain(values), np.empty((3, len(points)), complex)
-        # A formula with no loop takes a stretch of points at once; one with loops is vectorised over those.
-        stretch = _STRETCH if isinstance(chain, Straight) else 1
+    def pattern(self, output: str, values: Values) -> SparsePattern:
         with np.errstate(all="ignore"):
-            for k in range(0, len(points), stretch):
-                part = points[k : k + stretch]
-                g, first, second = chain.derivatives(part[np.newaxis] if stretch > 1 else part)
-                found[0, k : k + stretch], found[1, k : k + stretch], found[2, k : k + stretch] = (
-                    g,
-                    first[0],
-                    second[0][0],
-                )
-        return found
+            return self._call(f"{output}_pattern", values)
 
     def check_indices(self, values: Values) -> None:
         if self.code.has_index_checks:
-            refuse_faults(self._module("index_faults")["_index_faults"](values))
+            refuse_faults(self._call("index_faults", values))
 
     def explain(self, values: Values, x: np.ndarray) -> str:
         point = x.view(complex) if self.code.is_complex else x
-        return likeliest_fault(self._module("value_faults")["_value_faults"], self.chain, point, values)
+        return likeliest_fault(functools.partial(self._call, "value_faults"), values, point)
 
-    def _bound(self, part: str, name: str, values: Values) -> Any:
+    def _call(self, name: str, values: Values) -> Any:
         """What a generated function makes of these parameters."""
-        with np.errstate(all="ignore"):
-            return self._module(part)[name](values)
-
-    def _module(self, part: str) -> dict[str, Any]:
-        if part not in self._modules:
-            source, tables = self.code.part(part)
-            namespace = {"np": np, "VARIABLES": VARIABLES, **{item.__name__: item for item in _RUNTIME}, **tables}
+        if name not in self._functions:
+            source, tables = self.code.python(name)
+            namespace = {"np": np, **{item: _DEFINED[item] for item in RUNTIME}, **tables}
             if "special." in source:
                 from scipy import special
 
                 namespace["special"] = special
             exec(_compiled(source), namespace)
-            self._modules[part] = namespace
-        return self._modules[part]
+            self._functions.setdefault(name, namespace[f"_{name}"])
+        return self._functions[name](values)
 
 
-@functools.lru_cache(maxsize=32)
+def _holomorphic_many(derivatives: Callable[..., Any], takes_batches: bool, points: np.ndarray) -> np.ndarray:
+    """g, g' and g'' at each point, as three rows. Code that has loops is vectorised over those, not over points."""
+    found, stretch = np.empty((3, len(points)), complex), _STRETCH if takes_batches else 1
+    for first in range(0, len(points), stretch):
+        part = slice(first, first + stretch)
+        g, slope, bend = derivatives(points[np.newaxis, part] if takes_batches else points[part])
+        found[0, part], found[1, part], found[2, part] = g, slope[0], bend[0, 0]
+    return found
+
+
+@functools.lru_cache(maxsize=128)
 def _compiled(source: str) -> CodeType:
     return compile(source, "<newq-gen kernels>", "exec")

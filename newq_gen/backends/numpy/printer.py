@@ -2,12 +2,14 @@
 
 import math
 import textwrap
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from ...graph.functions import FUNCTIONS
 from ...graph.integers import Loop
 from ...graph.nodes import Array, Kind, Node
-from ...graph.text import ATOM, COMPARISON, LOGIC, POWER, PRODUCT, SUM, UNARY, Text
+from ...graph.text import ATOM, CHOICE, COMPARISON, LOGIC, POWER, PRODUCT, SUM, UNARY, Text
+from ..names import Names
 from ..statements import LINE, CodePrinter
 
 _ROOM = LINE - 12  # inside two functions
@@ -31,14 +33,28 @@ def bracketed(opening: str, items: Sequence[str], closing: str, room: int = _ROO
     return [opening, *lines, closing]
 
 
-def assignment(target: str, text: str) -> list[str]:
-    if len(target) + len(text) + 3 <= _ROOM:
-        return [f"{target} = {text}"]
+def assignment(target: str, text: str, operator: str = "=") -> list[str]:
+    return headed(f"{target} {operator}", text)
+
+
+def headed(head: str, text: str) -> list[str]:
+    if len(line := f"{head} {text}") <= _ROOM:
+        return [line]
     lines = textwrap.wrap(text, _ROOM - 4, break_long_words=False, break_on_hyphens=False)
-    return [f"{target} = (", *("    " + line for line in lines), ")"]
+    return [f"{head} (", *("    " + line for line in lines), ")"]
 
 
 class NumpyPrinter(CodePrinter):
+    """``printed`` gathers the names of values as they are used."""
+
+    def __init__(self, identifiers: Names) -> None:
+        super().__init__(identifiers)
+        self.printed: set[str] = set()
+
+    def __call__(self, node: Node, at_least: int = CHOICE) -> str:
+        self.printed.update([self.names[node]] if node in self.names else [])
+        return super().__call__(node, at_least)
+
     def special(self, node: Node) -> Text:
         op, args = node.op, node.args
         if op == "const":
@@ -66,29 +82,24 @@ class NumpyPrinter(CodePrinter):
     def statements(self, roots: Iterable[Node]) -> list[str]:
         return [line for _, name, text in self.assignments(roots) for line in assignment(name, text)]
 
-    def nest(self, loops: Sequence[Loop]) -> list[str]:
+    def nest(self, loops: Sequence[Loop], repeats: Counter[str]) -> list[str]:
         lines: list[str] = []
-        self.name_indices(loops)
+        self.name_indices(loops, repeats)
         for depth, loop in enumerate(loops, 1):
-            *outer, inner = (self(each.index) for each in loops[:depth])
+            *outer, inner = (self.names[each.index] for each in loops[:depth])
             target = ", ".join([*outer, inner]) if outer else f"({inner},)"
             lines += bracketed(f"{target} = loop(", [self(loop.start), self(loop.stop), *outer], ")")
         return lines
 
-    def unpacking(self, *roles: str) -> list[str]:
-        """Lines that fetch the arrays of these roles which were printed since the last call."""
-        arrays = [array for array in self.arrays if array.role in roles]
-        for array in arrays:
-            del self.arrays[array]
-        arrays.sort(key=lambda array: (array.role == "stage", array.offset))
+    def unpacking(self, role: str) -> list[str]:
+        """Lines that fetch the variables, or the parameters, that have been printed."""
+        arrays = sorted((array for array in self.arrays if array.role == role), key=lambda array: array.offset)
         return [f"{self.identifiers(array)} = {self._source(array)}" for array in arrays]
 
     def _source(self, array: Array) -> str:
         if array.role == "variable":
             stop = array.offset + math.prod(length.data for length in array.shape)
             return f"point[{array.offset}:{stop}]" if array.shape else f"point[{array.offset}]"
-        if array.role == "stage":
-            return f'cells["{array.name}"]'
         if array.is_complex:
             return f"parameters[{quoted(array.name)}].ravel().view(float)"
         return f"parameters[{quoted(array.name)}]" + (".ravel()" if array.shape else "[()]")

@@ -1,0 +1,164 @@
+"""The statements of one nest in NumPy, each for all the passes at once."""
+
+import dataclasses
+from collections.abc import Iterator
+
+from ...graph.nodes import Array, Node
+from ...loops.tree import (
+    Add,
+    AddOuter,
+    AddRow,
+    Enter,
+    KeepLarger,
+    Listed,
+    Mark,
+    Matrix,
+    Nest,
+    Operation,
+    Place,
+    Report,
+    Sparse,
+    Statement,
+    Store,
+    Transposed,
+    nodes_of,
+)
+from .places import as_slice, is_distinct
+from .printer import NumpyPrinter, assignment, bracketed, headed, quoted
+
+
+class Statements:
+    """``slots`` names the arrays of slots, one for each ``Enter``. A nest that ``is_cut`` runs in stretches."""
+
+    def __init__(self, printer: NumpyPrinter, nest: Nest, is_cut: bool) -> None:
+        self.printer, self.nest, self.is_cut = printer, nest, is_cut
+        self.body = [self._masked(statement) for statement in nest.body]
+        self.slots: list[str] = []
+        self.returns = False  # the number that it stores is the kernel's one result
+        self._indices = frozenset(loop.index for loop in nest.loops)
+
+    def operands(self) -> list[Node]:
+        """What the lines print."""
+        return [node for statement in self.body for node in self._operands(statement)]
+
+    def slice_of(self, position: Node) -> str:
+        return "" if self.is_cut else as_slice(position, self.nest.loops)
+
+    def lines(self) -> Iterator[str]:
+        printer, slots = self.printer, iter(self.slots)
+        for statement in self.body:
+            match statement:
+                case Report(check):
+                    names = [printer(loop.index) for loop in self.nest.loops]
+                    labels = (quoted(loop.index.data[0]) for loop in self.nest.loops)
+                    indices = "{" + ", ".join(map(": ".join, zip(labels, names, strict=True))) + "}"
+                    texts = [quoted(text) for text in (check.before, check.after) if text]
+                    yield from bracketed("yield Fault(", [*map(printer, nodes_of(statement)), indices, *texts], ")")
+                case Store(_, ((),), amount) if self.returns:
+                    yield from headed("return", printer(amount))
+                case Store(array, places, amount):
+                    yield from assignment(" = ".join(self._entry(array, place) for place in places), printer(amount))
+                case Add(array, place, amount):
+                    yield from self._add(array, place, amount)
+                case KeepLarger(array, (position,), amount):
+                    yield from self._call("keep_larger", array, position, amount)
+                case Enter(target, place, amount):
+                    yield from self._add(target.entries, place, amount, next(slots))
+                case AddRow() | AddOuter():
+                    yield from self._on_rows(statement)
+
+    def pattern_lines(self) -> Iterator[str]:
+        """For the kernel of a pattern, which notes the places of its entries."""
+        for statement in self.body:
+            yield from self._on_rows(statement) if isinstance(statement, AddRow | AddOuter) else ()
+        if entered := [statement for statement in self.body if isinstance(statement, Enter)]:
+            places = [f"({', '.join(map(self.printer, statement.place))})" for statement in entered]
+            yield from bracketed(f"{name_of(self.printer, entered[0].target)}.enter({self.indices()}, [", places, "])")
+
+    def _masked(self, statement: Statement) -> Statement:
+        """Every pass runs, so those that are to be skipped add zeros."""
+        if isinstance(statement, Mark):
+            graph = statement.condition.graph
+            statement = Add(statement.array, statement.place, graph.select(statement.condition, graph.one, graph.zero))
+        if not (only_if := self.nest.only_if):
+            return statement
+        assert isinstance(statement, Add | AddRow | AddOuter)
+        return dataclasses.replace(
+            statement, amount=only_if.graph.select(only_if, statement.amount, only_if.graph.zero)
+        )
+
+    def _operands(self, statement: Statement) -> list[Node]:
+        match statement:
+            case Add(array, place, amount) if not (self._is_fixed(place) or self._is_distinct(array, place)):
+                return [_flat(array, place), amount]
+            case Add(_, (position,), amount) | Store(_, ((position,),), amount) if self.slice_of(position):
+                return [amount]
+            case Enter(_, _, amount) if self.slots:
+                return [amount]
+        return list(nodes_of(statement))
+
+    def _add(self, array: Array, place: Place, amount: Node, slot: str = "") -> list[str]:
+        if not (self._is_fixed(place) or self._is_distinct(array, place)):
+            return self._call("add_at", array, slot or _flat(array, place), amount)
+        operator, text = ("-=", self.printer(-amount)) if amount.op == "neg" else ("+=", self.printer(amount))
+        if self.nest.loops and self._is_fixed(place):
+            text = f"np.sum({text})" if amount.free >= self._indices else f"summed({text}, {self.indices()})"
+        return assignment(f"{array.name}[{slot}]" if slot else self._entry(array, place), text, operator)
+
+    def _on_rows(self, statement: AddRow | AddOuter) -> list[str]:
+        printer, target, row, amount, at = self.printer, statement.target, statement.row, statement.amount, statement.at
+        left, right = (statement.left, statement.right) if isinstance(statement, AddOuter) else (None, statement.source)
+        if isinstance(target, Sparse):
+            return self._call(f"{name_of(printer, target)}.add", amount, left, row, right, at)
+        if isinstance(target, Listed):
+            return self._call(f"{name_of(printer, target)}.add", row, amount, right, at)
+        if left:
+            return self._call(f"{name_of(printer, left)}.add_outer_to", target, amount, row, right, at)
+        if isinstance(right, Listed):
+            return self._call(f"{name_of(printer, right)}.add_to", target, row, amount, at)
+        return self._call("add_rows", target, row, amount, right, at)
+
+    def _call(self, function: str, *arguments: Matrix | Node | str | None) -> list[str]:
+        return bracketed(f"{function}(", [*(name_of(self.printer, each) for each in arguments), self.indices()], ")")
+
+    def indices(self) -> str:
+        return f"[{', '.join(self.printer(loop.index) for loop in self.nest.loops)}]"
+
+    def _entry(self, array: Array, place: Place) -> str:
+        inside = len(place) == 1 and self.slice_of(place[0]) or ", ".join(map(self.printer, place))
+        return self.printer.array_name(array) + f"[{inside}]" * bool(place)
+
+    def _is_fixed(self, place: Place) -> bool:
+        return not any(index.free for index in place)
+
+    def _is_distinct(self, array: Array, place: Place) -> bool:
+        return any(is_distinct(index, self.nest.loops, self.nest.counter) for index in {*place, _flat(array, place)})
+
+
+def operation_lines(printer: NumpyPrinter, operation: Operation) -> list[str]:
+    first, *others = (name_of(printer, operand) for operand in operation.operands)
+    if isinstance(operation.operands[0], Listed):
+        return [f"{first} = {first}.carried({', '.join(others)})"]
+    if operation.name == "fill":
+        return [f"{first}.fill({others[0]})"]
+    return bracketed(f"{operation.name}(", [first, *others], ")")
+
+
+def name_of(printer: NumpyPrinter, operand: Matrix | Node | str | None) -> str:
+    """A sparse matrix goes by the name of its sum of outer products."""
+    match operand:
+        case Node():
+            return printer(operand)
+        case Array():
+            return printer.array_name(operand)
+        case Transposed(array):
+            return f"{printer.array_name(array)}.T"
+        case Listed():
+            return printer.identifiers(operand, operand.name)
+        case Sparse():
+            return printer.identifiers(operand, f"{operand.entries.name}_parts")
+    return str(operand)
+
+
+def _flat(array: Array, place: Place) -> Node:
+    return place[0] * array.shape[1] + place[1] if len(place) == 2 else place[0]

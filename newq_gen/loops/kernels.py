@@ -1,0 +1,168 @@
+"""The kernels of a program: for each output, one for each order of derivative that is wanted."""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..graph.nodes import Array, Kind, Node
+from ..program.checks import suspects
+from ..program.program import OBJECTIVE, RESIDUALS, ROUNDING, Block, Check, Output, Program
+from .hessians import NoHessian, assembly_for, curvatures_of
+from .jacobians import add_derivatives, entry_of
+from .storage import Storage
+from .sweeps import Backward, forward
+from .tree import Add, Kernel, Nest, Report, Sparse, Step, Store, Transposed, array_of
+
+
+class Target(NamedTuple):
+    """What the backend that will print a kernel is good at."""
+
+    has_blas: bool = False
+    has_residuals_by_columns: bool = False  # as the C solver takes their dense Jacobian
+
+
+def kernel_names(program: Program) -> dict[str, tuple[Output, int]]:
+    """Each kernel's output and order of derivative."""
+    names: dict[str, tuple[Output, int]] = {}
+    for name, output in program.outputs.items():
+        own = ["value", "gradient", "derivatives"] if name == OBJECTIVE else [f"{name}_values"] * output.order + [name]
+        names |= {kernel: (output, order) for order, kernel in enumerate(own)}
+    return names
+
+
+def kernel_of(program: Program, name: str, target: Target) -> Kernel:
+    output, order = kernel_names(program)[name]
+    writer = _Writer(program, output, target)
+    return writer.scalar(name, order) if output.name == OBJECTIVE else writer.vector(name, order)
+
+
+def index_kernel(program: Program) -> Kernel:
+    steps = _reports(program.index_checks)
+    return Kernel("index_faults", "Indices that leave their arrays.", [], steps, reads_point=False)
+
+
+def culprit_kernel(program: Program, most: int | None = None) -> Kernel:
+    output, storage = program.objective, _storage(program)
+    checks = itertools.chain.from_iterable(suspects(block) for _, block in output.blocks)
+    steps = forward(output, storage) + _reports(list(itertools.islice(checks, most)))
+    return Kernel("value_faults", "Operations that are the first to give NaN or infinity.", [], steps, storage.shapes)
+
+
+def _reports(checks: Sequence[Check]) -> list[Step]:
+    nests: list[Step] = []
+    for loops, group in itertools.groupby(checks, key=lambda check: check.loops):
+        nests.append(nest := Nest(loops))
+        for check in group:
+            nest.do(Report(check))
+    return nests
+
+
+def _storage(program: Program) -> Storage:
+    return Storage(program.formula.graph.integer(program.formula.size))
+
+
+class _Writer:
+    """Writes one kernel."""
+
+    def __init__(self, program: Program, output: Output, target: Target) -> None:
+        self.output, self.target, self.storage = output, target, _storage(program)
+        self.last, self.size, self.graph = output.stages[-1], self.storage.variables, program.formula.graph
+        self.number = Kind.COMPLEX if program.formula.is_complex else Kind.REAL
+        self.overwritten: set[Array] = set()
+
+    def scalar(self, name: str, order: int) -> Kernel:
+        output, size = self.output, self.size
+        total, gradient = Array("total", (), "vector"), Array("gradient", (size,), "vector")
+        square = Array("hessian", (size, size), "vector")
+        hessian = Sparse(output.name, square, size, size, is_symmetric=True) if output.is_sparse else square
+        steps = forward(output, self.storage, with_jacobians=order == 2, is_revisited=order > 0)
+        if order == 2 and output.is_straight and not output.is_sparse:
+            steps.append(self._straight(self.last.blocks[0], total, gradient, square))
+        else:
+            assembly = assembly_for(output, hessian, self.storage, self.target.has_blas) if order == 2 else NoHessian()
+            steps += self._both_ways(total, Backward(self.storage, gradient, assembly, self.number) if order else None)
+            steps += assembly.end()
+        purpose = ("The objective.", "The objective and its gradient.", "The objective, its gradient and its Hessian.")
+        results: list[Array | Transposed | Sparse] = [total, gradient, hessian]
+        return self._kernel(name, purpose[order], results[: order + 1], steps)
+
+    def vector(self, name: str, order: int) -> Kernel:
+        output, rows = self.output, self.last.size
+        # A name that generated code has always kept for itself is used as it is. Any other gives way to the user's.
+        own = {RESIDUALS: "residuals", ROUNDING: "bounds"}.get(output.name)
+        values = Array(own, (rows,), "vector") if own else Array(output.name, (rows,), "stage")
+        jacobian = self._jacobian() if order else None
+        steps = forward(output, self.storage, with_jacobians=order > 0)
+        is_full = []
+        for block in self.last.blocks:
+            steps.append(nest := self._nest(block))
+            for cell, term in block.terms:
+                nest.do(Add(values, (cell,), term) if output.is_sum else Store(values, ((cell,),), term))
+            if jacobian:
+                is_full.append(self._rows(nest, block, jacobian))
+        self.overwritten.update([values] * (not output.is_sum))
+        self.overwritten.update([array_of(jacobian)] if jacobian and all(is_full) else [])
+        if output.name == ROUNDING:
+            purpose = f"A bound on the rounding error of {'the value' if output.is_sum else 'each residual'}."
+        else:
+            layout = ", column by column" * isinstance(jacobian, Transposed)
+            purpose = f"The {output.name}{f' and their Jacobian{layout}' * order}."
+        return self._kernel(name, purpose, [values, jacobian] if jacobian else [values], steps)
+
+    def _jacobian(self) -> Array | Transposed | Sparse:
+        output, rows = self.output, self.last.size
+        jacobian = Array("jacobian", (rows, self.size), "vector")
+        if output.is_sparse:
+            return Sparse(output.name, jacobian, rows, self.size)
+        if output.name == RESIDUALS and self.target.has_residuals_by_columns:
+            return Transposed(Array("jacobian", (self.size, rows), "vector"))
+        return jacobian
+
+    def _rows(self, nest: Nest, block: Block, jacobian: Array | Transposed | Sparse) -> bool:
+        """Writes the block's rows of the Jacobian, and says whether that overwrites every entry of them."""
+        is_direct = all(read.source is None and read.position.op == "const" for read in block.reads)
+        is_direct = is_direct and len({(read.cell, read.position) for read in block.reads}) == len(block.reads)
+        if is_direct and not isinstance(jacobian, Sparse):
+            for read in block.reads:
+                array, place = entry_of(jacobian, read.cell, read.position)
+                nest.do(Store(array, (place,), read.slope))
+            return len(block.reads) == self.size.data * len(block.terms)
+        for read in block.reads:
+            add_derivatives(nest, self.storage, jacobian, read.cell, read.slope, read)
+        return False
+
+    def _both_ways(self, total: Array, backward: Backward | None) -> list[Step]:
+        """The output's blocks, which also start the backward sweep if there is one."""
+        steps: list[Step] = []
+        for block in self.last.blocks:
+            steps.append(nest := self._nest(block))
+            if len(self.last.blocks) == 1 and not block.loops:
+                nest.do(Store(total, ((),), block.terms[0][1]))
+                self.overwritten.add(total)
+            else:
+                nest.do(Add(total, (), block.terms[0][1]))
+            if backward:
+                backward.through_block(nest, self.last, block, self.graph.one)
+        for stage in reversed(self.output.stages[:-1]):
+            steps += backward.through_stage(stage) if backward else []
+        return steps
+
+    def _straight(self, block: Block, total: Array, gradient: Array, hessian: Array) -> Nest:
+        nest, size = Nest(()), self.size.data
+        for read in block.reads:
+            nest.do(Store(gradient, ((read.position,),), read.slope))
+        for first, second, value in curvatures_of(block):
+            place: tuple[Node, ...] = first.position, second.position
+            nest.do(Store(hessian, tuple(dict.fromkeys([place, place[::-1]])), value))
+        nest.do(Store(total, ((),), block.terms[0][1]))
+        self.overwritten.update([total] + [gradient] * (len(block.reads) == size))
+        self.overwritten.update([hessian] * (len(block.curvatures) == size * (size + 1) // 2))
+        return nest
+
+    def _nest(self, block: Block) -> Nest:
+        title = block.summary(self.last) if self.output.is_sum else block.title
+        return Nest(block.loops, title if block.loops or len(self.output.blocks) > 1 else "", block.counter)
+
+    def _kernel(self, name: str, purpose: str, results: list[Array | Transposed | Sparse], steps: list[Step]) -> Kernel:
+        listed = list(self.storage.listed.values())
+        return Kernel(name, purpose, results, steps, self.storage.shapes, listed, frozenset(self.overwritten))

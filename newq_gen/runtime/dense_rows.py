@@ -1,0 +1,92 @@
+"""The operations of kernels on dense matrices. ``templates/c/helpers.c`` has the same for C."""
+
+import numpy as np
+
+from .loops import LONGEST_STRETCH, Indices, PerPass, every_pass
+
+_LONGEST_PRODUCT = 2**31  # multiplications in one call of BLAS, which take a tenth of a second
+_THINNEST_SLAB = 512  # rows; with fewer, adding up the slabs' products would be a large part of the work
+_BLAS_ADVANTAGE = 64  # in operations a second, over ``np.add.at``
+
+
+def add_rows(
+    target: np.ndarray, row: PerPass, amount: PerPass, source: np.ndarray, at: PerPass, indices: Indices
+) -> None:
+    """``target[row] += amount * source[at]`` in every pass. An amount of 0 skips a row, which may hold NaN."""
+    row, amount, at = every_pass(indices, row, amount, at)
+    height, width = target.shape
+    if height * len(source) <= len(row) * min(width, _BLAS_ADVANTAGE):
+        coupling = np.zeros((height, len(source)), target.dtype)
+        np.add.at(coupling.reshape(-1), row * len(source) + at, amount)
+        if np.isfinite((product := coupling @ source).sum()):
+            target += product
+            return
+    if not amount.all():
+        row, amount, at = (array[amount != 0] for array in (row, amount, at))
+    is_distinct = (row[1:] > row[:-1]).all()
+    for slab in _slabs(len(row), 1 + LONGEST_STRETCH // width):
+        added = amount[slab, np.newaxis] * source[at[slab]]
+        if is_distinct:
+            target[row[slab]] += added
+        else:
+            np.add.at(target.reshape(-1), (row[slab, np.newaxis] * width + np.arange(width)).ravel(), added.ravel())
+
+
+def running_product(cells: np.ndarray, run: int) -> None:
+    runs = cells.reshape(-1, run)
+    np.cumprod(runs, axis=1, out=runs)
+
+
+def carry(rows: np.ndarray, run: int, links: np.ndarray | None) -> None:
+    """Along each run of rows, ``rows[k] += links[k] * rows[k - 1]``. No links stand for ones."""
+    _scan(rows.reshape(len(rows) // run, run, -1), None if links is None else links.reshape(-1, run, 1).copy())
+
+
+def carry_back(rows: np.ndarray, run: int, links: np.ndarray | None) -> None:
+    """From the end of each run of rows, ``rows[k - 1] += links[k] * rows[k]``."""
+    backwards = None if links is None else np.roll(links.reshape(-1, run, 1)[:, ::-1], 1, axis=1)
+    _scan(rows.reshape(len(rows) // run, run, -1)[:, ::-1], backwards)
+
+
+def _scan(runs: np.ndarray, links: np.ndarray | None) -> None:
+    """Doubling the reach at each step takes the place of a Python loop along the runs."""
+    if links is None:
+        np.cumsum(runs, axis=1, out=runs)
+        return
+    reach = 1
+    while reach < runs.shape[1]:
+        runs[:, reach:] += links[:, reach:] * runs[:, :-reach]
+        links[:, reach:] *= links[:, :-reach].copy()
+        reach *= 2
+
+
+def clear_unused(rows: np.ndarray, used: np.ndarray) -> None:
+    rows[used == 0] = 0
+
+
+def add_scaled_rows(target: np.ndarray, weights: np.ndarray, rows: np.ndarray) -> None:
+    target += weights[:, np.newaxis] * rows
+
+
+def add_squares(half: np.ndarray, weights: np.ndarray, rows: np.ndarray) -> None:
+    add_product(half, rows.T * weights, rows)
+
+
+def add_product(target: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
+    for slab in _slabs(len(right), max(_LONGEST_PRODUCT // target.size, _THINNEST_SLAB)):
+        target += left[:, slab] @ right[slab]
+
+
+def mirror(upper: np.ndarray) -> None:
+    diagonal = upper.diagonal().copy()
+    add_transpose(upper)
+    upper.reshape(-1)[:: len(upper) + 1] = diagonal
+
+
+def add_transpose(half: np.ndarray) -> None:
+    half += half.T
+
+
+def _slabs(rows: int, step: int) -> list[slice]:
+    """Python sees Ctrl-C between them."""
+    return [slice(first, first + step) for first in range(0, rows, step)]
