@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from .export.generate import generate
     from .model import Model
     from .pipeline import compile, minimize
+    from .problem.families import each
+    from .problem.function import Function
     from .problem.loading import load
     from .problem.problem import Problem
     from .problem.table.table import Table
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 
 # Each name is imported on first use: sympy and SciPy take longer to import than most solves take to run.
 _HOMES = {
+    "Function": "problem.function",
     "Model": "model",
     "Problem": "problem.problem",
     "ProblemError": "errors",
@@ -27,6 +30,7 @@ _HOMES = {
     "Status": "result",
     "Table": "problem.table.table",
     "compile": "pipeline",
+    "each": "problem.families",
     "find_roots": "contour.find",
     "generate": "export.generate",
     "load": "problem.loading",
@@ -35,6 +39,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Function",
     "Model",
     "Problem",
     "ProblemError",
@@ -44,6 +49,7 @@ __all__ = [
     "Table",
     "__version__",
     "compile",
+    "each",
     "find_roots",
     "generate",
     "load",

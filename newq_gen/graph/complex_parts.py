@@ -1,9 +1,12 @@
 """Complex numbers in a formula: split into real parts for a real problem, checked for holomorphy for roots."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..errors import ProblemError
 from .functions import FUNCTIONS
+from .integers import Loop
 from .interpret import interpret
 from .nodes import Kind, Node, walk
 from .text import describe
@@ -48,7 +51,7 @@ def real_and_imaginary(root: Node) -> Parts:
     return parts[root]
 
 
-def real_value(root: Node, what: str) -> Node:
+def real_value(root: Node, what: str, loops: Sequence[Loop] = ()) -> Node:
     """The real part, once the imaginary part is seen to vanish, in form or else at random points."""
     real, imaginary = real_and_imaginary(root)
     if imaginary is root.graph.zero:
@@ -57,7 +60,11 @@ def real_value(root: Node, what: str) -> Node:
     generator, size = np.random.default_rng(0), 0.0
     for scale in 1.0, -1.0, 0.1, 3.0, 100.0, -100.0:
         point = {array: scale * generator.uniform(0.1, 1, [n.data for n in array.shape]) for array in arrays}
-        a, b = (abs(interpret(part, point, dict.fromkeys(root.free, 0)).data) for part in (real, imaginary))
+        indices = dict.fromkeys(root.free, 0)
+        for loop in loops:
+            start, stop = (interpret(limit, {}, indices).data for limit in loop[1:])
+            indices[loop.index] = int(generator.integers(start, max(stop, start + 1)))
+        a, b = (abs(interpret(part, point, indices).data) for part in (real, imaginary))
         size = max(size, a) if a < np.inf else size  # a real part may be as small as rounding at one point
         if b > 1e-10 * size and a < np.inf:
             raise ProblemError(f"{what} is complex, not real; take its re(), im() or Abs()")

@@ -1,30 +1,26 @@
 """A problem as nodes, still in the shape in which it was written."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+import sympy as sp
 
 from ..errors import ProblemError
 from ..kinds import ProblemKind
-from ..problem.problem import Problem
-from .complex_parts import real_value, require_holomorphic
+from ..problem.families import Limit
+from ..problem.items import Axis
+from ..problem.specification import Specification
+from .complex_parts import real_and_imaginary, real_value, require_holomorphic
+from .families import Family, lower_families
 from .functions import FUNCTIONS
 from .integers import Loop
+from .losses import robust_term
 from .lower import Lowering
 from .nodes import Array, Graph, Kind, Node
 from .rewrite.faddeeva import scale_complex_erfc
 from .rules import derivative
-from .text import describe
-
-_STATEMENT_LENGTH = 1500
-
-
-class Family(NamedTuple):
-    """Rows of a vector: each pass of ``loops``, the outermost first, gives ``terms`` in turn."""
-
-    loops: tuple[Loop, ...]
-    terms: list[Node]
+from .statement import statement
 
 
 @dataclass
@@ -54,7 +50,7 @@ class Formula:
         return [array.name for array in self.parameters if array.is_integer]
 
 
-def lower_problem(problem: Problem) -> Formula:
+def lower_problem(problem: Specification) -> Formula:
     graph = Graph(FUNCTIONS)
     kind, is_complex = problem.traits, problem.traits.is_complex
     length = len(problem.parameters[problem.columns[0]]) if problem.columns else 0
@@ -66,11 +62,12 @@ def lower_problem(problem: Problem) -> Formula:
     ]
     parameters = [_parameter(graph, name, values) for name, values in problem.parameters.items()]
     arrays = {array.name: array for array in variables + parameters}
+    arrays |= {name: _table(graph, name, values) for name, values in problem.sizes.items() if np.ndim(values)}
     for name in problem.columns:
         arrays[name].shape = (count, *arrays[name].shape[1:])
 
     def read(name: str, indices: list[Node]) -> Node:
-        if name in problem.sizes:
+        if name in problem.sizes and name not in arrays:
             return graph.number(problem.sizes[name])
         if name not in arrays:
             raise ProblemError(f"no value for {name}: give it among the parameters")
@@ -83,26 +80,75 @@ def lower_problem(problem: Problem) -> Formula:
         is_unknown = is_complex and array.role == "variable"
         return graph.item(array, *prefix, *indices, kind=Kind.COMPLEX if is_unknown else Kind.REAL)
 
-    nodes = list(map(Lowering(graph, read, derivative), problem.expressions))
-    formula = Formula(graph, kind, 1 if is_complex else problem.layout.size, variables, parameters, nodes[0])
+    lowering = Lowering(graph, read, derivative)
+    families = lower_families(problem, lowering)
+    formula = Formula(graph, kind, 1 if is_complex else problem.layout.size, variables, parameters, graph.zero)
     problem.parameter_table(formula.integers)  # refuses a limit or an index that is not whole, before a pass reads it
-    formula.statement = _statement(kind, nodes)
-    nodes = scale_complex_erfc(nodes)
+    formula.statement = statement(kind, families, problem.loss, problem.scale)
+    scaled = iter(scale_complex_erfc([term for family in families for term in family.terms]))
+    families = [Family(loops, [next(scaled) for _ in terms]) for loops, terms in families]
     if is_complex:
-        formula.objective = nodes[0]
-        require_holomorphic(nodes[0])
+        formula.objective = families[0].terms[0]
+        require_holomorphic(formula.objective)
         return formula
-    sigma = read(problem.sigma_name, []) if problem.sigma_name else graph.one
-    terms = list(kind.terms([real_value(node, kind.subject) for node in nodes], sigma))
-    formula.objective = graph.add(*(term**2 for term in terms)) if kind.is_least_squares else terms[0]
+    families = [_real(family, kind) for family in families]
     if problem.columns:
-        formula.objective = graph.reduce("sum", *rows, formula.objective) * (1 / length if kind.is_mean else 1)
+        sigma = read(problem.sigma_name, []) if problem.sigma_name else graph.one
+        families = [Family((rows,), list(kind.terms([family.terms[0] for family in families], sigma)))]
     if kind.is_least_squares:
-        formula.residuals = terms
-        formula.families = [Family((rows,) * kind.has_data, [term]) for term in terms]
+        formula.families = families
+        formula.objective, formula.robust = _sum_of_squares(families, problem.loss, problem.scale)
+        if not problem.families:
+            formula.residuals = [term for family in families for term in family.terms]
+    elif kind.solve is None:
+        formula.families = families
+        formula.shape = tuple(_length(lowering, length) for length in problem.shape)
+    else:
+        formula.objective = _summed(families[0].loops, families[0].terms[0]) * (1 / length if kind.is_mean else 1)
     if kind.has_data:
         formula.rows, formula.known_sizes = rows, {count: length}
     return formula
+
+
+def _real(family: Family, kind: ProblemKind) -> Family:
+    """A complex residual is two rows. Anything else must be real."""
+    if kind.is_least_squares and not (kind.seeks_zero or kind.has_data):
+        parts = map(real_and_imaginary, family.terms)
+        terms = [part for pair in parts for part in (pair[:1] if pair[1].is_const(0) else pair)]
+        return Family(family.loops, terms)
+    return Family(family.loops, [real_value(term, kind.subject, family.loops) for term in family.terms])
+
+
+def _sum_of_squares(families: list[Family], loss: str | None, scale: float) -> tuple[Node, list[Family]]:
+    """The objective and, with a loss, the weighted rows."""
+    graph, parts, robust = families[0].terms[0].graph, [], []
+    for loops, terms in families:
+        if loss is None:
+            term = graph.add(*(term**2 for term in terms))
+        else:
+            term, weighted = robust_term(terms, loss, scale)
+            robust.append(Family(loops, weighted))
+        parts.append(_summed(loops, term))
+    return graph.add(*parts), robust
+
+
+def _summed(loops: Sequence[Loop], term: Node) -> Node:
+    for loop in reversed(loops):
+        term = term.graph.reduce("sum", *loop, term)
+    return term
+
+
+def _length(lowering: Lowering, length: Axis) -> int:
+    if length is None:
+        return -1
+    if isinstance(length, Limit):
+        loop, _ = lowering.loop(lowering.outermost, *length)
+        return max(int((loop.stop - loop.start).data), 0)
+    return int(lowering(sp.sympify(length)).data)
+
+
+def _table(graph: Graph, name: str, values: np.ndarray) -> Array:
+    return replace(graph.table(values), name=name)
 
 
 def _parameter(graph: Graph, name: str, values: np.ndarray) -> Array:
@@ -110,13 +156,3 @@ def _parameter(graph: Graph, name: str, values: np.ndarray) -> Array:
     if is_complex:
         values = np.stack([values.real, values.imag], axis=-1)
     return Array(name, tuple(map(graph.integer, values.shape)), "parameter", values, is_complex=is_complex)
-
-
-def _statement(kind: ProblemKind, nodes: list[Node]) -> list[str]:
-    if kind.has_data:
-        return [" = ".join(describe(node, _STATEMENT_LENGTH) for node in nodes)]
-    shown = nodes[:12]
-    lines = [describe(node, _STATEMENT_LENGTH // len(shown)) for node in shown]
-    if kind.seeks_zero:
-        lines = [f"{line} = 0" for line in lines]
-    return lines + [f"and {len(nodes) - len(shown)} more"] * (len(nodes) > len(shown))

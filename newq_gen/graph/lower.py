@@ -19,7 +19,7 @@ from .definitions import hypergeometric
 from .domains import real_order
 from .expansions import check_arguments, expand_function, row_name
 from .functions import FUNCTIONS, ORDERS
-from .integers import as_ratio, floor_divide
+from .integers import Loop, as_ratio, floor_divide
 from .monomials import accurate_sum
 from .nodes import Array, Graph, Kind, Node, substitute
 from .recursion import Steps, each, memoised
@@ -61,12 +61,22 @@ class Lowering:
     ) -> None:
         self.graph, self._read, self._derive = graph, read, derive
         self._lower = memoised(self._steps, key=lambda task: (id(task[0]), task[1]))
-        self._outermost = Scope({})
+        self.outermost = Scope({})
         self._tables: dict[sp.Basic, Array] = {}
 
     def __call__(self, expr: sp.Basic, bindings: Mapping[sp.Basic, Node] | None = None) -> Node:
-        node: Node = self._lower((expr, Scope(bindings) if bindings else self._outermost))
+        return self.within(Scope(bindings) if bindings else self.outermost, expr)
+
+    def within(self, scope: Scope, expr: sp.Basic) -> Node:
+        node: Node = self._lower((expr, scope))
         return node
+
+    def loop(self, scope: Scope, symbol: sp.Symbol, first: sp.Expr, last: sp.Expr) -> tuple[Loop, Scope]:
+        """The loop of a family, and the scope inside it."""
+        index, where = self._new_index(symbol.name, scope), f"the family over {symbol.name}"
+        start = _limit(self.within(scope, first), where, is_upper=False)
+        stop = _limit(self.within(scope, last), where, is_upper=True) + 1
+        return Loop(index, start, stop), scope.binding(symbol, self.graph.call("real", index))
 
     def _steps(self, task: tuple[sp.Basic, Scope]) -> Steps:
         expr, scope = task

@@ -7,13 +7,9 @@ from sympy.matrices.expressions.applyfunc import ElementwiseApplyFunction
 from sympy.matrices.expressions.matexpr import MatrixElement
 
 from ..errors import ProblemError
+from ..problem.symbols import element
 
 _EXPLICIT_LIMIT = 4
-
-
-def element(matrix: sp.MatrixExpr, row: sp.Expr, column: sp.Expr) -> sp.Expr:
-    """``matrix[row, column]``, which sympy would write out term by term."""
-    return sp.Expr.__new__(MatrixElement, matrix, sp.sympify(row), sp.sympify(column))
 
 
 def trace(matrix: sp.MatrixExpr) -> sp.Expr:

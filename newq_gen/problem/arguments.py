@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import ProblemError
 from ..layout import ByName, Layout, PointLike, as_numbers, listing, name_of
-from .symbols import Usage, find_usage, is_function_of_time, is_named, natural_order, shape_of, time_of
+from .symbols import Usage, find_usage, is_function_of_time, is_named, natural_order, shape_of, time_of, unwrapped
 
 VARIABLE_LIMIT = 100_000_000
 
@@ -19,35 +19,6 @@ Variables = Formula | Iterable[Formula]
 Starts = PointLike | Sequence[PointLike]
 # From a variable, or an entry of one, to its lower and upper sides. None leaves a side open.
 Bounds = Mapping[Any, Sequence[ArrayLike | None]]
-
-
-def as_sides(formula: object, what: str) -> tuple[sp.Expr, sp.Expr]:
-    """The two sides of an equation; the second is None for a plain expression."""
-    if isinstance(formula, str):
-        from .formula.parser import parse_formula
-
-        formula = parse_formula(formula)
-    if isinstance(formula, sp.Eq):
-        return as_scalar(formula.lhs, what), as_scalar(formula.rhs, what)
-    return as_scalar(formula, what), None
-
-
-def as_scalar(formula: object, what: str) -> sp.Expr:
-    if isinstance(formula, bool | sp.logic.boolalg.BooleanAtom):
-        raise ProblemError(f"{what} is just {formula}; for an equation, write Eq(left, right), not left == right")
-    if isinstance(formula, int | float | complex | np.number):
-        return sp.sympify(formula)
-    if isinstance(formula, sp.Poly):
-        return formula.as_expr()
-    if isinstance(formula, sp.MatrixBase | sp.MatrixExpr):
-        if formula.shape != (1, 1):
-            raise ProblemError(f"{what} must be a scalar, but it is a matrix of shape {formula.shape}")
-        return formula[0, 0] if isinstance(formula, sp.MatrixBase) else sp.Trace(formula)
-    if not isinstance(formula, sp.Expr) or isinstance(formula, sp.IndexedBase | sp.Lambda):
-        raise ProblemError(
-            f"{what} must be a scalar sympy expression or a formula string, not {type(formula).__name__}"
-        )
-    return formula
 
 
 def by_name(mapping: object, what: str) -> dict[str, Any]:
@@ -69,6 +40,7 @@ def first_mapping(start: object) -> ByName | None:
 
 def resolve(key: Any, usage: Usage, what: str) -> sp.Basic:
     """The formula's own symbol for a symbol or a name."""
+    key = unwrapped(key)
     if is_function_of_time(key):
         if usage.functions.get(name_of(key), key) != key:
             raise ProblemError(f"{what} {key} differs from the formula's function of that name, in time or assumptions")
@@ -93,7 +65,7 @@ def resolve(key: Any, usage: Usage, what: str) -> sp.Basic:
 
 def choose_variables(variables: object, start: object, usage: Usage, taken: set[str]) -> list[sp.Basic]:
     if variables is None:
-        variables = first_mapping(start) or _default_variables(usage, taken)
+        variables = first_mapping(start) or _default_variables(usage, taken | usage.indices | usage.limits.keys())
     elif isinstance(variables, str) or is_named(variables) or is_function_of_time(variables):
         variables = [variables]
     elif isinstance(variables, set | frozenset):
@@ -111,6 +83,17 @@ def choose_variables(variables: object, start: object, usage: Usage, taken: set[
             raise ProblemError(f"the variable {symbol.name} is listed twice")
         chosen[symbol.name] = symbol
     if missing := sorted(usage.symbols.keys() - chosen.keys() - taken, key=natural_order):
+        if loose := [name for name in missing if name in usage.indices]:
+            raise ProblemError(
+                f"no value for {loose[0]}, which is an index that is left free: make a family with "
+                f"each(item, ({loose[0]}, first, last)), put it in a Sum, or give it a value among the parameters"
+                f"{_loop_hint(loose[0], usage)}"
+            )
+        if limiting := [name for name in missing if name in usage.limits]:
+            raise ProblemError(
+                f"no value for {limiting[0]}, which is in a limit of {usage.limits[limiting[0]]}: "
+                "give it among the parameters"
+            )
         hint = _function_hint(missing, usage) or _loop_hint(missing[0], usage)
         raise ProblemError(f"no value for {listing(missing)}: give a start or a value among the parameters{hint}")
     if not chosen:

@@ -4,7 +4,7 @@ sympy's own pickles recurse, which a long recurrence exceeds, and evaluate each 
 undoes what was left unevaluated on purpose.
 """
 
-from collections.abc import Sequence
+from collections.abc import Container, Iterator, Sequence
 from typing import TypeAlias
 
 import sympy as sp
@@ -13,6 +13,19 @@ from sympy.core.function import AppliedUndef
 # A part that is pickled whole, or a class with the places of its arguments in the list.
 Entry: TypeAlias = sp.Basic | tuple[type[sp.Basic], list[int]]
 _COMPOUND = sp.Add, sp.Mul, sp.Pow, sp.Function, sp.Max, sp.Min, sp.Rel, sp.Tuple, sp.Sum, sp.Product
+
+
+def new_parts(root: sp.Basic, done: Container[int]) -> Iterator[sp.Basic]:
+    """The parts whose addresses are not in ``done``, each after its arguments. The caller adds each to ``done``."""
+    stack = [root]
+    while stack:
+        part = stack[-1]
+        if id(part) in done:
+            stack.pop()
+        elif missing := [arg for arg in part.args if id(arg) not in done and isinstance(arg, sp.Basic)]:
+            stack += missing
+        else:
+            yield stack.pop()
 
 
 def flattened(roots: Sequence[sp.Basic]) -> tuple[list[Entry], list[int]]:

@@ -1,5 +1,6 @@
 """Which symbols a formula uses. sympy's ``free_symbols`` takes exponential time on shared sub-expressions."""
 
+import itertools
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -8,8 +9,11 @@ import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
+from sympy.matrices.expressions.matexpr import MatrixElement
 
 from ..errors import ProblemError
+
+_VALUE, _ORDERED, _INDEX = range(3)  # where a part stands: anywhere, in a limit or a comparison, or in an index
 
 
 @dataclass
@@ -19,6 +23,8 @@ class Usage:
     symbols: dict[str, sp.Basic] = field(default_factory=dict)
     sizes: set[str] = field(default_factory=set)  # in the shape of an array
     ordered: set[str] = field(default_factory=set)  # in an index, a limit or a comparison, so never complex
+    indices: set[str] = field(default_factory=set)  # an Idx, or a scalar that indexes an array or a family
+    limits: dict[str, str] = field(default_factory=dict)  # in a limit of a family, with the name of its index
     loops: list[sp.Expr] = field(default_factory=list)  # every Sum and Product
     calls: set[sp.Expr] = field(default_factory=set)  # undefined functions of a symbol that is free throughout
     has_units: bool = False
@@ -63,21 +69,28 @@ def unwrapped(index: sp.Basic) -> sp.Basic:
     return index.label if isinstance(index, sp.Idx) else index
 
 
+def element(matrix: sp.MatrixExpr, row: sp.Expr, column: sp.Expr) -> sp.Expr:
+    """``matrix[row, column]``, which sympy would write out term by term."""
+    return sp.Expr.__new__(MatrixElement, matrix, sp.sympify(row), sp.sympify(column))
+
+
 def natural_order(name: str) -> tuple[list[str | int], str]:
     """A sort key that puts x2 before x10."""
     return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"([0-9]{1,18})", name))], name
 
 
-def find_usage(expressions: Iterable[sp.Basic]) -> Usage:
-    usage = Usage()
-    stack: list[tuple[sp.Basic, frozenset[sp.Basic], bool]] = [(expr, frozenset(), False) for expr in expressions]
-    seen: dict[tuple[int, frozenset[sp.Basic], bool], sp.Basic] = {}
+def find_usage(expressions: Iterable[sp.Basic], indices: Iterable[frozenset[sp.Basic]] = ()) -> Usage:
+    """``indices`` has, for each expression, those of the families around it."""
+    usage, scopes = Usage(), itertools.chain(indices, itertools.repeat(frozenset()))
+    stack = [(expr, bound, _VALUE) for expr, bound in zip(expressions, scopes, strict=False)]
+    seen: dict[tuple[int, frozenset[sp.Basic], int], sp.Basic] = {}
     captured: set[sp.Expr] = set()
     while stack:
-        expr, bound, ordered = stack.pop()
-        if (id(expr), bound, ordered) in seen:
+        expr, bound, role = stack.pop()
+        if (id(expr), bound, role) in seen:
             continue
-        seen[id(expr), bound, ordered] = expr = unwrapped(expr)
+        seen[id(expr), bound, role] = expr
+        is_idx, expr = isinstance(expr, sp.Idx), unwrapped(expr)
         if not (expr.is_Add or expr.is_Mul or expr.is_Pow or expr.is_Number):
             if isinstance(expr, sp.CRootOf | sp.Limit):  # the first is a number, and the second is refused later
                 continue
@@ -89,24 +102,25 @@ def find_usage(expressions: Iterable[sp.Basic]) -> Usage:
             if is_named(expr):
                 if expr not in bound:
                     usage.record(expr)
-                    usage.ordered.update([expr.name] * ordered)
+                    usage.ordered.update([expr.name] * (role != _VALUE))
+                    usage.indices.update([expr.name] * (expr.is_Symbol and (is_idx or role == _INDEX)))
                     usage.sizes.update(size.name for length in shape_of(expr) or () for size in length.free_symbols)
                 continue
             if isinstance(expr, ExprWithLimits):
                 for index, *limits in reversed(expr.limits):
-                    stack += [(limit, bound, True) for limit in limits]
+                    stack += [(limit, bound, _ORDERED) for limit in limits]
                     bound = bound | {unwrapped(index)}
                 usage.loops.append(expr)
-                stack.append((expr.function, bound, ordered))
+                stack.append((expr.function, bound, role))
                 continue
             if isinstance(expr, sp.Subs | sp.Lambda):
-                stack += [(point, bound, ordered) for point in getattr(expr, "point", ())]
-                stack.append((expr.expr, bound | set(expr.variables), ordered))
+                stack += [(point, bound, role) for point in getattr(expr, "point", ())]
+                stack.append((expr.expr, bound | set(expr.variables), role))
                 continue
-            if isinstance(expr, sp.Indexed | sp.matrices.expressions.matexpr.MatrixElement):
-                stack += [(expr.args[0], bound, ordered), *((index, bound, True) for index in expr.args[1:])]
+            if isinstance(expr, sp.Indexed | MatrixElement):
+                stack += [(expr.args[0], bound, role), *((index, bound, _INDEX) for index in expr.args[1:])]
                 continue
-            ordered = ordered or isinstance(expr, Relational | sp.Max | sp.Min)
-        stack += [(arg, bound, ordered) for arg in expr.args if isinstance(arg, sp.Basic)]
+            role = max(role, _ORDERED if isinstance(expr, Relational | sp.Max | sp.Min) else _VALUE)
+        stack += [(arg, bound, role) for arg in expr.args if isinstance(arg, sp.Basic)]
     usage.calls -= captured
     return usage

@@ -24,11 +24,11 @@ def shaped(name: str, array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 class Parameters:
     """Values by name, each a contiguous array of its default's type: whole, real or complex numbers.
 
-    ``sizes`` are symbols in shapes, which cannot change.
+    ``sizes`` are those in shapes and in the limits of families, which cannot change.
     """
 
     def __init__(
-        self, defaults: Mapping[str, ArrayLike], integers: Sequence[str] = (), sizes: Mapping[str, int] | None = None
+        self, defaults: Mapping[str, ArrayLike], integers: Sequence[str] = (), sizes: ByName | None = None
     ) -> None:
         self.integers, self.sizes = tuple(integers), dict(sizes or {})
         self.defaults = {
@@ -45,7 +45,9 @@ class Parameters:
             name = name_of(key)
             if name in self.sizes:
                 if not np.array_equal(value, self.sizes[name]):
-                    raise ProblemError(f"{name} is the length of an array, so a new value needs a new Problem")
+                    raise ProblemError(
+                        f"{name} sets the length of an array or a family, so a new value needs a new Problem"
+                    )
             elif name not in values:
                 raise ProblemError(f"there is no parameter {name}; the parameters are: {listing(values) or 'none'}")
             else:
@@ -76,7 +78,7 @@ class TableParameters(Parameters):
         self,
         defaults: Mapping[str, ArrayLike],
         integers: Sequence[str] = (),
-        sizes: Mapping[str, int] | None = None,
+        sizes: ByName | None = None,
         columns: Sequence[str] = (),
         sigma: str | None = None,
         unknowns: int = 0,

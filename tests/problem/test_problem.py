@@ -102,7 +102,7 @@ BAD = {
     "absurd length": (lambda: Problem(w[0] ** 2, parameters={n: 10**12}), "100,000,000 variables"),
     "index outside": (lambda: Problem(v[3] ** 2), "outside v"),
     "too many indices": (lambda: Problem(loose[0, 1], start={loose: [1, 2]}), "indices of loose"),
-    "index of a variable": (lambda: Problem(v[x]), "depends on a variable"),
+    "index of a variable": (lambda: Problem(v[x]), "x, which is an index that is left free"),
     "unresolved limit": (lambda: Problem(sp.Sum(v[i], (i, 0, n)), [v]), "no value for n.*Sum that reads v"),
     "infinite limit": (lambda: Problem(sp.Sum(x**i, (i, 0, sp.oo))), "infinite limit"),
     "absurd limit": (lambda: Problem(sp.Sum(x**i, (i, 0, 10**15))), "at most 1,000,000,000"),

@@ -7,7 +7,7 @@ for ever, and they change the domain (``sqrt(x)^2`` would become ``x``).
 import ast
 import difflib
 import math
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from typing import Any
 
 import sympy as sp
@@ -31,9 +31,9 @@ _RELATIONS = {"eq": sp.Eq, "ne": sp.Ne}
 _Rule = Generator[Any, Any, Any]
 
 
-def parse_formula(text: str) -> sp.Expr | sp.Eq:
-    """The expression, or the equation, that ``text`` spells, in plain ``Symbol``s."""
-    stack = [_Reader(Syntax(text)).formula()]
+def parse_formula(text: str, symbols: Mapping[str, sp.Symbol] | None = None) -> sp.Expr | sp.Eq:
+    """The expression, or the equation, that ``text`` spells. A name that is not among ``symbols`` is a plain one."""
+    stack = [_Reader(Syntax(text), symbols or {}).formula()]
     part = None
     try:
         while stack and len(stack) <= MAX_DEPTH:
@@ -52,8 +52,8 @@ def parse_formula(text: str) -> sp.Expr | sp.Eq:
 
 
 class _Reader:
-    def __init__(self, syntax: Syntax) -> None:
-        self._syntax = syntax
+    def __init__(self, syntax: Syntax, symbols: Mapping[str, sp.Symbol]) -> None:
+        self._syntax, self._symbols = syntax, symbols
         # Rough values of the constant parts, to refuse 9^9^9^9 before anything tries to work it out.
         self._estimates: dict[sp.Basic, sp.Expr | None] = {}
 
@@ -137,7 +137,7 @@ class _Reader:
                 return sp.pi if name == "pi" else sp.E
             if module:
                 raise self._error(f"{text} is not a known constant", node)
-            return sp.Symbol(name)
+            return self._symbols[name] if name in self._symbols else sp.Symbol(name)
         digits = text.rstrip("jJ").replace("_", "")
         if digits.lstrip("-").isdigit():
             if len(digits) > MAX_DIGITS:
