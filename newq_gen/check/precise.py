@@ -19,6 +19,7 @@ from ..errors import ProblemError
 from ..graph import matrices
 from ..graph.expansions import expand_function
 from ..graph.recursion import Steps, each, memoised
+from ..problem.flat import parts_of
 from ..problem.problem import Problem
 from ..problem.symbols import unwrapped
 
@@ -152,13 +153,7 @@ class _Reader:
 
 
 def _symbols_in(expr: sp.Basic) -> set[sp.Basic]:
-    """As ``atoms``, but visiting a shared part once."""
-    seen, stack = {}, [expr]
-    while stack:
-        if id(part := stack.pop()) not in seen:
-            seen[id(part)] = part
-            stack += part.args
-    return {part for part in seen.values() if isinstance(part, sp.Symbol)}
+    return {part for part in parts_of([expr]) if isinstance(part, sp.Symbol)}
 
 
 def _constant(atom: sp.Basic) -> Precise:

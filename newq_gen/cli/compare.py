@@ -37,6 +37,7 @@ def command(
     start: Assignments,
     parameters: Assignments,
     bounds: Ranges,
+    where: tuple[str, ...],
     methods: tuple[str, ...],
     backend: str,
     plot: Path | None,
@@ -66,7 +67,7 @@ def command(
         check_picture(plot, force)
     if settings["time_limit"] is None:
         settings["time_limit"] = _DEFAULT_SECONDS
-    problem = read_problem(file, formulas, start, parameters, bounds, needs_start=True)
+    problem = read_problem(file, formulas, start, parameters, bounds, where, needs_start=True)
     engine = build_engine(problem, backend)
     model = Model(problem, engine)
     results, refusals = _race(model, list(dict.fromkeys(methods or ALL_METHODS)), settings)

@@ -53,6 +53,7 @@ def _read_sigma(context: click.Context, parameter: click.Parameter, text: str | 
 @click.option("--sheet", metavar="NAME", help="The sheet of a workbook, where several have the columns.")
 @options.set_option
 @options.bound_option
+@options.where_option
 @options.method_option
 @options.backend_option
 @options.stopping_options
@@ -69,6 +70,7 @@ def command(
     sheet: str | None,
     parameters: Assignments,
     bounds: Ranges,
+    where: tuple[str, ...],
     plot: Path | None,
     force: bool,
     as_json: bool,
@@ -76,7 +78,7 @@ def command(
 ) -> int:
     """Fit a RELATION to a TABLE (CSV, TSV, whitespace or xlsx) by least squares.
 
-    Each name with a --start is fitted. Every other name is a column, unless --set gives its value.
+    Each name with a --start is fitted. Every other name is a column, unless --set or --where gives its value.
 
     \b
     Examples:
@@ -93,7 +95,7 @@ def command(
     if plot:
         check_picture(plot, force)
     data = Table(table, columns=headings, decimal=decimal, sheet=sheet)
-    problem = Problem.fit(relation, data, start=start, sigma=sigma, parameters=parameters, bounds=bounds)
+    problem = Problem.fit(relation, data, start=start, sigma=sigma, parameters=parameters, bounds=bounds, where=where)
     result = minimize(problem, **settings)
     if plot:
         from ..report.fit_plot import plot_fit

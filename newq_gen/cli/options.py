@@ -32,6 +32,9 @@ def _mapping(
 start_option = _mapping("--start", "start", "NAME=VALUE", "Where a variable starts; repeat for each.")
 set_option = _mapping("--set", "parameters", "NAME=VALUE", "The value of a parameter; repeat for each.")
 bound_option = _mapping("--bound", "bounds", "NAME=LOW:HIGH", "Bounds; a side may be left out.", parse=parse_range)
+where_option = click.option(
+    "--where", multiple=True, metavar="NAME=FORMULA", help="A named quantity for the formulas to use; repeat for each."
+)
 # What source.read_problem takes.
 problem_options = together(
     click.argument("file", required=False),
@@ -46,6 +49,7 @@ problem_options = together(
     start_option,
     set_option,
     bound_option,
+    where_option,
 )
 
 backend_option = click.option("--backend", default="auto", metavar="NAME", help="auto (default), c, numpy or lambdify.")

@@ -22,8 +22,16 @@ if TYPE_CHECKING:
 @click.option("--near", metavar="Z", help="Find one root, starting from this number, such as 1+2j.")
 @click.option("--box", metavar="LEFT,RIGHT,BOTTOM,TOP", help="Find every root in this rectangle.")
 @options.set_option
+@options.where_option
 @solve_options
-def command(words: tuple[str, ...], near: str | None, box: str | None, parameters: Assignments, **settings: Any) -> int:
+def command(
+    words: tuple[str, ...],
+    near: str | None,
+    box: str | None,
+    parameters: Assignments,
+    where: tuple[str, ...],
+    **settings: Any,
+) -> int:
     """Find complex roots of a function of one variable: one near a point, or all in a box.
 
     The options from --method to --force are for --near.
@@ -35,14 +43,14 @@ def command(words: tuple[str, ...], near: str | None, box: str | None, parameter
     """
     if (near is None) == (box is None):
         raise click.UsageError("Give either --near Z or --box LEFT,RIGHT,BOTTOM,TOP.")
-    problem = _read_function(words, parameters)
+    problem = _read_function(words, parameters, where)
     if box is not None:
         _refuse_given(settings.keys() - {"as_json"})
         return _list_roots(problem, parse_box(box), settings["as_json"])
     return solve_and_report(problem.replaced(start=parse_number(str(near))), None, **settings)
 
 
-def _read_function(words: tuple[str, ...], parameters: Assignments) -> "Problem":
+def _read_function(words: tuple[str, ...], parameters: Assignments, where: tuple[str, ...]) -> "Problem":
     from ..problem.problem import Problem
     from .source import read_problem
 
@@ -52,8 +60,8 @@ def _read_function(words: tuple[str, ...], parameters: Assignments) -> "Problem"
         raise click.UsageError(f"Give one FORMULA{', in quotes' if words else ''}.")
     (text,) = words
     if Path(text).suffix != ".py":
-        return Problem.roots(text, parameters=parameters)
-    problem = read_problem(text, (), {}, parameters, {})
+        return Problem.roots(text, parameters=parameters, where=where)
+    problem = read_problem(text, (), {}, parameters, {}, where)
     if not problem.traits.is_complex:
         raise ProblemError(f"{text} does not define a Problem.roots; use newq-gen solve")
     return problem

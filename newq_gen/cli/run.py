@@ -26,7 +26,7 @@ def command(file: str, start: Assignments, parameters: Assignments, bounds: Rang
     from .. import generate
     from .source import read_problem
 
-    problem = read_problem(file, (), start, parameters, bounds)
+    problem = read_problem(file, (), start, parameters, bounds, ())
     path = generate(problem, default_path(file), options["force"])
     if not options["as_json"]:
         print(f"Wrote {path}\n")

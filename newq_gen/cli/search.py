@@ -37,6 +37,7 @@ def command(
     start: Assignments,
     parameters: Assignments,
     bounds: Ranges,
+    where: tuple[str, ...],
     seed: int | None,
     scheduler: str | None,
     output: Path | None,
@@ -64,7 +65,7 @@ def command(
 
     if output:
         check_output(output, [".csv", ".json"], force)
-    problem = read_problem(file, formulas, start, parameters, bounds)
+    problem = read_problem(file, formulas, start, parameters, bounds, where)
     engine = build_engine(problem, backend)
     seed = secrets.randbelow(10**6) if seed is None else seed  # chosen here, so that it can be shown
     with contextlib.nullcontext() if scheduler is None else dask_executor(scheduler) as executor:

@@ -37,6 +37,7 @@ def command(
     start: Assignments,
     parameters: Assignments,
     bounds: Ranges,
+    where: tuple[str, ...],
     **settings: Any,
 ) -> int:
     """Find a minimum of a problem FILE or a formula, or solve equations.
@@ -49,7 +50,7 @@ def command(
     """
     from .source import read_problem
 
-    return solve_and_report(read_problem(file, formulas, start, parameters, bounds), file, **settings)
+    return solve_and_report(read_problem(file, formulas, start, parameters, bounds, where), file, **settings)
 
 
 def solve_and_report(

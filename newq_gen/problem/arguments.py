@@ -16,6 +16,7 @@ VARIABLE_LIMIT = 100_000_000
 
 Formula: TypeAlias = sp.Basic | str
 Variables = Formula | Iterable[Formula]
+Definitions = Formula | Iterable[Formula]
 Starts = PointLike | Sequence[PointLike]
 # From a variable, or an entry of one, to its lower and upper sides. None leaves a side open.
 Bounds = Mapping[Any, Sequence[ArrayLike | None]]
@@ -41,6 +42,8 @@ def first_mapping(start: object) -> ByName | None:
 def resolve(key: Any, usage: Usage, what: str) -> sp.Basic:
     """The formula's own symbol for a symbol or a name."""
     key = unwrapped(key)
+    if (isinstance(key, str) or is_named(key)) and name_of(key) in usage.defined:
+        raise ProblemError(f"{what} {key} is defined in where, so it cannot also have a start or a value of its own")
     if is_function_of_time(key):
         if usage.functions.get(name_of(key), key) != key:
             raise ProblemError(f"{what} {key} differs from the formula's function of that name, in time or assumptions")

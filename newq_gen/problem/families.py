@@ -71,13 +71,13 @@ def as_tuples(items: Any, depth: int = 0) -> Any:
     return tuple(as_tuples(item, depth + 1) for item in items)
 
 
-def formulas_in(items: Any) -> Iterator[Any]:
-    """Whatever is neither a tuple nor a family, the limits' parts included."""
-    if isinstance(items, Each):
+def formulas_in(items: Any, enter_families: bool = True) -> Iterator[Any]:
+    """What nested tuples hold. A family holds its item and its limits."""
+    if isinstance(items, Each) and enter_families:
         items = items.item, items.limits
     if isinstance(items, tuple):
         for item in items:
-            yield from formulas_in(item)
+            yield from formulas_in(item, enter_families)
     else:
         yield items
 

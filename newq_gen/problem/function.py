@@ -2,7 +2,7 @@
 
 from ..layout import ByName, listing
 from ..result import for_console
-from .arguments import Variables
+from .arguments import Definitions, Variables
 from .specification import Specification
 
 
@@ -10,13 +10,19 @@ class Function(Specification):
     """Outputs whose values and Jacobian are wanted. ``compile`` and ``generate`` take one.
 
     ``outputs`` is an expression, a formula string, a matrix, a family, or a list of those. ``parameters`` maps the
-    symbols that are not ``variables`` to their default values.
+    symbols that are not ``variables`` to their default values, and ``where`` defines named quantities.
     """
 
     def __init__(
-        self, outputs: object, variables: Variables, *, parameters: ByName | None = None, name: str | None = None
+        self,
+        outputs: object,
+        variables: Variables,
+        *,
+        parameters: ByName | None = None,
+        where: Definitions | None = None,
+        name: str | None = None,
     ) -> None:
-        usage, self.shape = self._begin_rows("function", outputs, parameters, name)
+        usage, self.shape = self._begin_rows("function", outputs, parameters, where, name)
         self._settle(usage, variables, None, parameters, None)
 
     def __repr__(self) -> str:

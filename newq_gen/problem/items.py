@@ -11,14 +11,13 @@ from ..errors import ProblemError
 from ..layout import listing, name_of
 from .families import Each, Limit, Part, Rows
 from .flat import new_parts
-from .reader import Reader
+from .reader import Reader, Scope
 from .symbols import element, find_usage, natural_order, unwrapped
 
 _WRITTEN_OUT = 16  # a matrix expression with more entries stays a loop
 FLAT = None  # an axis that takes whatever the others leave
 Axis: TypeAlias = int | sp.Expr | Limit | None
 Shape = tuple[Axis, ...]
-Scope = Mapping[str, sp.Symbol]  # the indices of the families around an item
 
 
 class Item(NamedTuple):

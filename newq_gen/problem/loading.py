@@ -1,4 +1,4 @@
-"""Problem files: Python that defines ``problem``."""
+"""Problem files: Python that defines ``problem``, or ``function``."""
 
 import os
 import sys
@@ -7,12 +7,13 @@ import types
 
 from ..errors import ProblemError
 from ..files import as_path
+from .function import Function
 from .portable import send_as_code
 from .problem import Problem
 
 
-def load(path: str | os.PathLike[str]) -> Problem:
-    """Run a problem file, as ``python`` would, and return its ``problem``."""
+def load(path: str | os.PathLike[str]) -> Problem | Function:
+    """Run a problem file, as ``python`` would, and return its ``problem``, or else its ``function``."""
     path = as_path(path)
     try:
         source = path.read_bytes()
@@ -36,11 +37,22 @@ def load(path: str | os.PathLike[str]) -> Problem:
     for name in sys.modules.keys() - earlier:
         if _is_neighbour(name, folder):
             send_as_code(sys.modules[name])
-    if not hasattr(module, "problem"):
-        raise ProblemError(f"{path} does not define `problem`; it needs a line such as problem = Problem(...)")
-    if not isinstance(module.problem, Problem):
-        raise ProblemError(f"`problem` in {path} must be a Problem, not {type(module.problem).__name__}")
-    return module.problem if module.problem.name else module.problem.replaced(name=path.stem)
+    found = _defined_in(module, str(path))
+    return found if found.name else found.replaced(name=path.stem)
+
+
+def _defined_in(module: types.ModuleType, path: str) -> Problem | Function:
+    if hasattr(module, "problem"):
+        if not isinstance(module.problem, Problem):
+            hint = "; call a Function `function`" * isinstance(module.problem, Function)
+            raise ProblemError(f"`problem` in {path} must be a Problem, not {type(module.problem).__name__}{hint}")
+        return module.problem
+    if not isinstance(getattr(module, "function", None), Function):
+        raise ProblemError(
+            f"{path} does not define `problem`; it needs a line such as problem = Problem(...), "
+            "or function = Function(...) with newq_gen's Function"
+        )
+    return module.function
 
 
 def _is_neighbour(name: str, folder: str) -> bool:

@@ -17,7 +17,7 @@ from ..runtime.parameters import Parameters, TableParameters
 from ..runtime.rows import complete_rows, require_rows
 from ..runtime.sampling import Sampler
 from . import arguments
-from .arguments import Bounds, Formula, Starts, Variables
+from .arguments import Bounds, Definitions, Formula, Starts, Variables
 from .columns import NewData, column_name, load_columns
 from .reader import Reader
 from .specification import Specification
@@ -33,7 +33,8 @@ class Problem(Specification):
     ``objective`` is a sympy expression or a formula string. ``variables`` defaults to the keys of ``start``, or else
     to every symbol that is no parameter. ``start`` is a mapping or a flat sequence, or a list of those.
     ``parameters`` maps the symbols that are not optimised to their default values, and ``bounds`` maps variables to
-    ``(low, high)``. Every mapping takes symbols or their names as keys.
+    ``(low, high)``. Every mapping takes symbols or their names as keys. ``where`` defines named quantities, in any
+    order, as in ``["k = A*exp(-E/T)"]``.
     """
 
     # A fit's columns as they were given, if any has a gap, and the labels of their rows, if they came from pandas.
@@ -49,9 +50,11 @@ class Problem(Specification):
         start: Starts | None = None,
         parameters: ByName | None = None,
         bounds: Bounds | None = None,
+        where: Definitions | None = None,
         name: str | None = None,
     ) -> None:
-        usage = self._begin("minimize", [_objective(Reader([objective]), objective)], name)
+        reader = Reader(objective, where)
+        usage = self._begin("minimize", [_objective(reader, objective)], reader, name)
         self._settle(usage, variables, start, parameters, bounds)
 
     @classmethod
@@ -63,11 +66,12 @@ class Problem(Specification):
         start: Starts | None = None,
         parameters: ByName | None = None,
         bounds: Bounds | None = None,
+        where: Definitions | None = None,
         name: str | None = None,
     ) -> Problem:
         """A system to solve. An equation is an ``Eq``, a string, an expression that is to be zero, or a family."""
         self = cls.__new__(cls)
-        usage, _ = self._begin_rows("equations", equations, parameters, name)
+        usage, _ = self._begin_rows("equations", equations, parameters, where, name)
         self._settle(usage, variables, start, parameters, bounds)
         return self
 
@@ -80,6 +84,7 @@ class Problem(Specification):
         start: Starts | None = None,
         parameters: ByName | None = None,
         bounds: Bounds | None = None,
+        where: Definitions | None = None,
         loss: str | None = None,
         scale: float = 1,
         name: str | None = None,
@@ -91,7 +96,7 @@ class Problem(Specification):
         """
         self = cls.__new__(cls)
         self.loss, self.scale = _loss(loss, scale)
-        usage, _ = self._begin_rows("least_squares", residuals, parameters, name)
+        usage, _ = self._begin_rows("least_squares", residuals, parameters, where, name)
         self._settle(usage, variables, start, parameters, bounds)
         return self
 
@@ -103,11 +108,13 @@ class Problem(Specification):
         *,
         start: Starts | None = None,
         parameters: ByName | None = None,
+        where: Definitions | None = None,
         name: str | None = None,
     ) -> Problem:
         """A complex root of a holomorphic function of one variable."""
         self = cls.__new__(cls)
-        usage = self._begin("roots", [Reader([function]).difference(function, "the function")], name)
+        reader = Reader(function, where)
+        usage = self._begin("roots", [reader.difference(function, "the function")], reader, name)
         self._settle(usage, variable, start, parameters, None)
         return self
 
@@ -121,6 +128,7 @@ class Problem(Specification):
         sigma: str | ArrayLike | None = None,
         parameters: ByName | None = None,
         bounds: Bounds | None = None,
+        where: Definitions | None = None,
         name: str | None = None,
     ) -> Problem:
         """A least-squares fit of ``relation``, such as ``"y = a*exp(-b*t)"``, to a table's columns.
@@ -129,8 +137,9 @@ class Problem(Specification):
         deviation of each response: a number, an array or a column's name.
         """
         self = cls.__new__(cls)
-        left, right = Reader([relation]).sides(relation, "the relation")
-        usage = self._begin("fit", [sp.S.Zero, left] if right is None else [left, right], name)
+        reader = Reader(relation, where)
+        left, right = reader.sides(relation, "the relation")
+        usage = self._begin("fit", [sp.S.Zero, left] if right is None else [left, right], reader, name)
         others = usage.symbols.keys() - arguments.by_name(parameters, "parameters").keys() - usage.sizes
         if (unknowns := arguments.first_mapping(start)) is not None:
             names = others - set(map(name_of, unknowns))
@@ -166,6 +175,7 @@ class Problem(Specification):
         batch: int,
         start: Starts | None = None,
         parameters: ByName | None = None,
+        where: Definitions | None = None,
         name: str | None = None,
     ) -> Problem:
         """The mean of ``objective`` over random symbols, each with a frozen ``scipy.stats`` distribution.
@@ -173,7 +183,8 @@ class Problem(Specification):
         Every step sees a fresh batch of ``batch`` samples.
         """
         self = cls.__new__(cls)
-        usage = self._begin("expectation", [_objective(Reader([objective]), objective)], name)
+        reader = Reader(objective, where)
+        usage = self._begin("expectation", [_objective(reader, objective)], reader, name)
         named = arguments.by_name(distributions, "distributions")
         if not named:
             raise ProblemError("an expectation needs at least one random symbol among its distributions")

@@ -2,59 +2,70 @@
 
 import functools
 from collections import ChainMap
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import sympy as sp
 
 from ..errors import ProblemError
-from .families import Each
-from .flat import new_parts
+from .definitions import Quantities, defined_name
+from .families import Each, as_tuples, formulas_in
+from .flat import parts_of, remade
 
-_NO_INDICES: Mapping[str, sp.Symbol] = {}
+Scope = Mapping[str, sp.Symbol]  # the indices of the families around a formula
+_OUTSIDE: Scope = {}
 
 
 class Reader:
-    """A name in a string means the symbol of that name in the sympy ``formulas``, whatever its assumptions.
+    """A name in a string means the symbol of that name in the problem's other formulas, whatever its assumptions.
 
-    ``what`` is what a message calls a formula, and ``scope`` has the indices of the families around it.
+    In the methods, ``what`` is what a message calls the formula.
     """
 
-    def __init__(self, formulas: Iterable[object]) -> None:
-        self._formulas = [formula for formula in formulas if isinstance(formula, sp.Basic)]
+    def __init__(self, formulas: object, where: object) -> None:
+        definitions = list(formulas_in(() if where is None else as_tuples(where), enter_families=False))
+        self._formulas = [each for each in (*formulas_in(formulas), *definitions) if isinstance(each, sp.Basic)]
+        self.defined: set[str] = set()
+        for name in map(defined_name, definitions):
+            if name in self.defined:
+                raise ProblemError(f"{name} is defined twice in where")
+            self.defined.add(name)
+        sides = (self._sides(each, f"the definition of {defined_name(each)}", _OUTSIDE) for each in definitions)
+        self._quantities = Quantities(dict(sides))
 
-    def sides(
-        self, formula: object, what: str, scope: Mapping[str, sp.Symbol] = _NO_INDICES
-    ) -> tuple[sp.Expr, sp.Expr | None]:
+    def sides(self, formula: object, what: str, scope: Scope = _OUTSIDE) -> tuple[sp.Expr, sp.Expr | None]:
         """The two sides of an equation; the second is None for a plain expression."""
-        if isinstance(formula, str):
-            from .formula.parser import parse_formula
+        left, right = self._sides(formula, what, scope)
+        return self._quantities.expanded(left), None if right is None else self._quantities.expanded(right)
 
-            formula = parse_formula(formula, ChainMap(dict(scope), self._symbols))
-        if isinstance(formula, sp.Eq):
-            return _as_scalar(formula.lhs, what), _as_scalar(formula.rhs, what)
-        return _as_scalar(formula, what), None
-
-    def difference(self, formula: object, what: str, scope: Mapping[str, sp.Symbol] = _NO_INDICES) -> sp.Expr:
+    def difference(self, formula: object, what: str, scope: Scope = _OUTSIDE) -> sp.Expr:
         left, right = self.sides(formula, what, scope)
-        return left if right is None else sp.Add(left, sp.Mul(-1, right, evaluate=False), evaluate=False)
+        return left if right is None else remade(sp.Add, [left, remade(sp.Mul, [sp.S.NegativeOne, right])])
 
-    def scalar(self, formula: object, what: str, scope: Mapping[str, sp.Symbol] = _NO_INDICES) -> sp.Expr:
+    def scalar(self, formula: object, what: str, scope: Scope = _OUTSIDE) -> sp.Expr:
         left, right = self.sides(formula, what, scope)
         if right is not None:
             raise ProblemError(f"{what} must be an expression, but it is an equation; write left - right")
         return left
 
     def index(self, index: sp.Symbol | str) -> sp.Symbol:
-        return self._symbols.get(index, sp.Symbol(index)) if isinstance(index, str) else index
+        symbol = self._symbols.get(index, sp.Symbol(index)) if isinstance(index, str) else index
+        if symbol.name in self.defined and not symbol.is_Dummy:
+            raise ProblemError(f"{symbol} is defined in where, so it cannot also be the index of a family; rename one")
+        return symbol
+
+    def _sides(self, formula: object, what: str, scope: Scope) -> tuple[sp.Expr, sp.Expr | None]:
+        if isinstance(formula, str):
+            from .formula.parser import parse_formula
+
+            formula = parse_formula(formula, ChainMap(dict(scope), self._symbols), self.defined)
+        if isinstance(formula, sp.Eq):
+            return _as_scalar(formula.lhs, what), _as_scalar(formula.rhs, what)
+        return _as_scalar(formula, what), None
 
     @functools.cached_property
     def _symbols(self) -> dict[str, sp.Symbol]:
-        parts: dict[int, sp.Basic] = {}
-        for formula in self._formulas:
-            for part in new_parts(formula, parts):
-                parts[id(part)] = part
-        return {part.name: part for part in parts.values() if type(part) is sp.Symbol}
+        return {part.name: part for part in parts_of(self._formulas) if type(part) is sp.Symbol}
 
 
 def _as_scalar(formula: object, what: str) -> sp.Expr:

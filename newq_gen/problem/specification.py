@@ -15,9 +15,9 @@ from ..kinds import KINDS, ProblemKind
 from ..layout import ByName, Layout, as_numbers, listing, name_of
 from ..runtime.parameters import Parameters, shaped
 from . import arguments
-from .arguments import Bounds, Starts, Variables
+from .arguments import Bounds, Definitions, Starts, Variables
 from .dynamic import with_symbols_for_functions
-from .families import Part, Rows, as_tuples, formulas_in, limits_in, scopes
+from .families import Part, Rows, as_tuples, limits_in, scopes
 from .flat import flattened, unflattened
 from .items import FLAT, Items, Shape
 from .portable import portable
@@ -102,17 +102,19 @@ class Specification:
             }
         return other
 
-    def _begin_rows(self, kind: str, given: object, parameters: ByName | None, name: str | None) -> tuple[Usage, Shape]:
+    def _begin_rows(
+        self, kind: str, given: object, parameters: ByName | None, where: Definitions | None, name: str | None
+    ) -> tuple[Usage, Shape]:
         """As ``_begin``, for equations, residuals or outputs."""
         given, traits = as_tuples(given), KINDS[kind]
-        named = arguments.by_name(parameters, "parameters")
-        items = Items(Reader(formulas_in(given)), traits.subject, named, takes_equations=traits.is_least_squares)
+        reader, named = Reader(given, where), arguments.by_name(parameters, "parameters")
+        items = Items(reader, traits.subject, named, takes_equations=traits.is_least_squares)
         whole = items.read(given, {})
         if not items.expressions:
             raise ProblemError(f"there are no {traits.subject.split()[-1]}s")
         if any(isinstance(part, Rows) for part in whole.parts):
             self.families = whole.parts
-        return self._begin(kind, items.expressions, name), whole.shape
+        return self._begin(kind, items.expressions, reader, name), whole.shape
 
     def _usage(self, expressions: Sequence[sp.Expr]) -> Usage:
         if not self.families:
@@ -120,7 +122,7 @@ class Specification:
         places, bound = zip(*scopes(self.families), strict=True)
         return find_usage([expressions[place] if isinstance(place, int) else place for place in places], bound)
 
-    def _begin(self, kind: str, expressions: Sequence[sp.Expr], name: str | None) -> Usage:
+    def _begin(self, kind: str, expressions: Sequence[sp.Expr], reader: Reader, name: str | None) -> Usage:
         if name is not None and not isinstance(name, str):
             raise ProblemError(f"a problem's name must be text, not {name!r:.60}")
         usage = self._usage(expressions)
@@ -136,7 +138,11 @@ class Specification:
         self.kind, self.expressions, self.name = kind, unfolded(expressions, usage), name
         if any(new is not old for new, old in zip(self.expressions, expressions, strict=True)):
             usage = self._usage(self.expressions)
-        usage.functions = functions
+        usage.functions, usage.defined = functions, reader.defined
+        if clashes := sorted(reader.defined & {*usage.symbols, *usage.sizes}):
+            raise ProblemError(
+                f"{clashes[0]} is defined in where, so it cannot also be an array, the length of one, or a function"
+            )
         return usage
 
     def _settle(

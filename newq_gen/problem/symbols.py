@@ -27,6 +27,7 @@ class Usage:
     limits: dict[str, str] = field(default_factory=dict)  # in a limit of a family, with the name of its index
     loops: list[sp.Expr] = field(default_factory=list)  # every Sum and Product
     calls: set[sp.Expr] = field(default_factory=set)  # undefined functions of a symbol that is free throughout
+    defined: set[str] = field(default_factory=set)  # in ``where``
     has_units: bool = False
     functions: dict[str, sp.Expr] = field(default_factory=dict)  # by name, the function that a symbol has replaced
 

@@ -10,6 +10,7 @@ from collections.abc import Callable, Collection, Hashable, Sequence
 import sympy as sp
 
 from ..errors import ProblemError
+from .flat import parts_of, remade
 from .symbols import Usage, unwrapped
 
 
@@ -18,7 +19,7 @@ def unfolded(expressions: Sequence[sp.Expr], usage: Usage) -> tuple[sp.Expr, ...
     for loop in usage.loops:
         if isinstance(loop.function, sp.Piecewise):
             branches, conditions = zip(*(pair.args for pair in loop.function.args), strict=True)
-            read = sp.Tuple(*conditions).atoms(sp.Symbol) - _indices(loop)
+            read = {part for part in parts_of(conditions) if isinstance(part, sp.Symbol)} - _indices(loop)
             free = {symbol for symbol in read if symbol.name in usage.symbols}
             if free and (loose := free & _bound_in(branches)):
                 repairs[loop] = _with_term(loop, _merged(branches, conditions, loose))
@@ -66,9 +67,7 @@ def _form(part: sp.Expr) -> Hashable:
 
 def _with_term(loop: sp.Expr, term: sp.Expr) -> sp.Expr:
     """Made without the constructor, which would lift the condition out again."""
-    result = sp.Expr.__new__(loop.func, term, *loop.limits)
-    result.is_commutative = True
-    return result
+    return remade(loop.func, [term, *loop.limits])
 
 
 def _indices(loop: sp.Expr) -> set[sp.Expr]:
@@ -76,7 +75,7 @@ def _indices(loop: sp.Expr) -> set[sp.Expr]:
 
 
 def _bound_in(parts: Collection[sp.Expr]) -> set[sp.Expr]:
-    return {index for loop in sp.Tuple(*parts).atoms(sp.Sum, sp.Product) for index in _indices(loop)}
+    return {index for loop in parts_of(parts) if isinstance(loop, sp.Sum | sp.Product) for index in _indices(loop)}
 
 
 def _refusal(loose: set[sp.Expr]) -> ProblemError:

@@ -7,7 +7,7 @@ for ever, and they change the domain (``sqrt(x)^2`` would become ``x``).
 import ast
 import difflib
 import math
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Collection, Generator, Mapping, Sequence
 from typing import Any
 
 import sympy as sp
@@ -31,9 +31,14 @@ _RELATIONS = {"eq": sp.Eq, "ne": sp.Ne}
 _Rule = Generator[Any, Any, Any]
 
 
-def parse_formula(text: str, symbols: Mapping[str, sp.Symbol] | None = None) -> sp.Expr | sp.Eq:
-    """The expression, or the equation, that ``text`` spells. A name that is not among ``symbols`` is a plain one."""
-    stack = [_Reader(Syntax(text), symbols or {}).formula()]
+def parse_formula(
+    text: str, symbols: Mapping[str, sp.Symbol] | None = None, defined: Collection[str] = ()
+) -> sp.Expr | sp.Eq:
+    """The expression, or the equation, that ``text`` spells.
+
+    A name that is not among ``symbols`` is a plain ``Symbol``. The ``defined`` ones hide functions and constants.
+    """
+    stack = [_Reader(Syntax(text), symbols or {}, defined).formula()]
     part = None
     try:
         while stack and len(stack) <= MAX_DEPTH:
@@ -52,8 +57,8 @@ def parse_formula(text: str, symbols: Mapping[str, sp.Symbol] | None = None) -> 
 
 
 class _Reader:
-    def __init__(self, syntax: Syntax, symbols: Mapping[str, sp.Symbol]) -> None:
-        self._syntax, self._symbols = syntax, symbols
+    def __init__(self, syntax: Syntax, symbols: Mapping[str, sp.Symbol], defined: Collection[str]) -> None:
+        self._syntax, self._symbols, self._defined = syntax, symbols, defined
         # Rough values of the constant parts, to refuse 9^9^9^9 before anything tries to work it out.
         self._estimates: dict[sp.Basic, sp.Expr | None] = {}
 
@@ -133,7 +138,7 @@ class _Reader:
         kind, text, _ = self._syntax.token(node)
         if kind == "name":
             module, _, name = text.rpartition(".")
-            if name == "pi" or module and name in ("e", "E"):
+            if (name == "pi" and text not in self._defined) or (module and name in ("e", "E")):
                 return sp.pi if name == "pi" else sp.E
             if module:
                 raise self._error(f"{text} is not a known constant", node)
@@ -231,7 +236,11 @@ class _Reader:
         return piecewise(*branches)
 
     def _function_name(self, node: ast.Name) -> str:
-        return self._syntax.token(node).text.rpartition(".")[2].lower()
+        if (text := self._syntax.token(node).text) in self._defined:
+            raise self._error(
+                f"{text} is defined in where, so it is no function; for a product, write {text}*(...)", node
+            )
+        return text.rpartition(".")[2].lower()
 
     def _unknown_function(self, node: ast.Name) -> ProblemError:
         text, name = self._syntax.token(node).text, self._function_name(node)
