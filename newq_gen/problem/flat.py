@@ -6,7 +6,7 @@ undoes what was left unevaluated on purpose.
 
 import functools
 from collections.abc import Container, Iterable, Iterator, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import sympy as sp
 from sympy.core.function import Application, AppliedUndef
