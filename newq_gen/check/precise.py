@@ -1,11 +1,11 @@
-"""A problem's objective in mpmath's arithmetic, read straight from the sympy expression and not from the graph.
+"""An objective or outputs in mpmath's arithmetic, read straight from the sympy expression and not from the graph.
 
 Several points are evaluated in one walk: whatever depends on the variables is an array with an entry for each.
 """
 
 import functools
 import operator
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import mpmath
@@ -19,8 +19,10 @@ from ..errors import ProblemError
 from ..graph import matrices
 from ..graph.expansions import expand_function
 from ..graph.recursion import Steps, each, memoised
+from ..problem.families import written_out
 from ..problem.flat import parts_of
-from ..problem.problem import Problem
+from ..problem.losses import rho
+from ..problem.specification import Specification
 from ..problem.symbols import unwrapped
 
 # A number of mpmath's, an exact integer or a truth value, or an array of them.
@@ -31,23 +33,43 @@ Meaning: TypeAlias = sp.Basic | tuple[Callable[..., Precise], Sequence[sp.Basic]
 precise = np.frompyfunc(mpmath.mpmathify, 1, 1)
 
 
-def precise_objective(problem: Problem, parameters: Mapping[str, np.ndarray], points: np.ndarray) -> np.ndarray:
+def precise_objective(problem: Specification, parameters: Mapping[str, np.ndarray], points: np.ndarray) -> np.ndarray:
     """The objective at each column of ``points``, which holds mpmath's numbers, at the working precision."""
-    layout, kind = problem.layout, problem.traits
+    kind, rows = problem.traits, len(parameters[problem.columns[0]]) if problem.columns else 1
+    reader, total = _reader(problem, parameters, points), np.zeros(points.shape[1], object)
+    if kind.is_least_squares and not kind.has_data:
+        z, unit = sp.Dummy(), mpmath.mpf(problem.scale) ** 2
+        loss = rho(problem.loss, z)
+        for term in _terms(problem, reader):
+            total += reader.value(loss, {z: sum(abs(row) ** 2 for row in term) / unit}) * unit
+        return total
+    for row in range(rows):
+        reader.replace({name: parameters[name][row, ...] for name in problem.columns})
+        sigma = reader.entry(problem.sigma_name, ()) if problem.sigma_name else 1
+        (term,) = kind.terms([side for (side,) in _terms(problem, reader)], sigma)
+        total += abs(term) ** 2 if kind.is_least_squares or kind.is_complex else term
+    return total / mpmath.mpf(rows if kind.is_mean else 1)
+
+
+def precise_outputs(function: Specification, parameters: Mapping[str, np.ndarray], points: np.ndarray) -> np.ndarray:
+    """A row for each output, with a column for each of ``points``."""
+    terms = _terms(function, _reader(function, parameters, points))
+    return np.array([np.broadcast_to(row * mpmath.mpf(1), points.shape[1]) for term in terms for row in term])
+
+
+def _reader(problem: Specification, parameters: Mapping[str, np.ndarray], points: np.ndarray) -> "_Reader":
+    layout = problem.layout
     arrays: dict[str, Any] = {name: np.array(size) for name, size in problem.sizes.items()} | dict(parameters)
     for name, place in layout.places.items():
         arrays[name] = (
             points[0] + 1j * points[1] if layout.is_complex else points[place].reshape(*layout.shapes[name], -1)
         )
-    rows = len(parameters[problem.columns[0]]) if problem.columns else 1
-    reader, total = _Reader(arrays), np.zeros(points.shape[1], object)
-    for row in range(rows):
-        reader.replace({name: parameters[name][row, ...] for name in problem.columns})
-        sides = [reader.value(expression, {}) for expression in problem.expressions]
-        sigma = reader.entry(problem.sigma_name, ()) if problem.sigma_name else 1
-        terms = kind.terms([np.asarray(side, object) for side in sides], sigma)
-        total += sum(abs(term) ** 2 for term in terms) if kind.is_least_squares or kind.is_complex else terms[0]
-    return total / mpmath.mpf(rows if kind.is_mean else 1)
+    return _Reader(arrays)
+
+
+def _terms(problem: Specification, reader: "_Reader") -> Iterator[list[np.ndarray]]:
+    for term in written_out(problem.parts, lambda end, indices: int(mpmath.floor(reader.value(end, indices)))):
+        yield [np.asarray(reader.value(problem.expressions[place], indices), object) for place, indices in term]
 
 
 class _Reader:

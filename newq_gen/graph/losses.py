@@ -1,4 +1,4 @@
-"""Robust losses, as SciPy's ``least_squares`` defines them: a term is scale² ρ(z), where z = |r|²/scale²."""
+"""The robust losses of ``problem/losses.py``, in forms that keep their digits from z = 0 to the largest."""
 
 from collections.abc import Callable, Sequence
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -31,6 +31,7 @@ class Rows(NamedTuple):
 
 
 Part = int | Rows  # a number is a place among the problem's expressions
+Indices = Mapping[sp.Basic, int]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,6 +101,30 @@ def scopes(
             yield from scopes(part.parts, inside)
         else:
             yield part, bound
+
+
+def written_out(parts: Sequence[Part], whole: Callable[[sp.Expr, Indices], int]) -> Iterator[list[tuple[int, Indices]]]:
+    """For each term of a loss, its rows: the place of an expression, with the values of its indices.
+
+    ``whole`` evaluates a limit.
+    """
+
+    def passes(limits: Sequence[Limit], indices: Indices) -> Iterator[Indices]:
+        if not limits:
+            yield indices
+            return
+        index, first, last = limits[0]
+        for k in range(whole(first, indices), whole(last, indices) + 1):
+            yield from passes(limits[1:], {**indices, index: k})
+
+    def terms(part: Part, indices: Indices) -> Iterator[list[tuple[int, Indices]]]:
+        if isinstance(part, Rows):
+            for inside in passes(part.limits, indices):
+                yield [row for inner in part.parts for term in terms(inner, inside) for row in term]
+        else:
+            yield [(part, indices)]
+
+    return (term for part in parts for term in terms(part, {}) if term)
 
 
 def _checked(limit: Any) -> tuple[Any, Any, Any]:

@@ -11,7 +11,7 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from ..errors import ProblemError
-from ..layout import ByName, as_numbers, listing, name_of
+from ..layout import ByName, listing, name_of
 from ..result import for_console
 from ..runtime.parameters import Parameters, TableParameters
 from ..runtime.rows import complete_rows, require_rows
@@ -19,12 +19,10 @@ from ..runtime.sampling import Sampler
 from . import arguments
 from .arguments import Bounds, Definitions, Formula, Starts, Variables
 from .columns import NewData, column_name, load_columns
+from .losses import read_loss
 from .reader import Reader
 from .specification import Specification
 from .symbols import natural_order, shape_of
-
-LOSSES = "linear", "huber", "soft_l1", "cauchy", "arctan"
-_SCALES = 1e-150, 1e150  # whose squares are in range
 
 
 class Problem(Specification):
@@ -95,7 +93,7 @@ class Problem(Specification):
         r² is its whole squared length.
         """
         self = cls.__new__(cls)
-        self.loss, self.scale = _loss(loss, scale)
+        self.loss, self.scale = read_loss(loss, scale)
         usage, _ = self._begin_rows("least_squares", residuals, parameters, where, name)
         self._settle(usage, variables, start, parameters, bounds)
         return self
@@ -237,12 +235,3 @@ def _objective(reader: Reader, formula: Formula) -> sp.Expr:
     if right is not None:
         raise ProblemError("the objective is an equation; to solve it, use Problem.equations or Problem.roots")
     return left
-
-
-def _loss(loss: object, scale: Any) -> tuple[str | None, float]:
-    if loss is not None and not (isinstance(loss, str) and loss in LOSSES):
-        raise ProblemError(f"unknown loss {loss!r:.60}; the losses are {listing(LOSSES)}")
-    number = as_numbers(scale, "the scale")
-    if number.shape or not _SCALES[0] <= number <= _SCALES[1]:
-        raise ProblemError(f"the scale must be a positive number, from {_SCALES[0]} to {_SCALES[1]}, not {scale!r:.60}")
-    return None if loss == "linear" else loss, float(number)
