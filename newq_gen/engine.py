@@ -16,7 +16,7 @@ from .errors import ProblemError
 from .kinds import KINDS
 from .layout import Layout
 from .problem.columns import NewValues
-from .problem.problem import Problem
+from .problem.specification import Specification
 from .program.build import build_program
 from .program.footprint import Footprint, footprint_of
 from .program.program import Program
@@ -51,7 +51,7 @@ class Blueprint(NamedTuple):
     loss_terms: Sequence[tuple[int, int]]
 
 
-def build_engine(problem: Problem, backend: str = "auto", program: Program | None = None) -> "Engine":
+def build_engine(problem: Specification, backend: str = "auto", program: Program | None = None) -> "Engine":
     program = program or build_program(problem)
     if backend not in BACKENDS:
         raise ProblemError(f"unknown backend {backend!r}; the backends are {', '.join(BACKENDS)}")

@@ -7,7 +7,7 @@ import numpy as np
 
 from .engine import Engine, build_engine
 from .layout import ByName, PointLike, listing
-from .problem.problem import Problem
+from .problem.function import Function
 from .result import for_console
 from .runtime.kernels import Functions
 from .runtime.vector import VectorCalls
@@ -20,7 +20,7 @@ class FunctionModel:
     axis to each dense result; sparse Jacobians then come as a list.
     """
 
-    def __init__(self, function: Problem, engine: Engine) -> None:
+    def __init__(self, function: Function, engine: Engine) -> None:
         self._function, self._engine, self._default = function, engine, engine.default.functions
         self._calls = VectorCalls(engine.layout, engine.shape, engine.is_sparse)
 
@@ -44,7 +44,7 @@ class FunctionModel:
     def _at(self, parameters: ByName | None) -> Functions:
         return self._default if parameters is None else self._engine.bind(parameters).functions
 
-    def __reduce__(self) -> tuple[Callable[[Problem, str], "FunctionModel"], tuple[Problem, str]]:
+    def __reduce__(self) -> tuple[Callable[[Function, str], "FunctionModel"], tuple[Function, str]]:
         return rebuild, (self._function, self._engine.backend_elsewhere)
 
     def __repr__(self) -> str:
@@ -54,6 +54,6 @@ class FunctionModel:
         return for_console(f"<Compiled function{title} of {variables}, with shape {engine.shape}, on {self.backend}>")
 
 
-def rebuild(function: Problem, backend: str) -> FunctionModel:
+def rebuild(function: Function, backend: str) -> FunctionModel:
     """Pickles call this by name. They hold no generated code, so that any later version opens them."""
     return FunctionModel(function, build_engine(function, backend))

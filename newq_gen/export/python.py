@@ -33,7 +33,7 @@ def python_module(problem: Problem) -> str:
     program = build_program(problem)
     parameters = problem.parameter_table(program.formula.integers)
     NumpyBackend(Code(program)).check_indices(parameters.defaults)
-    source = NumpySource(program)
+    source = NumpySource(program, is_for_file=True)
     solve = program.is_sparse and problem.traits.solve_sparse or problem.traits.solve
     assert solve
     kernels, data = _kernels(source, program), _data(problem, parameters, source)

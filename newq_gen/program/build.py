@@ -11,7 +11,7 @@ from ..graph.rewrite.logarithms import subtract_logarithms
 from ..graph.rewrite.overflow import avoid_overflow
 from ..graph.rewrite.pinned import hold_pinned
 from ..graph.rewrite.roll import roll
-from ..problem.problem import Problem
+from ..problem.specification import Specification
 from .arithmetic import to_arithmetic
 from .checks import index_checks
 from .collector import collector_paused
@@ -26,7 +26,7 @@ from .ties import settle_ties
 
 
 @collector_paused()
-def build_program(problem: Problem, dense: bool = False, for_solver: bool = True) -> Program:
+def build_program(problem: Specification, dense: bool = False, for_solver: bool = True) -> Program:
     """``dense`` asks for dense derivatives even where they are large and sparse.
 
     Unless it is ``for_solver``, a problem's program has the objective alone.

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from ..errors import ProblemError
 from ..graph.nodes import Kind, walk
-from ..problem.problem import Problem
+from ..problem.specification import Specification
 from .program import Block, Program, Stage
 
 _NUMBER = 8  # bytes
@@ -45,7 +45,7 @@ class Footprint(NamedTuple):
     to_solve: Need  # by the default method
 
 
-def footprint_of(program: Program, problem: Problem) -> Footprint:
+def footprint_of(program: Program, problem: Specification) -> Footprint:
     samples = sum(problem.parameters[name].size for name in problem.columns) if problem.sampler else 0
     size, main = program.formula.size, next(iter(program.outputs.values()))
     kept = max(map(_kept, main.stages))

@@ -8,7 +8,6 @@ from ...graph.formula import Formula
 from ...graph.integers import Loop
 from ...graph.nodes import Array, Kind, Node, walk
 from ...loops.tree import AddOuter, AddRow, Enter, Kernel, Nest, Sparse, array_of
-from ...runtime import loops as runtime
 from ..names import comment_text
 from ..statements import indent, longest_runs
 from .printer import NumpyPrinter, assignment, bracketed, quoted
@@ -20,13 +19,17 @@ Loops = tuple[Loop, ...]
 class KernelWriter:
     """A value keeps its name in later nests: in all if it depends on no index, and else in those with its loops.
 
-    If the kernel ``is_batched``, its results end in the further axes of the point.
+    If the kernel ``is_batched``, its results end in the further axes of the point. A nest that may have more than
+    ``longest`` passes runs in stretches.
     """
 
-    def __init__(self, formula: Formula, printer: NumpyPrinter, kernel: Kernel, is_batched: bool) -> None:
+    def __init__(self, formula: Formula, printer: NumpyPrinter, kernel: Kernel, is_batched: bool, longest: int) -> None:
         self.formula, self.printer, self.kernel, self.is_batched = formula, printer, kernel, is_batched
         self.is_pattern = bool(kernel.sparse) and not kernel.reads_point
-        self.nests = {nest: Statements(printer, nest, self._is_cut(nest.loops)) for nest in kernel.nests}
+        self.nests = {
+            nest: Statements(printer, nest, kernel.reads_point and math.prod(longest_runs(nest.loops)) > longest)
+            for nest in kernel.nests
+        }
         self._known: dict[Loops, dict[Node, str]] = {(): {}}
         self._repeats: Counter[str] = Counter()
         self._cuts: list[str] = []  # lines that cut nests into stretches
@@ -49,9 +52,6 @@ class KernelWriter:
         sizes = self._sizes()
         lines = [f'"""{comment_text(kernel.purpose)}"""', *printer.unpacking("parameter"), *sizes, *setup, *body]
         return "\n".join([f"def _{kernel.name}(parameters):", *indent(lines)])
-
-    def _is_cut(self, loops: Loops) -> bool:
-        return self.kernel.reads_point and math.prod(longest_runs(loops)) > runtime.LONGEST_STRETCH
 
     def _slots(self) -> list[str]:
         if not (sparse := self.kernel.sparse) or self.is_pattern:

@@ -5,12 +5,15 @@ from ...loops.kernels import Target, culprit_kernel, index_kernel, kernel_names,
 from ...loops.patterns import pattern_kernel, structural_parameters
 from ...loops.tree import Kernel
 from ...program.program import OUTPUTS, Program
+from ...runtime import loops
 from ..names import RESERVED
 from ..statements import indent, program_names, program_nodes, tables_of
 from .kernel import KernelWriter
 from .printer import NumpyPrinter, bracketed, quoted
 
 _TARGET = Target(has_blas=True)
+# People read a file, so there a loop keeps its plain form until each of its arrays would take 128 MB.
+_LONGEST_IN_FILES = 2**24
 # What kernels call.
 _CALLED = """
     loop numbered stretches summed add_at keep_larger add_rows running_product carry carry_back clear_unused
@@ -35,7 +38,8 @@ def takes_batches(program: Program) -> bool:
 class NumpySource:
     """Each public method returns the source of top-level functions. They read the constants in ``tables``."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, is_for_file: bool = False) -> None:
+        self._longest = _LONGEST_IN_FILES if is_for_file else loops.LONGEST_STRETCH
         self.program, self.names = program, program_names(program, reserved=RESERVED.union(RUNTIME))
         self.tables: dict[str, Array] = {
             self.names(table, f"TABLE{k}"): table for k, table in enumerate(tables_of(program_nodes(program)), 1)
@@ -71,4 +75,6 @@ class NumpySource:
         return "\n".join([self._function(draft), "", "", *lines])
 
     def _function(self, kernel: Kernel, is_batched: bool = False) -> str:
-        return KernelWriter(self.program.formula, NumpyPrinter(self.names.scope()), kernel, is_batched).function()
+        return KernelWriter(
+            self.program.formula, NumpyPrinter(self.names.scope()), kernel, is_batched, self._longest
+        ).function()
