@@ -12,6 +12,8 @@ from .result import for_console
 from .runtime.kernels import Functions
 from .runtime.vector import VectorCalls
 
+_FLOAT = np.dtype(float)
+
 
 class FunctionModel:
     """A vector function and its exact Jacobian. It is thread-safe and picklable.
@@ -23,6 +25,9 @@ class FunctionModel:
     def __init__(self, function: Function, engine: Engine) -> None:
         self._function, self._engine, self._default = function, engine, engine.default.functions
         self._calls = VectorCalls(engine.layout, engine.shape, engine.is_sparse)
+        # A small kernel in C takes less time than the checks on x, so a point that needs none goes straight to it.
+        is_direct = engine.backend == "c" and engine.shape and not engine.is_sparse
+        self._kernel, self._plain = self._default["outputs"], (engine.layout.size,) if is_direct else None
 
     def value(self, x: PointLike, parameters: ByName | None = None) -> np.ndarray:
         """The outputs at ``x``, in their own shape."""
@@ -34,6 +39,8 @@ class FunctionModel:
 
     def derivatives(self, x: PointLike, parameters: ByName | None = None) -> tuple[np.ndarray, Any]:
         """The value and the Jacobian, in one pass."""
+        if parameters is None and type(x) is np.ndarray and x.shape == self._plain and x.dtype is _FLOAT:
+            return self._kernel(x)
         return self._calls.derivatives(self._at(parameters), x)
 
     @property

@@ -5,6 +5,13 @@
 #define NEWQ_NOINLINE
 #endif
 
+/* For what must be merged with its caller, however long it is. */
+#ifdef __GNUC__
+#define NEWQ_INLINE inline __attribute__((always_inline))
+#else
+#define NEWQ_INLINE inline
+#endif
+
 /* Unlike fmax, this passes a NaN on. */
 static inline double newq_larger(double a, double b)
 {
@@ -42,7 +49,7 @@ static inline double newq_two_to_the(double exponent)
 
 /* exp(x) = 2^k exp(r), to within one unit in the last place. With no call and no table, it vectorises.
  * log(2) is split so that k times its first part is exact, and 2^k so that it can overflow or be subnormal. */
-static inline double newq_exp(double x)
+static NEWQ_INLINE double newq_exp(double x)
 {
     const double above = x < -746 ? -746 : x, within = above > 710 ? 710 : above;
     const double k = floor(within * 1.4426950408889634 + 0.5), half = floor(0.5 * k);
@@ -53,6 +60,46 @@ static inline double newq_exp(double x)
     const double third = 1.0 / 3628800 + r * (1.0 / 39916800) + r2 * (1.0 / 479001600 + r * (1.0 / 6227020800));
     const double rest = r2 * (first + r4 * (second + r4 * third));
     return (1 + (head + (rest - tail))) * newq_two_to_the(half) * newq_two_to_the(k - half);
+}
+
+/* Up to here, the number of quarter turns in an angle has 20 bits. */
+#define NEWQ_LARGEST_ANGLE 1.5e6
+
+/* sin(x + quarters * pi/2), to within one unit in the last place, or else it adds to *misses. With no branch, it
+ * vectorises. As Cody and Waite do, it takes off pi/2 in parts of 33 bits, whose multiples are exact. */
+static NEWQ_INLINE double newq_quarter_sin(double x, int64_t quarters, int64_t *misses)
+{
+    const double shifted = x * 0.6366197723675814 + 0x1.8p52, k = shifted - 0x1.8p52;
+    const double first = x - k * 0x1.921fb544p0, second = first - k * 0x1.0b4611a6p-34, r = second - k * 0x1.3198a2ep-69;
+    const double lost = ((first - second) - k * 0x1.0b4611a6p-34) + ((second - r) - k * 0x1.3198a2ep-69);
+    const double tail = lost - k * 0x1.b839a252049c1p-104, r2 = r * r, r4 = r2 * r2, r8 = r4 * r4;
+    const double odd = 1.0 / 120 - r2 * (1.0 / 5040) + r4 * (1.0 / 362880 - r2 * (1.0 / 39916800)) +
+                       r8 * (1.0 / 6227020800 - r2 * (1.0 / 1307674368000) + r4 * (1.0 / 355687428096000));
+    const double even = 1.0 / 24 - r2 * (1.0 / 720) + r4 * (1.0 / 40320 - r2 * (1.0 / 3628800)) +
+                        r8 * (1.0 / 479001600 - r2 * (1.0 / 87178291200) + r4 * (1.0 / 20922789888000));
+    const double half = 0.5 * r2, rough = 1 - half;
+    const double sine = r - (r * r2 * (1.0 / 6 - r2 * odd) - tail * rough);
+    const double cosine = rough + (((1 - rough) - half) + (r4 * even - r * tail));
+    int64_t turn;
+    memcpy(&turn, &shifted, sizeof turn);
+    turn += quarters;
+    *misses += fabs(x) > NEWQ_LARGEST_ANGLE;
+    const double size = turn & 1 ? cosine : x == 0 ? x : sine;
+    return turn & 2 ? -size : size;
+}
+
+static NEWQ_INLINE double newq_sin(double x)
+{
+    int64_t misses = 0;
+    const double value = newq_quarter_sin(x, 0, &misses);
+    return misses ? sin(x) : value;
+}
+
+static NEWQ_INLINE double newq_cos(double x)
+{
+    int64_t misses = 0;
+    const double value = newq_quarter_sin(x, 1, &misses);
+    return misses ? cos(x) : value;
 }
 
 /* Below zero, the logarithm of gamma is complex. */
@@ -248,6 +295,14 @@ static inline void newq_mirror(double *matrix, int64_t size)
             for (int64_t j = tiled; j < row; j++)
                 matrix[row * size + j] = matrix[j * size + row];
     }
+}
+
+/* target = the transpose of a (height, width) matrix. */
+static inline void newq_transpose(double *restrict target, const double *restrict matrix, int64_t height, int64_t width)
+{
+    for (int64_t j = 0; j < width; j++)
+        for (int64_t i = 0; i < height; i++)
+            target[j * height + i] = matrix[i * width + j];
 }
 
 /* The loops add each pair of reads to one of its two entries, and half of each square: add the transpose. */

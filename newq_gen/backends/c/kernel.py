@@ -61,9 +61,9 @@ class KernelWriter:
         fetched += [f"{self.fields[array]} = data->{printer.array_name(array)};" for array in self._used_fields()]
         reads_data = self._reads_data or bool(fetched)
         for array in (array for array in formula.variables if array in printer.arrays):
-            name = printer.array_name(array)
-            view = f"*{name} = point" + f" + {array.offset}" * bool(array.offset)
-            fetched.append(f"const {self.number} {view if array.shape else f'{name} = point[{array.offset}]'};")
+            name, offset = printer.array_name(array), array.offset * printer.stride
+            view = f"*{name} = point" + f" + {offset}" * bool(offset)
+            fetched.append(f"const {self.number} {view if array.shape else f'{name} = point[{offset}]'};")
         reads_point = any(array.role in ("variable", "vector") and array.active for array in printer.arrays)
         unused = ["point"] * (takes_point and not reads_point) + ["context"] * (not reads_data)
         unused += ["work"] * (takes_point and not (self.work.lengths or self.work.polls))

@@ -1,15 +1,15 @@
 """The source of the library behind a model. Parameters and tables stay outside it, so new data never rebuilds."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...loops.kernels import kernel_names
+from ...loops.kernels import Target, kernel_names, kernel_of
 from ...loops.tree import Transposed, array_of
-from ...program.program import RESIDUALS, Program
+from ...program.program import OUTPUTS, RESIDUALS, Program
 from ..statements import program_nodes
 from ..templates import render, template_text
+from .batches import IN_LANES, OWN, TILE, batch_of, runs_in_lanes
 from .source import CSource
 
 # Long straight-line code gains little from the optimiser, and costs it much. zig's -O0 would turn on its sanitizer.
@@ -28,34 +28,37 @@ class CLibrary(NamedTuple):
     parameters: list[tuple[str, bool]]
     tables: list[np.ndarray]
     by_columns: list[str]  # the kernels whose Jacobian is stored so
+    polls: bool  # some loop looks for Ctrl-C
 
 
 def library_of(program: Program) -> CLibrary:
     formula, source = program.formula, CSource(program, is_watched=True)
     if _gains_from_own_exp(program):
         source.spellings["exp"] = "newq_exp"
+    is_function = formula.kind.solve is None
+    if in_lanes := is_function and runs_in_lanes(program, kernel_of(program, OUTPUTS, Target())):
+        source.spellings = OWN
     kernels = source.kernels(
         name for name in kernel_names(program) if name != "gradient" or formula.size >= _GRADIENT_FROM
     )
-    calls, batches = [], {}  # a call is a name, a number of arguments, and whether it returns the value
+    calls, batches = [], []  # a call is a name, a number of arguments, and whether it returns the value
     for kernel in source.written:
         shapes = [array_of(result).shape for result in kernel.results]
         calls.append((kernel.name, 3 + sum(map(bool, shapes)), () in shapes))
-        if formula.kind.solve is None and not kernel.sparse:
-            batches[kernel.name] = [math.prod(length.data for length in shape) for shape in shapes]
+        if is_function and not kernel.sparse:
+            batches.append(batch_of(kernel, source.lane(kernel, IN_LANES, TILE) if in_lanes else ""))
             calls.append((f"{kernel.name}_many", 4 + len(shapes), False))
     calls += [("holomorphic", 4, False), ("holomorphic_many", 5, False)] * formula.is_complex
     calls += [("work_size", 1, True)]
+    kernels += "".join(render("batch.c.jinja", batch=batch, size=formula.size, tile=TILE) for batch in batches)
     sparse = [name for name, output in program.outputs.items() if output.is_sparse]
     text = render(
         "library.c.jinja",
-        size=formula.size,
         sparse=sparse,
         fields=source.parameters + source.tables,
         helpers=source.helpers(kernels),
         kernels=kernels,
         modulus=template_text("c/modulus.c") if formula.is_complex else "",
-        batches=batches,
         calls=calls,
         is_watched=source.polls,
     )
@@ -67,6 +70,7 @@ def library_of(program: Program) -> CLibrary:
         [(array.name, bool(array.shape)) for array in formula.parameters],
         [np.ascontiguousarray(field.array.values) for field in source.tables],
         [kernel.name for kernel in source.written if isinstance(kernel.results[-1], Transposed)],
+        source.polls,
     )
 
 

@@ -87,15 +87,19 @@ class CKernels:
         return values
 
     def _dense_rows(self, name: str) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]:
-        """Written out, as ``_dense_derivatives`` is."""
+        """Written out, as ``_dense_derivatives`` is. A function's outputs come in their own shape."""
         function, data, spare, workspace = self.backend.functions[name], self.data, self._spare, self._workspace
-        rows, shape, empty, contiguous = self.rows, (self.rows, self.size), np.empty, np.ascontiguousarray
+        rows = self.backend.code.shape if name == OUTPUTS else self.rows
+        shape, empty, contiguous = (self.rows, self.size), np.empty, np.ascontiguousarray
         order: Literal["F", "C"] = "F" if name in self.backend.library.by_columns else "C"
+        # A workspace that no kernel writes to serves all threads at once.
+        needs_own, shared = bool(self.work_size or self.backend.library.polls), np.empty(1)
 
         def linearised(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            values, jacobian, work = empty(rows), empty(shape, None, order), workspace()
+            values, jacobian, work = empty(rows), empty(shape, None, order), workspace() if needs_own else shared
             function(contiguous(x), data, values, jacobian, work)
-            spare.append(work)
+            if needs_own:
+                spare.append(work)
             return values, jacobian
 
         return linearised

@@ -55,6 +55,7 @@ class CPrinter(CodePrinter):
         super().__init__(identifiers)
         self.prefix = prefix
         self.spellings: dict[str, str] = {}  # in place of the usual ones
+        self.stride = 1  # between the numbers of the point, and of each result
         self.has_complex_stages = False  # even those whose terms are real
         self.functions = [] if functions is None else functions  # definitions that must precede the kernel
 
@@ -66,7 +67,8 @@ class CPrinter(CodePrinter):
         return f"{self.prefix}_{name}({', '.join(texts)});"
 
     def entry(self, array: Array, position: Node) -> str:
-        return f"{self.array_name(array)}[{self(position)}]"
+        is_data = array.role in ("parameter", "table")
+        return f"{self.array_name(array)}[{self(position if is_data or self.stride == 1 else position * self.stride)}]"
 
     def address(self, array: Array, offset: Node) -> str:
         name = self.array_name(array)

@@ -1,6 +1,7 @@
 """A program as C source: the struct of its data, and its kernels."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 from ...graph.functions import FUNCTIONS
@@ -82,6 +83,18 @@ class CSource:
             names=[kernel.name for kernel in self.written],
             work_size=writer.completed([f"return (size_t)({writer.printer(largest)});"]),
         )
+
+    def lane(self, kernel: Kernel, spellings: dict[str, str], stride: int) -> str:
+        """A straight kernel as PREFIX_lane_NAME, whose point and results have their numbers ``stride`` apart.
+
+        It clears nothing, and has a count of misses in place of a workspace.
+        """
+        writer = self._writer()
+        writer.printer.spellings, writer.printer.stride = spellings, stride
+        arguments = ["const double *point", "const void *context", *writer.arguments(kernel), "int64_t *newq_misses"]
+        header = wrapped([f"static NEWQ_INLINE void {self.prefix}_lane_{kernel.name}({', '.join(arguments)})"])
+        bare = replace(kernel, overwritten=frozenset(map(array_of, kernel.results)), reads_point=False)
+        return "\n".join([*header, "{", writer.body(bare), "}"])
 
     def index_check(self) -> str:
         """The body of a function that says whether every index stays inside its array."""
