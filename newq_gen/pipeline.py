@@ -1,12 +1,14 @@
 """The whole trip: Problem -> Program -> source -> Model -> Result."""
 
-from typing import Any
+from typing import Any, overload
 
 from .engine import build_engine
 from .errors import ProblemError
+from .function_model import FunctionModel
 from .graph.nodes import walk
 from .model import Model
 from .problem.arguments import Formula, Starts
+from .problem.function import Function
 from .problem.problem import Problem
 from .program.build import build_program
 from .program.program import Program
@@ -17,11 +19,17 @@ _SMALL_COST = 2000
 _SMALL_SIZE = 100
 
 
-def compile(problem: Problem, backend: str = "auto") -> Model:
-    """Differentiate ``problem`` exactly and build its kernels.
+@overload
+def compile(problem: Problem, backend: str = "auto") -> Model: ...
+@overload
+def compile(problem: Function, backend: str = "auto") -> FunctionModel: ...
+def compile(problem: Problem | Function, backend: str = "auto") -> Model | FunctionModel:
+    """Differentiate a problem, or a vector function, exactly and build its kernels.
 
     "auto" is C, or NumPy where there is no compiler or C lacks a function. A named backend never falls back.
     """
+    if isinstance(problem, Function):
+        return FunctionModel(problem, build_engine(problem, backend))
     return Model(problem, build_engine(require_problem(problem), backend))
 
 
