@@ -1,6 +1,5 @@
 """The patterns of sparse matrices, and the store of what has been worked out for them."""
 
-import copy
 import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -36,9 +35,9 @@ def _is_same(first: np.ndarray, second: np.ndarray) -> bool:
 
 
 def with_entries(matrix: "csr_array", entries: np.ndarray) -> "csr_array":
-    """Another matrix on the same pattern. SciPy's constructor takes longer than a small product."""
-    other = copy.copy(matrix)
-    other.data = entries
+    """Another matrix on the same pattern. SciPy's constructor, or even ``copy``, takes longer than a small product."""
+    other = object.__new__(type(matrix))
+    vars(other).update(vars(matrix), data=entries)
     return other
 
 

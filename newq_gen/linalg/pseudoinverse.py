@@ -187,18 +187,24 @@ class Pseudoinverse:
     def _refined(
         self, rows: Rows | None, columns: Variables | None, late: float = 0.0
     ) -> tuple[Variables, Rows] | None:
-        """None if inherited factors turn out to be too far off, and have been replaced."""
+        """For one of the two kinds of right side. None if inherited factors are too far off, and have been replaced."""
         jacobian, factors, damping = self._jacobian, self._factors, self._damping
         if factors is None:
             return 0 * self._units, np.zeros(jacobian.matrix.shape[0])
-        is_inherited = self._source is _Source.INHERITED
         solution = factors.solve(jacobian, rows, columns)
         image, share = jacobian @ solution, 1.0
-        if is_inherited and self._factoriser.latest_error <= _ROUGH and columns is not None:
+        if self._error <= ACCURACY or not solution.any():
+            return self._shortest(solution), image
+        if is_inherited := self._source is _Source.INHERITED:
+            # Along the solution itself, the error shows at no cost.
             squares = dot(image, image)
-            if squares < late * late and abs(dot(solution, columns) - squares) <= _ROUGH * squares:
+            miss = abs((dot(image, rows) if rows is not None else dot(solution, columns)) / squares - 1)
+            if not miss <= _SLOWEST_INHERITED:
+                self._choose(_Source.SQUARE)
+                return None
+            if max(miss, self._factoriser.latest_error) <= _ROUGH and squares < late * late:
                 return solution, image
-        for count in range(_MOST_REFINEMENTS * (self._error > ACCURACY and bool(solution.any()))):
+        for count in range(_MOST_REFINEMENTS):
             pull = columns if damping is None else (0 if columns is None else columns) - damping * (damping * solution)
             correction = factors.solve(jacobian, -image if rows is None else rows - image, pull)
             change = jacobian @ correction
@@ -207,7 +213,7 @@ class Pseudoinverse:
                 self._choose(_Source.SQUARE)
                 return None
             if is_inherited and count == 0:
-                self._factoriser.latest_error = share if norm(image) < late else 1.0
+                self._factoriser.latest_error = share if squares < late * late else 1.0
             if not share < before:
                 break
             solution, image = solution + correction, image + change

@@ -41,7 +41,7 @@ class SparseSymmetric(Symmetric):
 
     def scaled(self, weights: Variables) -> Symmetric:
         values = self.entries.data * np.repeat(weights, np.diff(self.entries.indptr))
-        values *= weights[self.entries.indices]
+        values *= weights.take(self.entries.indices)
         scaled = SparseSymmetric(self._elimination, self._with(values), weights == 0)
         scaled._diagonal = self._diagonal * weights * weights
         return scaled

@@ -14,7 +14,7 @@ from .linearisation import Linearisation, SquaresRun, balanced_svd
 from .scales import rescaled_start
 
 # An eigenvalue of the Hessian, scaled by the lengths of the Jacobian's columns, has a clear sign beyond this.
-_CLEAR_CURVATURE = 1e-11
+CLEAR_CURVATURE = 1e-11
 # Parameters are linear if their part of the Hessian is 2 J'J to this precision.
 LINEAR_PRECISION = 1e-10
 # They go straight to their best values if that changes the model by this many times its size, as a change of sign
@@ -47,6 +47,8 @@ class FitRun(SquaresRun):
         descent = GaussNewton(self, self.last)
         failures, is_patient, restarts = 0, False, 0
         while self._descend(descent, is_patient):
+            if self.is_on_level_floor(descent):
+                return AT_FLAT_MINIMUM
             is_settled = descent.has_converged and descent.svd.has_full_rank() or descent.linear_steps > 0
             if not is_settled and self.begins_again(descent, linear, restarts):
                 restarts += 1
@@ -58,9 +60,9 @@ class FitRun(SquaresRun):
             minimum = AT_MINIMUM if svd.free.all() else AT_BOUNDED_MINIMUM
             # If the model is linear, the Hessian is as definite as J'J, even where it has too few digits to show it.
             is_linear = self.is_linear(model, svd.free, linear)
-            if is_isolated and (is_linear or _is_convex(descent, self.point, _CLEAR_CURVATURE)):
+            if is_isolated and (is_linear or has_curvature(descent, self.point, CLEAR_CURVATURE)):
                 return minimum
-            is_semidefinite = _is_convex(descent, self.point, -_CLEAR_CURVATURE)
+            is_semidefinite = has_curvature(descent, self.point, -CLEAR_CURVATURE)
             clearly_lower = self.point.fun - descent.noise() - 2 * self.rounding(model.x)
             outcome = newq_safe(self)
             has_diverged, has_fallen = outcome.status is Status.DIVERGED, self.point.fun < clearly_lower
@@ -97,6 +99,10 @@ class FitRun(SquaresRun):
     def is_linear(self, model: Linearisation, free: Mask, linear: Mask) -> bool:
         """In the free parameters, at ``point``. ``linear`` are those that were so at the start."""
         return bool((~free | (linear & self.linear_parameters(model, self.point))).all())
+
+    def is_on_level_floor(self, descent: GaussNewton) -> bool:
+        """A short way to the verdict on a family of minima, for where the general one takes too many Hessians."""
+        return False
 
     def begins_again(self, descent: GaussNewton, linear: Mask, restarts: int) -> bool:
         """Try for a better end than the descent's: from the start, and then from one with other scales."""
@@ -197,7 +203,7 @@ class FitRun(SquaresRun):
         return True
 
 
-def _is_convex(descent: GaussNewton, point: Point, least: float) -> bool:
+def has_curvature(descent: GaussNewton, point: Point, least: float) -> bool:
     """Whether the Hessian, scaled by the lengths of the Jacobian's columns, has no eigenvalue below ``least``."""
     weights = np.where(descent.svd.free, 1 / descent.model.lengths, 0.0)
     return not (descent.svd.free & point.undefined).any() and point.hess.scaled(weights).factor(-least).exists()
