@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .blocks import Schur, schur_plan
-from .patterns import Inverse, Plans, coordinates, hubs_and_others, numbered, plan_for, with_entries
+from .patterns import Inverse, Plans, coordinates, hubs_and_others, with_places, plan_for, with_entries
 from .superlu import dominant_lu, pivoted_lu
 from .symmetric import Symmetric
 from .thin import Qdldl, has_qdldl
@@ -96,7 +96,7 @@ def narrowest_band(matrix: "csr_array") -> "_Band":
 
 def _bordered(matrix: "csr_array", hubs: np.ndarray, others: np.ndarray) -> "_Bordered | None":
     """The plan for a matrix that is a narrow band but for its hubs."""
-    inside = numbered(matrix)[others][:, others]
+    inside = with_places(matrix)[others][:, others]
     band = narrowest_band(inside)
     if band.width > NARROW_BAND:
         return None

@@ -1,7 +1,8 @@
 """Three factorisations for least squares on a sparse Jacobian J, with a diagonal ridge D that may be 0.
 
 Each solves (J'J + D) p = J' rows + columns, but only roughly, and may be used on a later Jacobian than its own.
-``units`` bring the diagonal of J'J + D to 1, and are 0 for the variables that are held.
+``units`` bring the diagonal of J'J + D to 1, and are 0 for the variables that are held. In them, D is raised to at
+least ``shift``.
 """
 
 import numpy as np
@@ -37,8 +38,8 @@ class SquareFactors:
 class NormalFactors:
     """Cholesky's, of J'J + D. They are the cheapest, and serve while the condition number is below about 1e7."""
 
-    def __init__(self, units: Variables, inverse: Inverse) -> None:
-        self._units, self._inverse = units, inverse
+    def __init__(self, units: Variables, inverse: Inverse, shift: float) -> None:
+        self._units, self._inverse, self.shift = units, inverse, shift
 
     def solve(self, jacobian: SparseJacobian, rows: Rows | None, columns: Variables | None) -> Variables:
         slope = columns if rows is None else rows @ jacobian if columns is None else rows @ jacobian + columns
@@ -55,7 +56,7 @@ class AugmentedFactors:
     """
 
     def __init__(self, units: Variables, inverse: EitherInverse, least: float) -> None:
-        self._units, self._inverse, self._least = units, inverse, least
+        self._units, self._inverse, self._least, self.shift = units, inverse, least, least * least
 
     def solve(self, jacobian: SparseJacobian, rows: Rows | None, columns: Variables | None) -> Variables:
         count, size = jacobian.matrix.shape
@@ -103,7 +104,7 @@ def normal_factors(
     diagonal = gram.data[pattern.gram.diagonal] + (units == 0)
     for shift in _GRAM_SHIFTS:
         if inverse := elimination.factor(gram, diagonal + np.maximum(ridge, shift)):
-            return NormalFactors(units, inverse)
+            return NormalFactors(units, inverse, shift)
     return None
 
 

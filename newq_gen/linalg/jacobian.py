@@ -7,7 +7,7 @@ import numpy as np
 
 from .arrays import Mask, Rows, Variables
 from .lu import Pivoting
-from .patterns import coordinates, numbered, pairs_within, with_entries
+from .patterns import coordinates, with_places, pairs_within, with_entries
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -38,7 +38,7 @@ class JacobianPattern:
         if key != columns.tobytes():
             rows, part = self.matrix @ columns, None
             if rows.sum() == columns.sum():
-                places = numbered(self.matrix)[rows][:, columns].sorted_indices()
+                places = with_places(self.matrix)[rows][:, columns].sorted_indices()
                 is_matched = structural_rank(with_entries(places, np.ones(places.nnz))) == rows.sum()
                 part = SquarePart(places, rows, columns) if is_matched else None
             self._square = columns.tobytes(), part

@@ -41,7 +41,7 @@ def with_entries(matrix: "csr_array", entries: np.ndarray) -> "csr_array":
     return other
 
 
-def numbered(matrix: "csr_array") -> "csr_array":
+def with_places(matrix: "csr_array") -> "csr_array":
     """The pattern with each entry's place as its value, so that a part of it tells where its entries came from."""
     return with_entries(matrix, np.arange(matrix.nnz))
 

@@ -28,7 +28,7 @@ ACCURACY, _MOST_REFINEMENTS = 1e-4, 16
 _SLOWEST, _SLOWEST_INHERITED = 0.25, 0.1
 # Where the image is within the first share of the residuals, the descent converges only linearly. Inherited factors that
 # were right to the second share for the last step then need no refinement, if they are so along the solution too.
-_LATE, _ROUGH = 1e-2, 3e-2
+_LATE, _NEAR_ENOUGH = 1e-2, 3e-2
 # A generic vector, whose entries are about 1, has died away at this length: for a step, and for a verdict.
 _GONE_FOR_A_STEP, _GONE = 1e-3, 1e-6
 # The largest singular value is taken to be this, as it is where four columns of length 1 are alike.
@@ -92,7 +92,7 @@ class Pseudoinverse:
         """p for residuals that are known only by J' r."""
         while True:
             if found := self._refined(
-                None, self._sizes * (self._sizes * self._shortest(self._units * (self._units * slope)))
+                None, self._sizes * (self._sizes * self.shortest(self._units * (self._units * slope)))
             ):
                 return found[0]
 
@@ -194,7 +194,7 @@ class Pseudoinverse:
         solution = factors.solve(jacobian, rows, columns)
         image, share = jacobian @ solution, 1.0
         if self._error <= ACCURACY or not solution.any():
-            return self._shortest(solution), image
+            return self.shortest(solution), image
         if is_inherited := self._source is _Source.INHERITED:
             # Along the solution itself, the error shows at no cost.
             squares = dot(image, image)
@@ -202,7 +202,7 @@ class Pseudoinverse:
             if not miss <= _SLOWEST_INHERITED:
                 self._choose(_Source.SQUARE)
                 return None
-            if max(miss, self._factoriser.latest_error) <= _ROUGH and squares < late * late:
+            if max(miss, self._factoriser.latest_error) <= _NEAR_ENOUGH and squares < late * late:
                 return solution, image
         for count in range(_MOST_REFINEMENTS):
             pull = columns if damping is None else (0 if columns is None else columns) - damping * (damping * solution)
@@ -219,21 +219,24 @@ class Pseudoinverse:
             solution, image = solution + correction, image + change
             if share * share <= ACCURACY * before:
                 break
-        return self._shortest(solution), image
+        return self.shortest(solution), image
 
-    def _shortest(self, solution: Variables) -> Variables:
+    def shortest(self, solution: Variables) -> Variables:
         """Without its part in the null space, where the factors magnify rounding errors."""
-        if self.null_vector is None:
+        if self.null_vector is None or not isinstance(self._factors, NormalFactors | AugmentedFactors):
             return solution
-        part, image = solution, self._jacobian @ solution
-        first = height = self._height(part, image)
+        jacobian, sizes = self._jacobian, self._sizes
+        least = ACCURACY * self._height(solution, jacobian @ solution)
         for _ in range(_MOST_REFINEMENTS):
-            part = self._softened(part, image)
-            image = self._jacobian @ part
-            before, height = height, self._height(part, image)
-            if not ACCURACY * first < height < before / 2:
+            # s (J'J + s)^-1 keeps the null part, and a little of the rest, which refinement then takes out.
+            part = self._factors.solve(jacobian, None, self._factors.shift * sizes * (sizes * solution))
+            before = np.inf
+            while least < (height := self._height(part, image := jacobian @ part)) < before / 2:
+                part, before = self._softened(part, image), height
+            solution = solution - part
+            if not norm(sizes * part) > _NEAR_ENOUGH * norm(sizes * solution):
                 break
-        return solution - part
+        return solution
 
     def _reachable(self, residuals: Rows) -> Rows:
         """The part that J can produce. Divided by the square of a cutoff, rounding would make much of the rest."""

@@ -63,6 +63,8 @@ class FitRun(SquaresRun):
             if is_isolated and (is_linear or has_curvature(descent, self.point, CLEAR_CURVATURE)):
                 return minimum
             is_semidefinite = has_curvature(descent, self.point, -CLEAR_CURVATURE)
+            if is_isolated and is_semidefinite and self.attracts(descent):
+                return minimum
             clearly_lower = self.point.fun - descent.noise() - 2 * self.rounding(model.x)
             outcome = newq_safe(self)
             has_diverged, has_fallen = outcome.status is Status.DIVERGED, self.point.fun < clearly_lower
@@ -102,6 +104,10 @@ class FitRun(SquaresRun):
 
     def is_on_level_floor(self, descent: GaussNewton) -> bool:
         """A short way to the verdict on a family of minima, for where the general one takes too many Hessians."""
+        return False
+
+    def attracts(self, descent: GaussNewton) -> bool:
+        """The same for an isolated minimum whose Hessian has too few digits to show that it is definite."""
         return False
 
     def begins_again(self, descent: GaussNewton, linear: Mask, restarts: int) -> bool:

@@ -96,6 +96,9 @@ class SparseSvd:
             return None
         return np.where(self.free, self._undamped.null_vector / self._lengths, 0.0)
 
+    def null_part(self, move: Variables) -> Variables:
+        return move - self._undamped.shortest(move)
+
     def reduction(self) -> float:
         return self._full[1]
 
@@ -111,6 +114,10 @@ class SparseSvd:
 
     def step_for(self, slope: Variables, damping: float) -> Variables:
         return -(self._damped_inverse(damping) if damping > 0 else self._undamped).solve_normal(slope)
+
+    def step_against(self, residuals: Rows) -> Variables:
+        """The undamped step for other residuals."""
+        return -self._undamped.solve(residuals, residuals @ self._model.jacobian)[0]
 
     def damped_length(self, damping: float) -> float:
         if damping not in self._damped_lengths:

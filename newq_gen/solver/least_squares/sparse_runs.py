@@ -18,7 +18,6 @@ from ...linalg.symmetric import Symmetric
 from ...result import Hessian
 from ..host import Host
 from ..minimise.curvature import generic
-from ..minimise.descent import RUNAWAY, has_outgrown_start
 from ..minimise.survey import NEARBY
 from ..objective import Objective
 from ..options import Options
@@ -26,12 +25,11 @@ from .equations import EquationsRun
 from .fit import CLEAR_CURVATURE, LEAST_GROWTH, LINEAR_PRECISION, NOISE_MARGIN, FitRun, has_curvature
 from .gauss_newton import GOOD, GaussNewton
 from .linearisation import SquaresRun
+from .probes import has_level_profile, is_attracting
 from .sparse import SparseLinearisation
 
 # A variable has not been flung to where the model is another if its effect has changed by less than this factor.
 _ALIKE = 4
-# Back onto a curved floor, Gauss-Newton takes a few steps. If it takes more than these, there is no such floor.
-_STEPS_TO_FLOOR = 20
 
 
 class SparseHost(Host):
@@ -156,34 +154,15 @@ class SparseFitRun(SparseRun, FitRun):
         return True
 
     def is_on_level_floor(self, descent: Any) -> bool:
-        """Whether the Hessian is semi-definite, and the profile is level on both sides along a generic null vector of J.
-
-        That is what ``Survey`` looks for, with the other variables settled by Gauss-Newton steps.
-        """
         model = descent.model
-        if not descent.has_converged or (direction := descent.svd.null_direction()) is None:
+        if not descent.has_converged or descent.svd.null_direction() is None:
             return False
         if (model.x != self.point.x).any():
             self.point = self.visit(model.x)
-        if has_outgrown_start(self, model.x, RUNAWAY) or not has_curvature(descent, self.point, -CLEAR_CURVATURE):
-            return False
-        # A variable that is near 0 counts as having the others' usual effect.
-        effects = model.lengths * abs(model.x)
-        sizes = np.maximum(effects, norm(effects) / np.sqrt(effects.size) or model.lengths)
-        move = NEARBY * direction / np.where(direction != 0, model.lengths * abs(direction) / sizes, 0.0).max()
-        return self._is_level_at(descent, move) and self._is_level_at(descent, -move)
+        return has_curvature(descent, self.point, -CLEAR_CURVATURE) and has_level_profile(descent)
 
-    def _is_level_at(self, descent: GaussNewton, move: Variables) -> bool:
-        here, other = descent.model, GaussNewton(self, self.linearise(self.clip(descent.model.x + move)))
-        noise = descent.noise() + 2 * self.rounding(here.x)
-        for _ in range(_STEPS_TO_FLOOR):
-            model, leeway = other.model, noise + other.noise()
-            if model.fun <= here.fun + leeway and other.svd.reduction() <= leeway:
-                is_away = norm(here.lengths * (model.x - here.x)) > norm(here.lengths * move) / 2
-                return is_away and model.fun >= here.fun - leeway
-            if not (self.goes_on() and other.advance()):
-                break
-        return False
+    def attracts(self, descent: GaussNewton) -> bool:
+        return is_attracting(descent)
 
     def begins_again(self, descent: GaussNewton, linear: Mask, restarts: int) -> bool:
         """Only by variable projection."""
