@@ -1,4 +1,4 @@
-"""A least-squares fit of a relation to a table. Its expressions are the response and the model."""
+"""A least-squares fit of a relation to a table. Its expressions are the two sides."""
 
 import numpy as np
 
@@ -31,7 +31,7 @@ KIND = ProblemKind(
     solve=solve_fit,
     run=FitRun,
     largest_in_c=70,
-    terms=lambda sides, sigma: [(sides[1] - sides[0]) / sigma],
+    terms=lambda sides, sigma: [(sides[0] - sides[1]) / sigma],
     is_least_squares=True,
     has_data=True,
     has_covariance=True,

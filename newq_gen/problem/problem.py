@@ -136,7 +136,7 @@ class Problem(Specification):
         self = cls.__new__(cls)
         reader = Reader(relation, where)
         left, right = reader.sides(relation, "the relation")
-        usage = self._begin("fit", [sp.S.Zero, left] if right is None else [left, right], reader, name)
+        usage = self._begin("fit", [left, sp.S.Zero if right is None else right], reader, name)
         others = usage.symbols.keys() - arguments.by_name(parameters, "parameters").keys() - usage.sizes
         if (unknowns := arguments.first_mapping(start)) is not None:
             names = others - set(map(name_of, unknowns))

@@ -3,6 +3,8 @@
 Adjoints go back through the term once, which gives the slopes. Tangents then go forward through the slopes. They stay
 in the form coefficient * gradient(anchor) for as long as all depends on one anchor, such as a squared distance, so a
 chain of functions of it costs one number a step, however many reads the anchor has.
+
+Where a block has more terms than reads, tangents alone give the slopes, in one sweep for all of them.
 """
 
 from collections.abc import Iterator
@@ -30,12 +32,13 @@ def differentiate(output: Output) -> None:
 
 def _differentiate_block(stage: Stage, block: Block, stages: dict[Array, Stage], order: int) -> None:
     items: list[Node] = []
-    for cell, term in block.terms:
+    ahead = _slopes_by_tangents([term for _, term in block.terms])
+    for k, (cell, term) in enumerate(block.terms):
         graph = term.graph
         if stage.is_running:
             before = graph.item(stage.array, cell - 1, kind=term.kind)
             term = before + term if stage.op == "sum" else before * term
-        found = _slopes(term)
+        found = ahead[k] if ahead else _slopes(term)
         # A running stage's read of itself comes first.
         for item in sorted(found, key=lambda item: (item.data is not stage.array, item.data.offset, item.serial)):
             position = (item.args[0] if item.args else graph.integer(0)) + item.data.offset
@@ -45,6 +48,15 @@ def _differentiate_block(stage: Stage, block: Block, stages: dict[Array, Stage],
         tangents = _Tangents(items, [read.slope for read in block.reads])
         for a, read in enumerate(block.reads):
             block.curvatures += [(a, b, value) for b, value in sorted(tangents.gradient(read.slope, a).items())]
+
+
+def _slopes_by_tangents(terms: list[Node]) -> list[dict[Node, tuple[Node, Node]]]:
+    """As ``_slopes`` of each term, if they outnumber their reads. No backward sweep follows, to need their guards."""
+    below = walk(terms, lambda node: node.active and node.op != "item") if len(terms) > 1 else []
+    if not 0 < len(items := [node for node in below if node.active and node.op == "item"]) < len(terms):
+        return []
+    tangents, true = _Tangents(items, terms), terms[0].graph.true
+    return [{items[k]: (true, slope) for k, slope in tangents.gradient(term).items()} for term in terms]
 
 
 def _slopes(term: Node) -> dict[Node, tuple[Node, Node]]:

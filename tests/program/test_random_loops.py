@@ -1,5 +1,6 @@
 """Random nests of sums and products agree with the same formula written out term by term."""
 
+import mpmath
 import numpy as np
 import support as s
 import sympy as sp
@@ -25,6 +26,11 @@ class Formulas:
         limits = (name, *self._limits(indices))
         body = self._term([*(index for index in indices if index != name), name], depth, may_guard=not indices)
         return sp.Product(1 + sp.sin(body) / 2, limits) if self._choose(False, False, True) else sp.Sum(body, limits)
+
+    def family(self, depth):
+        limits = [(s.i, *self._limits([])), (s.j, *self._limits([s.i]))][: self._choose(1, 2)]
+        indices = [limit[0] for limit in limits]
+        return [self._term(indices, depth, may_guard=True) for _ in range(self._choose(1, 3))], limits
 
     def _limits(self, indices):
         a, b = (self._choose(*reversed(indices)) if indices else sp.Integer(2) for _ in range(2))
@@ -74,3 +80,42 @@ def test_random_loops_agree_with_the_written_out_formula(problem):
     for backend in "numpy", "c":
         model = nq.compile(nq.Problem(expr, [v, s.x], parameters=parameters), backend=backend)
         s.assert_matches_written_out(model, expr, [v, s.x], parameters, point)
+
+
+@st.composite
+def families(draw):
+    formulas = Formulas(draw, draw(st.sampled_from(LENGTHS)))
+    return *formulas.family(draw(st.integers(1, 2))), formulas.v
+
+
+def passes(limits, known):
+    if not limits:
+        return [known]
+    (index, *ends), *inner = limits
+    low, high = (int(s.written_out(sp.sympify(end), known)) for end in ends)
+    return [found for step in range(low, high + 1) for found in passes(inner, known | {index.name: np.array(step)})]
+
+
+@settings(max_examples=settings().max_examples // 4)
+@given(families())
+def test_families_of_random_loops_have_the_jacobian_of_their_rows_written_out(family):
+    terms, limits, v = family
+    length = int(v.shape[0])
+    flat = sp.symbols(f"s:{length + 1}")
+    parameters = {key: value for key, value in DATA.items() if sp.Tuple(*terms, *limits).has(key)}
+    arrays = {str(key): np.asarray(value) for key, value in parameters.items()}
+    arrays |= {"v": np.array(flat[:-1], object), "x": np.array(flat[-1], object)}
+    rows = [s.written_out(term, known) for known in passes(limits, arrays) for term in terms]
+    f = sp.lambdify([flat], [*flat[:-1], *rows, flat[-1] ** 2], "mpmath")
+    point, direction = np.random.default_rng(1).uniform(0.2, 1, (2, length + 1))
+    with mpmath.workdps(50):
+        step = mpmath.mpf(10) ** -20
+        ahead, behind = (np.array(f(point + sign * step * direction.astype(object))) for sign in (1, -1))
+        values, slopes = ahead.astype(float), ((ahead - behind) / (2 * step)).astype(float)
+    # The first family makes the Jacobian large and sparse where the variable is long.
+    outputs = [nq.each(v[s.k], (s.k, 0, length - 1)), nq.each(terms, *limits), s.x**2]
+    for backend in "numpy", "c":
+        found, jacobian = nq.compile(nq.Function(outputs, [v, s.x], parameters=parameters), backend).derivatives(point)
+        assert isinstance(jacobian, np.ndarray) == (length < 200)
+        np.testing.assert_allclose(found, values, rtol=1e-10, atol=1e-12)
+        np.testing.assert_allclose(jacobian @ direction, slopes, rtol=1e-10, atol=1e-12)
