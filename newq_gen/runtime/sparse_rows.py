@@ -37,8 +37,8 @@ class OuterProducts:
     ) -> None:
         self._terms.setdefault((left, right), []).append(every_pass(indices, amount, row, at))
 
-    def multiplied_out(self) -> tuple[np.ndarray, np.ndarray]:
-        """The keys, row * width + column, and the values of its entries."""
+    def multiplied_out(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The rows, the columns and the values of its entries."""
         from scipy.sparse import csr_array
 
         def matrix(rows: ListedRows) -> Any:
@@ -53,7 +53,7 @@ class OuterProducts:
             part = part @ matrix(right) if right else part
             whole = whole + (matrix(left).T @ part if left else part)
         whole = (whole + whole.T if self.is_symmetric else whole).tocoo()
-        return whole.row.astype(np.int64) * self.shape[1] + whole.col, whole.data
+        return whole.row, whole.col, whole.data
 
 
 class PatternDraft(OuterProducts):
@@ -61,18 +61,18 @@ class PatternDraft(OuterProducts):
 
     def __init__(self, shape: tuple[int, int], is_symmetric: bool) -> None:
         super().__init__(shape, is_symmetric)
-        self.nests: list[tuple[tuple[int, ...], list[PerPass]]] = []
+        self.nests: list[tuple[tuple[int, ...], list[tuple[np.ndarray, ...]]]] = []
 
     def enter(self, indices: Indices, places: Sequence[tuple[PerPass, PerPass]]) -> None:
         """The rows and columns that each pass of a nest adds to directly."""
-        self.nests.append((shape_of_nest(indices), [row * self.shape[1] + column for row, column in places]))
+        self.nests.append((shape_of_nest(indices), [tuple(np.broadcast_arrays(*place)) for place in places]))
 
-    def keys(self) -> np.ndarray:
-        parts = [np.arange(self.shape[0] * self.is_symmetric) * (self.shape[1] + 1)]
-        parts += [np.ravel(key) for _, keys in self.nests for key in keys]
-        parts += [self.multiplied_out()[0]] if self._terms else []
-        ordered = np.sort(np.concatenate(parts))
-        return ordered[np.diff(ordered, prepend=-1) != 0]
+    def places(self) -> list[np.ndarray]:
+        """The rows and the columns of all the additions: the direct ones first, in turn."""
+        parts = [place for _, places in self.nests for place in places]
+        parts += [(np.arange(self.shape[0] * self.is_symmetric),) * 2]
+        parts += [self.multiplied_out()[:2]] if self._terms else []
+        return [np.concatenate([np.ravel(part[axis]) for part in parts], dtype=np.int32) for axis in (0, 1)]
 
 
 class SparsePattern:
@@ -81,15 +81,20 @@ class SparsePattern:
     def __init__(self, draft: PatternDraft) -> None:
         from scipy.sparse import csr_array
 
-        self.shape, self.is_symmetric, self.keys = draft.shape, draft.is_symmetric, draft.keys()
-        if len(self.keys) > _MOST_ENTRIES:
-            raise ProblemError(f"a sparse matrix can have {_MOST_ENTRIES:,} entries, not {len(self.keys):,}")
-        height, width = self.shape
-        self.indices = (self.keys % width).astype(np.int32)
-        self.indptr = np.searchsorted(self.keys, np.arange(height + 1) * width).astype(np.int32)
-        self.slots = [[np.searchsorted(self.keys, key) for key in keys] for _, keys in draft.nests]
+        (height, width), (rows, columns) = draft.shape, draft.places()
+        keys = np.sort(rows.astype(np.int64) * width + columns)
+        self._keys = keys = keys[np.append(True, keys[1:] != keys[:-1])[: len(keys)]]
+        if len(keys) > _MOST_ENTRIES:
+            raise ProblemError(f"a sparse matrix can have {_MOST_ENTRIES:,} entries, not {len(keys):,}")
+        self.indices = (keys % width).astype(np.int32)
+        self.indptr = np.searchsorted(keys, np.arange(height + 1) * width).astype(np.int32)
+        self._numbered = csr_array((np.arange(len(keys)), self.indices, self.indptr), shape=draft.shape)
+        sizes = [row.size for _, places in draft.nests for row, _ in places]
+        # Asked for so many entries at once, SciPy searches each one's own row, which stays in the cache.
+        slots = np.ravel(self._numbered[rows, columns]) if len(rows) else np.empty(0, int)
+        found = iter(np.split(slots, np.cumsum(sizes, dtype=int)))
+        self.slots = [[next(found).reshape(row.shape)[()] for row, _ in places] for _, places in draft.nests]
         self._nests = [shape for shape, _ in draft.nests]
-        self._template = csr_array((np.zeros(len(self.keys)), self.indices, self.indptr), shape=self.shape)
 
     @cached_property
     def slots_in_turn(self) -> np.ndarray:
@@ -102,9 +107,9 @@ class SparsePattern:
     def matrix(self, entries: np.ndarray, products: OuterProducts | None = None) -> Hessian:
         """A matrix that shares nothing with any other. A copy skips the constructor's checks, which take longer."""
         if products:
-            keys, values = products.multiplied_out()
-            entries[np.searchsorted(self.keys, keys)] += values
-        matrix = copy.copy(self._template)
+            rows, columns, values = products.multiplied_out()
+            entries[np.searchsorted(self._keys, rows.astype(np.int64) * self._numbered.shape[1] + columns)] += values
+        matrix = copy.copy(self._numbered)
         matrix.data, matrix.indices, matrix.indptr = entries, self.indices.copy(), self.indptr.copy()
         return matrix
 
