@@ -26,7 +26,8 @@ def loop(start: Any, stop: Any, *outer: np.ndarray) -> tuple[np.ndarray, ...]:
 
 
 def shape_of_nest(indices: Indices) -> tuple[int, ...]:
-    return indices[0].shape if len(indices) == 1 else np.broadcast(*indices).shape if indices else ()
+    """A nest with one axis has every index in full."""
+    return () if not indices else indices[0].shape if indices[0].ndim == 1 else np.broadcast(*indices).shape
 
 
 def numbered(indices: Indices) -> np.ndarray:
@@ -59,12 +60,12 @@ def summed(amount: PerPass, indices: Indices) -> Any:
 def add_at(target: np.ndarray, position: PerPass, amount: PerPass, indices: Indices) -> None:
     """``target.flat[position] += amount`` in every pass, where several may come to one position."""
     shape = shape_of_nest(indices)
-    if np.shape(amount) != shape:
+    if getattr(amount, "shape", None) != shape:
         amount = np.broadcast_to(amount, shape)
-    if np.shape(position) != shape:
-        own = np.shape(position) or (1,) * len(shape)
+    if position.shape != shape:
+        own = position.shape or (1,) * len(shape)
         amount = amount.sum(tuple(axis for axis, length in enumerate(shape) if own[axis] != length))
-    np.add.at(target.reshape(-1), position.reshape(-1), amount.reshape(-1))
+    np.add.at(target.ravel(), position.ravel(), amount.ravel())
 
 
 def keep_larger(target: np.ndarray, position: PerPass, amount: PerPass, indices: Indices) -> None:
