@@ -17,6 +17,7 @@ from .result import Result
 # A solve on NumPy beats a call of the compiler up to about this many microseconds for one Hessian.
 _SMALL_COST = 2000
 _SMALL_SIZE = 100
+_OF_A_PROBLEM = "variables", "parameters", "bounds", "where", "name"
 
 
 @overload
@@ -28,28 +29,29 @@ def compile(problem: Problem | Function, backend: str = "auto") -> Model | Funct
 
     "auto" is C, or NumPy where there is no compiler or C lacks a function. A named backend never falls back.
     """
-    if isinstance(problem, Function):
-        return FunctionModel(problem, build_engine(problem, backend))
-    return Model(problem, build_engine(require_problem(problem), backend))
+    engine = build_engine(require_problem(problem), backend)
+    return FunctionModel(problem, engine) if isinstance(problem, Function) else Model(problem, engine)
 
 
 def minimize(objective_or_problem: Formula | Problem, start: Starts | None = None, **options: Any) -> Result:
     """Build and solve in one call. ``options`` are those of ``Problem``, ``compile`` and ``Model.solve``."""
     backend = options.pop("backend", "auto")
-    given = {name: options.pop(name) for name in ("variables", "parameters", "bounds", "name") if name in options}
+    given = {name: options.pop(name) for name in _OF_A_PROBLEM if name in options}
+    if isinstance(objective_or_problem, Function):
+        raise ProblemError("a Function has nothing to solve; compile it, or give its outputs to Problem.least_squares")
     if not isinstance(objective_or_problem, Problem):
         problem = Problem(objective_or_problem, start=start, **given)
-    elif given.pop("variables", None) is None:
+    elif all([given.pop("variables", None) is None, given.pop("where", None) is None]):
         problem = objective_or_problem.replaced(start=start, **given)
     else:
-        raise ProblemError("a Problem has its variables already; give them when you make it")
+        raise ProblemError("a Problem has its variables and definitions already; give them when you make it")
     program = build_program(problem)
     backend = "numpy" if backend == "auto" and _is_small(program) else backend
     return Model(problem, build_engine(problem, backend, program)).solve(**options)
 
 
-def require_problem(problem: object) -> Problem:
-    if not isinstance(problem, Problem):
+def require_problem(problem: object) -> Problem | Function:
+    if not isinstance(problem, Problem | Function):
         raise ProblemError(f"expected a Problem, not {type(problem).__name__}; make one with Problem(objective, ...)")
     return problem
 

@@ -1,64 +1,52 @@
 """sympy's own ``diff`` and ``lambdify``: slow, and so independent of the graph that it serves as a cross-check."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import sympy as sp
-from sympy.matrices.expressions.matexpr import MatrixElement
 
 from ..errors import ProblemError
-from ..graph.recursion import Steps, each, memoised
 from ..kinds import KINDS
-from ..problem.problem import Problem
-from ..problem.symbols import unwrapped
+from ..problem.losses import rho
+from ..problem.specification import Specification
 from ..runtime.kernels import Functions, bound_functions, modulus_functions, real_functions
+from .written_out import Writer, refusal
 
 VARIABLE_LIMIT = 40
-# Operations in the formula as a tree, with its sums written out, times the number of variables.
-WORK_LIMIT = 12_000
-_NOT_SMOOTH = (
-    sp.Abs,
-    sp.sign,
-    sp.Max,
-    sp.Min,
-    sp.Heaviside,
-    sp.DiracDelta,
-    sp.floor,
-    sp.ceiling,
-    sp.frac,
-    sp.Mod,
-    sp.Piecewise,
-)
 
 
 class LambdifyBackend:
     """It pickles as the formulas of the derivatives."""
 
-    def __init__(self, problem: Problem, integers: list[str]) -> None:
-        self._kind, self.columns, sigma = problem.kind, problem.columns, problem.sigma_name
+    def __init__(self, problem: Specification, integers: list[str]) -> None:
+        self.kind, self.columns, self.scale, sigma = problem.kind, problem.columns, problem.scale, problem.sigma_name
         if integers:
-            raise _refusal(f"{integers[0]} is a parameter that indexes an array or limits a sum")
+            raise refusal(f"{integers[0]} is a parameter that indexes an array or limits a sum")
         if problem.layout.size > VARIABLE_LIMIT:
-            raise _refusal(f"it has more than {VARIABLE_LIMIT} variables")
-        writer = _Writer(problem)
+            raise refusal(f"it has more than {VARIABLE_LIMIT} variables")
+        writer, z = Writer(problem), sp.Dummy()
         try:
-            sides = list(map(writer.written_out, problem.expressions))
-            terms = list(problem.traits.terms(sides, writer.entry(sigma, ()) if sigma else 1))
-            unknowns = writer.unknowns
-            first = [[term.diff(a) for a in unknowns] for term in terms]
-            second = [[row[i].diff(b) for i in range(len(row)) for b in unknowns[i:]] for row in first]
+            groups, unknowns = writer.terms(), writer.unknowns
+            rows = [row for group in groups for row in group]
+            rows = list(problem.traits.terms(rows, writer.entry(sigma, ()) if sigma else 1))
+            first = [[row.diff(a) for a in unknowns] for row in rows]
+            bent = first if problem.traits.solve else []
+            second = [[row[i].diff(b) for i in range(len(row)) for b in unknowns[i:]] for row in bent]
             self.inputs, self.arguments = list(writer.parameters), [unknowns, list(writer.parameters.values())]
-            self.formulas = [terms], [terms, first, second]
+            self.formulas = [rows], [rows, first, second]
+            self.loss = problem.loss and (z, [rho(problem.loss, z).diff(z, order) for order in range(3)])
+            self.lengths = list(map(len, groups))
             self._lambdify()
-            self.functions(problem.parameters, {"rounding": np.zeros_like})["derivatives"](np.ones(problem.layout.size))
+            with np.errstate(all="ignore"):
+                _Evaluation(self, problem.parameters).rows(np.ones(len(unknowns)))
         except ProblemError:
             raise
         except Exception as error:  # sympy fails in many ways on what it cannot print or differentiate
-            raise _refusal(f"sympy stopped with {type(error).__name__}: {str(error).splitlines()[0]:.200}") from error
+            raise refusal(f"sympy stopped with {type(error).__name__}: {str(error).splitlines()[0]:.200}") from error
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_functions"}
+        return {name: value for name, value in vars(self).items() if name not in ("by_order", "rho")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -66,107 +54,93 @@ class LambdifyBackend:
 
     def functions(self, values: Mapping[str, np.ndarray], generated: Functions) -> Functions:
         """The bounds on rounding are the graph's, as sympy has none."""
-        kind = KINDS[self._kind]
-        inputs = [values[name][(slice(None),) * (name in self.columns) + place] for name, place in self.inputs]
-        rows, size = len(values[self.columns[0]]) if self.columns else 1, len(self.arguments[0])
-        is_squared, weight = kind.is_least_squares, 1 / rows if kind.is_mean else 1
-
-        def evaluated(order: int, x: np.ndarray) -> list[np.ndarray]:
-            """For each order of derivative, an array with one row for each term in each row of the data."""
-            flat = np.array([np.broadcast_to(entry, rows) for entry in self._functions[order](x, inputs)])
-            flat = flat if kind.is_complex else np.where(abs(flat.imag) > 1e-10 * abs(flat.real), np.nan, flat.real)
-            count = len(self.formulas[0][0])
-            parts = np.split(flat, [count, count * (1 + size)])[: 1 + 2 * order]
-            return [part.reshape(count, -1, rows).transpose(0, 2, 1).reshape(count * rows, -1) for part in parts]
-
-        def value(x: np.ndarray) -> float:
-            return np.sum(evaluated(0, x)[0] ** (1 + is_squared)) * weight
-
-        def derivatives(x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-            terms, first, second = evaluated(1, x)
-            adjoints = 2 * terms[:, 0] if is_squared else np.full(len(terms), weight, float)
-            upper = np.zeros((size, size), terms.dtype)
-            upper[np.triu_indices(size)] = adjoints @ second
-            hessian = upper + np.triu(upper, 1).T + (2 * first.T @ first if is_squared else 0)
-            return np.sum(terms ** (1 + is_squared)) * weight, adjoints @ first, hessian
-
-        def residuals(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            with np.errstate(all="ignore"):
-                terms, first, _ = evaluated(1, x)
-            return terms[:, 0], first
-
-        own = {"value": value, "derivatives": derivatives}
-        own |= {"residuals": residuals, "residuals_values": lambda x: evaluated(0, x)[0][:, 0]} if is_squared else {}
+        kind, at = KINDS[self.kind], _Evaluation(self, values)
+        own: dict[str, Callable[..., Any]] = {"value": at.value, "derivatives": at.derivatives} if kind.solve else {}
+        if kind.solve is None or self.loss:
+            own |= {"outputs": at.rows, "outputs_values": at.row_values}
+        if self.loss:
+            own |= {"residuals": at.weighted_rows, "residuals_values": lambda x: at.weighted_rows(x)[0]}
+        elif kind.is_least_squares:
+            own |= {"residuals": at.rows, "residuals_values": at.row_values}
         quiet = bound_functions({name: lambda _, made=made: made for name, made in own.items()}, {})
+        if kind.solve is None:
+            return quiet
         return (modulus_functions if kind.is_complex else real_functions)({**quiet, "rounding": generated["rounding"]})
 
     def _lambdify(self) -> None:
-        self._functions = [
+        self.by_order = [
             sp.lambdify(self.arguments, sp.flatten(formulas), ["scipy", "numpy"], cse=True)
             for formulas in self.formulas
         ]
+        if self.loss:
+            self.rho = sp.lambdify(*self.loss, "numpy")
 
 
-class _Writer:
-    """Writes sums out term by term, with a fresh symbol for each entry of a variable or a parameter."""
+class _Evaluation:
+    """The formulas at one set of parameter values. There is a row for each formula in each row of the data."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.is_real = problem, not problem.traits.is_complex or None
-        self.variables = {
-            (name, place): sp.Dummy(real=self.is_real)
-            for name, shape in problem.layout.shapes.items()
-            for place in np.ndindex(shape)
-        }
-        self.unknowns = list(self.variables.values())
-        self.parameters: dict[tuple[str, tuple[int, ...]], sp.Symbol] = {}
-        self._budget = WORK_LIMIT // len(self.unknowns)
+    def __init__(self, backend: LambdifyBackend, values: Mapping[str, np.ndarray]) -> None:
+        self._backend, self._kind, columns = backend, KINDS[backend.kind], backend.columns
+        self._inputs = [values[name][(slice(None),) * (name in columns) + place] for name, place in backend.inputs]
+        self._repeats, self._size = len(values[columns[0]]) if columns else 1, len(backend.arguments[0])
+        self._weight = 1 / self._repeats if self._kind.is_mean else 1
+        self._firsts = np.cumsum([0, *backend.lengths[:-1]])  # of the rows of each term of a loss
 
-    def written_out(self, expr: sp.Basic) -> sp.Expr:
-        # Every visit has a key of its own: sympy will treat the result as a tree, so its size as one is what counts.
-        visits = iter(range(2**62))
-        result = memoised(self._steps, key=lambda task: next(visits))((expr, {})).doit()
-        for part in result.atoms(*_NOT_SMOOTH):
-            if not part.free_symbols.isdisjoint(self.unknowns):
-                raise _refusal(f"{type(part).__name__} is not smooth")
-        return result
+    def row_values(self, x: np.ndarray) -> np.ndarray:
+        return self._evaluated(0, x)[0][:, 0]
 
-    def entry(self, name: str, place: tuple[int, ...]) -> sp.Expr:
-        if name in self.problem.sizes:
-            return sp.Integer(self.problem.sizes[name])
-        if (name, place) in self.variables:
-            return self.variables[name, place]
-        is_real = None if np.iscomplexobj(self.problem.parameters[name]) else True
-        return self.parameters.setdefault((name, place), sp.Dummy(real=is_real))
+    def rows(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        rows, first, _ = self._evaluated(1, x)
+        return rows[:, 0], first
 
-    def _steps(self, task: tuple[sp.Basic, dict[sp.Basic, sp.Integer]]) -> Steps:
-        expr, indices = task
-        expr = unwrapped(expr)
-        self._budget -= 1
-        if self._budget < 0:
-            raise _refusal("it is too large when written out")
-        if isinstance(expr, sp.Symbol):
-            return indices[expr] if expr in indices else self.entry(expr.name, ())
-        if isinstance(expr, sp.Float):
-            return sp.Float(expr, 20)  # lambdify prints as many digits as a number has, and 15 lose the last bits
-        if isinstance(expr, sp.Indexed | MatrixElement) and hasattr(expr.args[0], "name"):
-            place = yield from each((index, indices) for index in expr.args[1:])
-            return self.entry(expr.args[0].name, tuple(map(int, place)))
-        if isinstance(expr, sp.MatrixExpr):
-            raise _refusal("it has a matrix expression")
-        if isinstance(expr, sp.Piecewise):
-            for pair in expr.args:  # a condition on indices alone is settled before its branch is read
-                if (condition := (yield pair.cond, indices)) is sp.true:
-                    return (yield pair.expr, indices)
-                if condition is not sp.false:
-                    break
-        if isinstance(expr, sp.Sum | sp.Product):
-            *inner, (index, low, high) = expr.limits
-            body = expr.func(expr.function, *inner) if inner else expr.function
-            low, high = yield from each([(low, indices), (high, indices)])
-            terms = yield from each((body, {**indices, unwrapped(index): sp.Integer(k)}) for k in range(low, high + 1))
-            return (sp.Add if isinstance(expr, sp.Sum) else sp.Mul)(*terms)
-        return expr.func(*(yield from each((arg, indices) for arg in expr.args))) if expr.args else expr
+    def value(self, x: np.ndarray) -> float:
+        return self._total(self.row_values(x))
 
+    def derivatives(self, x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        column, first, second = self._evaluated(1, x)
+        rows, size = column[:, 0], self._size
+        adjoints, squares = np.full(len(rows), self._weight, float), np.zeros((size, size))
+        if self._backend.loss:
+            _, _, slope, bend = self._loss(rows)
+            halves = np.add.reduceat(column * first, self._firsts)  # of the gradient of each term's squared length
+            slope = np.repeat(slope, self._backend.lengths)
+            adjoints = 2 * slope * rows
+            squares = 2 * (slope * first.T) @ first + 4 * (bend * halves.T) @ halves / self._backend.scale**2
+        elif self._kind.is_least_squares:
+            adjoints, squares = 2 * rows, 2 * first.T @ first
+        upper = np.zeros((size, size), rows.dtype)
+        upper[np.triu_indices(size)] = adjoints @ second
+        return self._total(rows), adjoints @ first, upper + np.triu(upper, 1).T + squares
 
-def _refusal(reason: str) -> ProblemError:
-    return ProblemError(f"the lambdify backend is for small, smooth formulas, and not for this one: {reason}")
+    def weighted_rows(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each term's rows times w = √(ρ(z)/z), and their Jacobian."""
+        (rows, first), lengths = self.rows(x), self._backend.lengths
+        z, value, slope, _ = self._loss(rows)
+        weight = np.where(z == 0, 1, np.sqrt(value / z))
+        growth = np.where(z == 0, 0, (slope - weight**2) / (weight * z * self._backend.scale**2))
+        gradients = growth[:, None] * np.add.reduceat(rows[:, None] * first, self._firsts)  # of the weights
+        weight = np.repeat(weight, lengths)
+        return weight * rows, weight[:, None] * first + rows[:, None] * np.repeat(gradients, lengths, axis=0)
+
+    def _total(self, rows: np.ndarray) -> float:
+        if self._backend.loss:
+            return np.sum(self._loss(rows)[1]) * self._backend.scale**2
+        return np.sum(rows ** (1 + self._kind.is_least_squares)) * self._weight
+
+    def _loss(self, rows: np.ndarray) -> list[np.ndarray]:
+        """For each term, z and then ρ, ρ' and ρ'' there."""
+        z = np.add.reduceat(rows**2, self._firsts) / self._backend.scale**2
+        return [z, *self._backend.rho(z)]
+
+    def _evaluated(self, order: int, x: np.ndarray) -> list[np.ndarray]:
+        """An array for each order of derivative."""
+        count, repeats = len(self._backend.formulas[0][0]), self._repeats
+        flat = np.array([np.broadcast_to(entry, repeats) for entry in self._backend.by_order[order](x, self._inputs)])
+        if not self._kind.is_complex:
+            flat = np.where(abs(flat.imag) > 1e-10 * abs(flat.real), np.nan, flat.real)
+        parts = np.split(flat, [count, count * (1 + self._size)])[: 1 + 2 * order]
+        lengths = [len(part) // count for part in parts]
+        return [
+            part.reshape(count, length, repeats).transpose(0, 2, 1).reshape(count * repeats, length)
+            for part, length in zip(parts, lengths, strict=True)
+        ]

@@ -9,8 +9,10 @@ import numpy as np
 from ..engine import build_engine
 from ..errors import ProblemError
 from ..graph.nodes import walk
-from ..problem.problem import Problem
+from ..problem.specification import Specification
 from ..program.build import build_program
+from ..program.program import OBJECTIVE, OUTPUTS
+from ..runtime.kernels import Functions
 from ..solver.objective import Objective
 from .differences import Differences, take_differences
 
@@ -26,13 +28,16 @@ _RANDOM_DIRECTIONS = 3
 _ENTRYWISE_SIZE = 10
 # A quantity that cancels, like the gradient at a minimum, is measured against this much of the derivatives.
 _FLOOR = 1e-5
+# An output that is constant by an identity, like the length of a rotated vector, is measured against the others.
+_ROUNDING = 1e-6
+_TINY = np.finfo(float).tiny
 
 
 class Verdict(NamedTuple):
-    """A backend's largest relative errors in the value, the gradient and the Hessian, or why it was skipped."""
+    """A backend's largest relative errors in each of the quantities, or why it was skipped."""
 
     backend: str
-    errors: tuple[float, float, float] | None
+    errors: tuple[float, ...] | None
     reason: str = ""
 
     @property
@@ -47,6 +52,7 @@ class Check(NamedTuple):
     points: list[np.ndarray]
     directions: int  # random ones at each point; 0 if every entry was checked
     notes: list[str]
+    quantities: tuple[str, ...]
 
     @property
     def success(self) -> bool:
@@ -54,10 +60,11 @@ class Check(NamedTuple):
         return "ok" in statuses and "failed" not in statuses
 
 
-def check_backends(problem: Problem, backends: Sequence[str] = BACKENDS) -> Check:
+def check_backends(problem: Specification, backends: Sequence[str] = BACKENDS) -> Check:
     """Check at the problem's first few starts and at a point near the first, which is free of their symmetries."""
     problem, notes = _with_fewer_rows(problem)
-    blocks = [block for _, block in build_program(problem).objective.blocks]
+    program, is_function = build_program(problem), problem.traits.solve is None
+    blocks = [block for _, block in program.outputs[OUTPUTS if is_function else OBJECTIVE].blocks]
     operations = sum(block.passes * len(walk([term for _, term in block.terms])) for block in blocks) + 1
     if operations > OPERATION_LIMIT:
         raise ProblemError(
@@ -65,14 +72,17 @@ def check_backends(problem: Problem, backends: Sequence[str] = BACKENDS) -> Chec
             f"{OPERATION_LIMIT:,}; check a smaller instance of it"
         )
     size, affordable = problem.layout.size, _EFFORT / operations
-    is_entrywise = size <= _ENTRYWISE_SIZE and 2 * size * (size + 1) <= affordable
-    count = size * (size + 1) // 2 if is_entrywise else int(np.clip(affordable / 2, 1, _RANDOM_DIRECTIONS))
-    objective, random = build_engine(problem, "numpy").bind().objective, np.random.default_rng(0)
+    entries = size if is_function else size * (size + 1) // 2
+    is_entrywise = size <= _ENTRYWISE_SIZE and 4 * entries <= affordable
+    count = entries if is_entrywise else int(np.clip(affordable / 2, 1, _RANDOM_DIRECTIONS))
+    bound, random = build_engine(problem, "numpy", program).bind(), np.random.default_rng(0)
+    value = bound.functions["outputs_values"] if is_function else bound.objective.value
+    subject = "the function" if is_function else "the objective"
 
     def sample(x: np.ndarray) -> Differences | str:
-        if not np.isfinite(objective.value(x)):
+        if not np.isfinite(value(x)).all():
             return "finite"
-        directions = _entrywise(size) if is_entrywise else random.standard_normal((count, size))
+        directions = _entrywise(size)[:count] if is_entrywise else random.standard_normal((count, size))
         found = take_differences(problem, problem.parameters, x, directions * np.where(x == 0, 1, abs(x)))
         return found if found.is_smooth else "smooth"
 
@@ -80,7 +90,7 @@ def check_backends(problem: Problem, backends: Sequence[str] = BACKENDS) -> Chec
     starts = [_inside(problem, start) for start in problem.starts]
     for number, x in enumerate(starts[: int(np.clip(affordable / count - 1, 0, _MOST_STARTS))], 1):
         if isinstance(found := sample(x), str):
-            notes.append(f"Start {number} is left out: the objective is not {found} there.")
+            notes.append(f"Start {number} is left out: {subject} is not {found} there.")
         else:
             samples.append((x, found))
     for x in _generic_points(problem, starts, random):
@@ -88,12 +98,13 @@ def check_backends(problem: Problem, backends: Sequence[str] = BACKENDS) -> Chec
             samples.append((x, found))
             break
     if not samples:
-        raise ProblemError("found no point where the objective is finite and smooth; give one with --start")
+        raise ProblemError(f"found no point where {subject} is finite and smooth; give one with --start")
     verdicts = [_verdict(problem, backend, samples) for backend in backends]
-    return Check(verdicts, [x for x, _ in samples], 0 if is_entrywise else count, notes)
+    quantities = ("value", "Jacobian") if is_function else ("value", "gradient", "Hessian")
+    return Check(verdicts, [x for x, _ in samples], 0 if is_entrywise else count, notes, quantities)
 
 
-def _with_fewer_rows(problem: Problem) -> tuple[Problem, list[str]]:
+def _with_fewer_rows(problem: Specification) -> tuple[Specification, list[str]]:
     rows, most = len(problem.parameters[problem.columns[0]]) if problem.columns else 0, _FIT_ROWS + problem.layout.size
     if not problem.traits.has_data or rows <= most:
         return problem, []
@@ -107,11 +118,13 @@ def _entrywise(size: int) -> np.ndarray:
     return np.array([*axes, *(a + b for a, b in itertools.combinations(axes, 2))])
 
 
-def _inside(problem: Problem, x: np.ndarray) -> np.ndarray:
+def _inside(problem: Specification, x: np.ndarray) -> np.ndarray:
     return x if problem.bounds is None else np.clip(x, *problem.bounds)
 
 
-def _generic_points(problem: Problem, starts: list[np.ndarray], random: np.random.Generator) -> Iterator[np.ndarray]:
+def _generic_points(
+    problem: Specification, starts: list[np.ndarray], random: np.random.Generator
+) -> Iterator[np.ndarray]:
     """Ever closer to the first start, and then of various sizes and signs, for the objective's domain is unknown."""
     size = problem.layout.size
     for start, spread in itertools.product(starts[:1], [1e-1, 1e-2, 1e-4]):
@@ -121,14 +134,29 @@ def _generic_points(problem: Problem, starts: list[np.ndarray], random: np.rando
             yield _inside(problem, scale * random.uniform(low, 0.9, size))
 
 
-def _verdict(problem: Problem, backend: str, samples: list[tuple[np.ndarray, Differences]]) -> Verdict:
+def _verdict(problem: Specification, backend: str, samples: list[tuple[np.ndarray, Differences]]) -> Verdict:
     try:
-        objective = build_engine(problem, backend).bind().objective
+        bound = build_engine(problem, backend).bind()
     except ProblemError as refusal:
         return Verdict(backend, None, str(refusal))
     with np.errstate(all="ignore"):
-        value, gradient, hessian = np.max([relative_errors(objective, *sample) for sample in samples], axis=0).tolist()
-    return Verdict(backend, (value, gradient, hessian))
+        errors = [
+            relative_errors(bound.objective, *sample)
+            if problem.traits.solve
+            else output_errors(bound.functions, *sample)
+            for sample in samples
+        ]
+    return Verdict(backend, tuple(np.max(errors, axis=0).tolist()))
+
+
+def output_errors(functions: Functions, x: np.ndarray, exact: Differences) -> list[float]:
+    """Of a function's value and Jacobian. Each output is measured against its own size."""
+    values, jacobian = functions["outputs"](x)
+    steepest = abs(exact.slopes).max(axis=0)
+    floor = _FLOOR * np.maximum(steepest, abs(exact.curvatures).max(axis=0)) + _ROUNDING * steepest.max() + _TINY
+    of_values = abs(np.array([values, functions["outputs_values"](x)]) - exact.value) / (abs(exact.value) + floor)
+    of_slopes = np.maximum(abs((jacobian @ exact.directions.T).T - exact.slopes) - exact.uncertainty, 0)
+    return [float(of_values.max()), float((of_slopes / (steepest + floor)).max())]
 
 
 def relative_errors(objective: Objective, x: np.ndarray, exact: Differences) -> list[float]:
@@ -141,9 +169,9 @@ def relative_errors(objective: Objective, x: np.ndarray, exact: Differences) -> 
         gradients.append(2 * residuals @ jacobian)
     directions = exact.directions.T
     curvatures = (directions * (hessian @ directions)).sum(axis=0)
-    floor = _FLOOR * max(abs(exact.slopes).max(), abs(exact.curvatures).max()) + np.finfo(float).tiny
+    floor = _FLOOR * max(abs(exact.slopes).max(), abs(exact.curvatures).max()) + _TINY
 
-    def error(ours: object, theirs: np.ndarray | float, allowance: float) -> float:
+    def error(ours: object, theirs: np.ndarray | float, allowance: np.ndarray | float) -> float:
         return float(np.maximum(abs(np.array(ours) - theirs).max() - allowance, 0) / (np.max(np.abs(theirs)) + floor))
 
     return [

@@ -10,8 +10,6 @@ from .output import print_json, print_table
 if TYPE_CHECKING:
     from ..check.backends import Check
 
-_QUANTITIES = ("value", "gradient", "hessian")
-
 
 @click.command()
 @options.problem_options
@@ -26,6 +24,7 @@ _QUANTITIES = ("value", "gradient", "hessian")
 def command(backends: tuple[str, ...], as_json: bool, **source: Any) -> int:
     """Test each backend's value, gradient and Hessian against 120-digit differences of the formula.
 
+    For a FILE that defines a function, test its value and Jacobian.
     The points are the problem's starts, if it has any, and one drawn at random.
 
     \b
@@ -34,9 +33,9 @@ def command(backends: tuple[str, ...], as_json: bool, **source: Any) -> int:
       newq-gen check -e "x^y + erf(x*y)" --start x=2,y=3
     """
     from ..check.backends import BACKENDS, check_backends
-    from .source import read_problem
+    from .source import read_source
 
-    check = check_backends(read_problem(**source), list(dict.fromkeys(backends or BACKENDS)))
+    check = check_backends(read_source(**source), list(dict.fromkeys(backends or BACKENDS)))
     (_print_document if as_json else _print_report)(check)
     return 0 if check.success else 1
 
@@ -44,7 +43,11 @@ def command(backends: tuple[str, ...], as_json: bool, **source: Any) -> int:
 def _print_document(check: "Check") -> None:
     rows = [
         {"backend": verdict.backend, "status": verdict.status}
-        | (dict(zip(_QUANTITIES, verdict.errors, strict=True)) if verdict.errors else {"reason": verdict.reason})
+        | (
+            dict(zip(map(str.lower, check.quantities), verdict.errors, strict=True))
+            if verdict.errors
+            else {"reason": verdict.reason}
+        )
         for verdict in check.verdicts
     ]
     print_json({"success": check.success, "backends": rows, "points": check.points, "notes": check.notes})
@@ -57,7 +60,7 @@ def _print_report(check: "Check") -> None:
     directions = f", along {check.directions} random direction{'s' * (check.directions > 1)}" * bool(check.directions)
     print(f"Relative errors against 120-digit differences at {points}{directions}:\n")
     rows = [(v.backend, v.status, *(f"{error:.1e}" for error in v.errors or ())) for v in check.verdicts]
-    print_table(["backend", "status", "value", "gradient", "Hessian"], rows, left=["backend", "status"])
+    print_table(["backend", "status", *check.quantities], rows, left=["backend", "status"])
     notes = [*check.notes, *(f"Skipped {v.backend}: {v.reason}." for v in check.verdicts if v.errors is None)]
     if any(verdict.status == "failed" for verdict in check.verdicts):
         notes.append(

@@ -90,7 +90,7 @@ def lower_problem(problem: Specification) -> Formula:
         formula.objective = families[0].terms[0]
         require_holomorphic(formula.objective)
         return formula
-    families = [_real(family, kind) for family in families]
+    families = [_real(family, problem) for family in families]
     if problem.columns:
         sigma = read(problem.sigma_name, []) if problem.sigma_name else graph.one
         families = [Family((rows,), list(kind.terms([family.terms[0] for family in families], sigma)))]
@@ -107,13 +107,12 @@ def lower_problem(problem: Specification) -> Formula:
     return formula
 
 
-def _real(family: Family, kind: ProblemKind) -> Family:
-    """A complex residual is two rows. Anything else must be real."""
-    if kind.is_least_squares and not (kind.seeks_zero or kind.has_data):
+def _real(family: Family, problem: Specification) -> Family:
+    if problem.splits_complex:
         parts = map(real_and_imaginary, family.terms)
         terms = [part for pair in parts for part in (pair[:1] if pair[1].is_const(0) else pair)]
         return Family(family.loops, terms)
-    return Family(family.loops, [real_value(term, kind.subject, family.loops) for term in family.terms])
+    return Family(family.loops, [real_value(term, problem.traits.subject, family.loops) for term in family.terms])
 
 
 def _sum_of_squares(families: list[Family], loss: str | None, scale: float) -> tuple[Node, list[Family]]:

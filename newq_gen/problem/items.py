@@ -24,6 +24,8 @@ class Item(NamedTuple):
     parts: tuple[Part, ...]
     shape: Shape
     axes: int = 0  # how many of those of ``shape`` come from the limits of a family
+    # If it is a family only by its free ``Idx``s: their limits, and the item inside them.
+    implied: "tuple[list[Limit], Item] | None" = None
 
 
 class Items:
@@ -38,11 +40,12 @@ class Items:
         if isinstance(item, Each):
             return self._each(item, scope)
         if isinstance(item, tuple):
-            return _joined([self.read(entry, scope) for entry in item])
+            entries = [self.read(entry, scope) for entry in item]
+            return (scope and _sharing_limits(entries)) or _joined(entries)
         first = len(self.expressions)
         found = self._entries(item, scope)
         free = self._free_limits(self.expressions[first:], scope)
-        return _looped(free, found) if free else found
+        return _implied(free, found) if free else found
 
     def _each(self, family: Each, scope: Scope) -> Item:
         inside = dict(scope)
@@ -115,6 +118,18 @@ def _joined(items: Sequence[Item]) -> Item:
     if len(shapes) != 1 or any(item.axes or FLAT in item.shape for item in items):
         return Item(parts, (FLAT,))
     return Item(parts, (len(items), *shapes.pop()))
+
+
+def _sharing_limits(items: Sequence[Item]) -> Item | None:
+    """In the item of a family, a list whose entries all leave the same ``Idx``s free is one item for them too."""
+    implied = [item.implied for item in items if item.implied]
+    if not implied or len(implied) < len(items) or any(limits != implied[0][0] for limits, _ in implied):
+        return None
+    return _implied(implied[0][0], _joined([inner for _, inner in implied]))
+
+
+def _implied(limits: list[Limit], item: Item) -> Item:
+    return _looped(limits, item)._replace(implied=(limits, item))
 
 
 def _looped(limits: Sequence[Limit], item: Item) -> Item:

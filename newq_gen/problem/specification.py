@@ -55,6 +55,11 @@ class Specification:
         return self.families or tuple(range(len(self.expressions)))
 
     @property
+    def splits_complex(self) -> bool:
+        """Whether a complex residual is two rows, its real and imaginary parts. If not, it is refused."""
+        return self.traits.is_least_squares and not (self.traits.seeks_zero or self.traits.has_data)
+
+    @property
     def traits(self) -> ProblemKind:
         return KINDS[self.kind]
 

@@ -37,7 +37,7 @@ def index_checks(families: Sequence[Family]) -> list[Check]:
             continue
         for index, length in zip(node.args, node.data.shape, strict=True):
             if lowest(index, loops) < 0 or highest(index - length, loops) >= 0:
-                name = "a literal array" if node.data.role == "table" else node.data.name
+                name = "a literal array" if node.data.role == node.data.name == "table" else node.data.name
                 fault = guard & ((index < 0) | ~(index < length))
                 reaches = "is" if index.op == "const" else f"{describe(index, 30)} reaches"
                 hint = "" if index.op != "select" else " (-1 stands for an index that is not a whole number)"

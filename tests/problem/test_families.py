@@ -171,7 +171,7 @@ BAD = {
     "a complex output": (lambda: Function(each(v[i] + sp.I * i, (i, 0, 5)), [v]), "an output is complex"),
     "a mapping": (lambda: Function({"x": x}, [x]), "not dict"),
     "nothing": (lambda: Problem.least_squares([], [x]), "there are no residuals"),
-    "an empty family": (lambda: Function(each(v[i], (i, 1, 0)), [v]), "no (rows|outputs)"),
+    "an empty family": (lambda: Function(each(v[i], (i, 1, 0)), [v]), "the limits give 0"),
     "sides of two shapes": (
         lambda: Problem.equations(sp.Eq(sp.Matrix([x, y]), sp.Matrix([[1, 2]]), evaluate=False)),
         r"one shape, not \(2, 1\) and \(1, 2\)",
