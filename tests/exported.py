@@ -49,6 +49,18 @@ def equations():
     return nq.Problem.equations(["x^2 + y^2 = 4", "exp(x) + y = 1"], start=[1, -1])
 
 
+def family():
+    u = sp.IndexedBase("u", shape=(8,))
+    inside = nq.each(2 * u[i] - u[i - 1] - u[i + 1] - sp.exp(u[i]) / 49, (i, 1, "last"))
+    return nq.Problem.equations([u[0], inside, u[7]], start={u: 0}, parameters={"last": 6})
+
+
+def robust(loss="cauchy"):
+    site, sites = sp.IndexedBase("site"), np.random.default_rng(0).standard_t(2, (20, 2))
+    offsets = nq.each([x - site[i, 0], x + y - site[i, 1]], (i, 0, 19))
+    return nq.Problem.least_squares(offsets, start=[0, 0], parameters={site: sites}, loss=loss)
+
+
 def roots():
     return nq.Problem.roots(z**3 * sp.exp(z) - sp.Symbol("c"), start=1 + 1j, parameters={"c": 2 + 1j})
 
@@ -69,5 +81,5 @@ def expectation():
     return nq.Problem.expectation("(x - noise)^2 + x^4", {"noise": stats.norm(1, scale=0.1)}, batch=50, start=0)
 
 
-WITHOUT_SCIPY = [plain, bounded, loops, edges, rolled, large_data, fit, equations, roots]
+WITHOUT_SCIPY = [plain, bounded, loops, edges, rolled, large_data, fit, equations, family, robust, roots]
 WITH_SCIPY = [sparse, special, expectation]

@@ -154,7 +154,8 @@ def output_errors(functions: Functions, x: np.ndarray, exact: Differences) -> li
     values, jacobian = functions["outputs"](x)
     steepest = abs(exact.slopes).max(axis=0)
     floor = _FLOOR * np.maximum(steepest, abs(exact.curvatures).max(axis=0)) + _ROUNDING * steepest.max() + _TINY
-    of_values = abs(np.array([values, functions["outputs_values"](x)]) - exact.value) / (abs(exact.value) + floor)
+    both = np.array([values.ravel(), functions["outputs_values"](x).ravel()])
+    of_values = abs(both - exact.value) / (abs(exact.value) + floor)
     of_slopes = np.maximum(abs((jacobian @ exact.directions.T).T - exact.slopes) - exact.uncertainty, 0)
     return [float(of_values.max()), float((of_slopes / (steepest + floor)).max())]
 

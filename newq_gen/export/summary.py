@@ -2,26 +2,43 @@
 
 import textwrap
 
+import numpy as np
+
 from ..backends.names import comment_text
 from ..layout import listing
-from ..problem.problem import Problem
+from ..problem.specification import Specification
 from ..program.program import Program
 
-_WIDTH = 112
+WIDTH = 112
 
 
-def summary(problem: Problem, program: Program) -> list[str]:
+def summary(problem: Specification, program: Program, with_solver: bool) -> list[str]:
     """Lines that are safe inside a comment or a docstring."""
-    title = f"{problem.name[:80]}: a" if problem.name else "A"
-    lines = [comment_text(f"{title} standalone New Q-Newton solver."), "", problem.traits.task, ""]
+    kind, title = problem.traits, f"{problem.name[:80]}: a" if problem.name else "A"
+    if with_solver:
+        what, task = " standalone New Q-Newton solver", kind.task
+    elif kind.solve is None:
+        what, task = " vector function, with its exact Jacobian", kind.task
+    else:
+        what, task = "n objective, with its exact gradient and Hessian", f"The objective is{_made_of(problem)}"
+    lines = [comment_text(f"{title}{what}."), "", task, ""]
     for formula in program.formula.statement:
-        lines += _filled(formula, "    ")
+        lines += _filled(formula, "    " * (1 + formula.startswith(" ")))
     lines += ["", *_filled(f"Variables, in the order of x: {_with_shapes(problem.layout.shapes)}.")]
     if problem.layout.is_complex:
         lines.append("x holds the real part and then the imaginary part, and the objective is the squared modulus.")
     if shapes := {name: array.shape for name, array in problem.parameters.items()}:
         lines += _filled(f"Parameters: {_with_shapes(shapes)}.")
+    if fixed := {f"{name} = {v}" if np.ndim(v) == 0 else name: np.shape(v) for name, v in problem.sizes.items()}:
+        lines += _filled(f"Fixed in this file: {_with_shapes(fixed)}.")
     return lines
+
+
+def _made_of(problem: Specification) -> str:
+    kind = problem.traits
+    if kind.is_least_squares:
+        return " the sum of the squared residuals of" if problem.loss is None else " the total loss of"
+    return " the mean, over one batch, of" if kind.is_mean else " the squared modulus of" * kind.is_complex
 
 
 def _with_shapes(shapes: dict[str, tuple[int, ...]]) -> str:
@@ -32,5 +49,5 @@ def _with_shapes(shapes: dict[str, tuple[int, ...]]) -> str:
 
 def _filled(text: str, margin: str = "") -> list[str]:
     return textwrap.wrap(
-        comment_text(text), _WIDTH, initial_indent=margin, subsequent_indent=margin, break_on_hyphens=False
+        comment_text(text.lstrip()), WIDTH, initial_indent=margin, subsequent_indent=margin, break_on_hyphens=False
     )

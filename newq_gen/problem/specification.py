@@ -109,6 +109,13 @@ class Specification:
             }
         return other
 
+    def with_fixed(self, names: Sequence[str]) -> Self:
+        """A copy in which these parameters are constants."""
+        other = copy.copy(self)
+        other.sizes = self.sizes | {name: _fixed(name, self.parameters[name]) for name in names}
+        other.parameters = {name: value for name, value in self.parameters.items() if name not in names}
+        return other
+
     def _begin_rows(
         self, kind: str, given: object, parameters: ByName | None, where: Definitions | None, name: str | None
     ) -> tuple[Usage, Shape]:
@@ -200,7 +207,7 @@ class Specification:
 def _fixed(name: str, value: np.ndarray) -> Any:
     """A plain number, or an array; whole if it can be."""
     if np.iscomplexobj(value) or not np.isfinite(value).all():
-        raise ProblemError(f"{name} is in a limit of a family, so it must be real and finite")
+        raise ProblemError(f"{name} is in a limit or an index, so it must be real and finite")
     value = value.astype(np.int64 if np.all((value == np.rint(value)) & (abs(value) <= 2**53)) else float)
     return value if value.ndim else value.item()
 

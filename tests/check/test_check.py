@@ -8,7 +8,7 @@ from scipy.optimize import rosen, rosen_der, rosen_hess
 from support import ROSENBROCK, ab_numpy, ab_with_sums, i, j, x, y
 
 import newq_gen as nq
-from newq_gen.check.backends import check_backends, relative_errors
+from newq_gen.check.backends import check_backends, output_errors, relative_errors
 from newq_gen.check.differences import take_differences
 from newq_gen.engine import build_engine
 
@@ -67,6 +67,10 @@ PROBLEMS = {
     "equations": lambda: nq.Problem.equations(["x^2 + y^2 = 25", "x - y = 1"], start=[4, 3]),
     "roots": lambda: nq.Problem.roots("z^3 - a/z", parameters={"a": 1j}, start=1 + 2j),
     "an expectation": lambda: nq.Problem.expectation(sp.cosh(x - y), {y: scipy.stats.norm()}, batch=20),
+    "families": lambda: nq.Problem.equations([x - 1, nq.each(v[j] * v[i] - x, (j, 0, i), (i, 0, 4))]),
+    "a loss": lambda: nq.Problem.least_squares(nq.each([x * v[i], sp.exp(sp.I * x) - i], (i, 0, 4)), loss="huber"),
+    "a function": lambda: nq.Function([3, 1e9 * x, sp.log(x), nq.each(v[i] * x**i, (i, 0, 4))], [x, v]),
+    "a constant by an identity": lambda: nq.Function([x * y, sp.sin(x * y) ** 2 + sp.cos(x * y) ** 2], [x, y]),
     "sparse": lambda: chain(600),
 }  # fmt: skip
 
@@ -74,7 +78,7 @@ PROBLEMS = {
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_right_derivatives_pass(name):
     (verdict,) = check_backends(PROBLEMS[name](), ["numpy"]).verdicts
-    assert max(verdict.errors) < 1e-12
+    assert max(verdict.errors) < (1e-9 if "identity" in name else 1e-12)
 
 
 @pytest.mark.parametrize("size", [2, 40])
@@ -91,6 +95,20 @@ def test_one_wrong_entry_is_caught_in_its_own_column(size, order):
     exact = take_differences(problem, {}, point, random.normal(size=(3, size)))
     errors = relative_errors(dataclasses.replace(objective, derivatives=wrong), point, exact)
     assert [error > 1e-8 for error in errors] == [k == order for k in range(3)]
+
+
+@pytest.mark.parametrize("order", [0, 1])
+def test_a_small_output_is_measured_against_its_own_size(order):
+    function, point = nq.Function([1e4 * x * y, sp.sin(x + y)], [x, y]), np.array([0.3, 0.4])
+    functions = build_engine(function, "numpy").bind().functions
+
+    def wrong(at):
+        parts = functions["outputs"](at)
+        parts[order].flat[-1] *= 1 + 1e-6
+        return parts
+
+    errors = output_errors({**functions, "outputs": wrong}, point, take_differences(function, {}, point, np.eye(2)))
+    assert [error > 1e-8 for error in errors] == [k == order for k in range(2)]
 
 
 def test_a_formula_that_loses_its_digits_fails():

@@ -14,7 +14,8 @@ from support import PROJECT, STRICT_C, ExportedC, i, x
 
 import newq_gen as nq
 from newq_gen.backends.native_source import solver_source
-from newq_gen.export.c import DATA_LIMIT, SOLVER_LIMIT
+from newq_gen.export.c import SOLVER_LIMIT
+from newq_gen.export.c_data import DATA_LIMIT
 
 KINDS = {make.__name__: make for make in exported.WITHOUT_SCIPY}
 
@@ -40,7 +41,17 @@ def test_the_program_solves_as_the_model_does(folder, kind):
     assert "status: minimum" in printed
     assert list(map(float, re.findall(r" = (\S+)", printed))) == pytest.approx(want.x, abs=1e-9)
     errors = list(map(float, re.findall(r"\+/- (\S+)", printed)))
-    assert errors == pytest.approx(list((want.errors or {}).values()), rel=0.01)
+    assert errors == pytest.approx(list((want.errors or {}).values()) * (kind != "robust"), rel=0.01)
+
+
+def test_least_squares_has_a_covariance_unless_it_has_a_loss(folder, tmp_path):
+    assert "_covariance(" not in (folder / "robust.h").read_text()
+    nq.generate(exported.robust("linear"), tmp_path / "squares.c")
+    run("cc", *STRICT_C, "-DNEWQ_MAIN", "squares.c", "-o", "squares", "-lm", cwd=tmp_path)
+    errors = list(map(float, re.findall(r"\+/- (\S+)", run("./squares", cwd=tmp_path))))
+    sites = exported.robust().parameters["site"]
+    variance = np.sum((sites - sites.mean(axis=0)) ** 2) / 38 / 20  # of each mean; y is their difference
+    assert errors == pytest.approx(np.sqrt([variance, 2 * variance]), rel=0.01)
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("ziglang"), reason="needs the extra cc")

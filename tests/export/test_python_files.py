@@ -37,6 +37,10 @@ def test_a_module_agrees_with_the_model(folder, kind):
     assert module.value(point) == model.value(point)
     np.testing.assert_array_equal(module.gradient(point), model.gradient(point))
     assert not abs(module.hessian(point) - model.hessian(point)).max()
+    assert hasattr(module, "residuals") == hasattr(module, "jacobian") == KINDS[kind]().traits.is_least_squares
+    if hasattr(module, "residuals"):
+        np.testing.assert_array_equal(module.residuals(point), model.residuals(point))
+        assert not abs(module.jacobian(point) - model.jacobian(point)).max()
 
 
 def test_modules_need_numpy_alone_and_their_results_pickle(folder):
@@ -81,7 +85,9 @@ def test_no_two_embedded_definitions_share_a_name():
             elif isinstance(statement, ast.Assign | ast.AnnAssign):
                 for name in re.findall(r"\w+", re.split("[:=]", ast.unparse(statement))[0]):
                     homes[name].append(path.name)
-    for name in "value", "gradient", "hessian", "derivatives", "solve", "_kernels", "_explain", "_objective":
+    templates = "".join(path.read_text(encoding="utf-8") for path in PROJECT.glob("templates/*.py.jinja"))
+    kernels = "value gradient derivatives rounding residuals residuals_values outputs outputs_values"
+    for name in {*re.findall(r"^(?:def )?(\w+)(?:\(| = )", templates, re.M), *(f"_{each}" for each in kernels.split())}:
         homes[name].append("the template")
     del homes["KIND"]  # which no solver reads
     assert not {name: paths for name, paths in homes.items() if len(paths) > 1}
@@ -92,8 +98,8 @@ def test_no_two_embedded_definitions_share_a_name():
     [
         ("def _repr_html_", set()),
         ("class TableParameters", {"fit"}),
-        ("class GaussNewton", {"fit", "equations"}),
-        ("class EquationsRun", {"equations"}),
+        ("class GaussNewton", {"fit", "equations", "robust", "family"}),
+        ("class EquationsRun", {"equations", "family"}),
         ("class RootRun", {"roots"}),
         ("class SparsePattern", {"sparse"}),
     ],

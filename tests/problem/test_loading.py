@@ -26,6 +26,8 @@ def test_a_file_sees_its_neighbours_and_names_its_problem(tmp_path):
     [
         (b"x = 1\n", "does not define `problem`"),
         (b"problem = 'x^2'\n", "must be a Problem, not str"),
+        (b"import sympy\nfunction = sympy.Function('f')\n", "newq_gen's Function"),
+        (b"import newq_gen\nproblem = newq_gen.Function('x', 'x')\n", "call a Function `function`"),
         (b"import sympy\n\nproblem = (\n", "line 3: SyntaxError"),
         (b"def f():\n    return 1 / 0\n\nf()\n", "line 2: ZeroDivisionError"),
         (b"import no_such_module\n", "line 1: ModuleNotFoundError"),
