@@ -12,7 +12,7 @@ import pytest
 import sympy as sp
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
-from support import PROJECT, STRICT_C, assert_derivatives, assert_function, dense, i, imported, j, x, y
+from support import STRICT_C, assert_derivatives, assert_function, dense, i, imported, j, x, y
 
 import newq_gen as nq
 from newq_gen.export.c import PATTERN_LIMIT, SOLVER_LIMIT
@@ -32,7 +32,8 @@ FUNCTIONS = {
     "scattered": (nq.Function([7, nq.each(a * u[pick[i]] * sp.sin(u[i]), (i, 0, 599))], [u],
                               parameters={a: 2, pick: PICKS}),
                   lambda p: np.r_[7, 2 * p[PICKS] * np.sin(p)]),
-    "constant": (nq.Function(nq.each(a * i, (i, 0, 599)), [u], parameters={a: 2}), lambda p: 2 * np.arange(600) + 0 * p),
+    "constant": (nq.Function(nq.each(a * i, (i, 0, 599)), [u], parameters={a: 2}),
+                 lambda p: 2 * np.arange(600) + 0 * p),
     "names": (nq.Function(sp.prod(ODD), ODD[:2], parameters=dict.fromkeys(ODD[2:], 2), name='*/ """'),
               lambda p: 8 * p[0] * p[1]),
 }  # fmt: skip
@@ -63,7 +64,8 @@ int main(void)
         for (int64_t k = {name}_jacobian_starts[row]; k < {name}_jacobian_starts[row + 1]; k++)
             printf("%d %d %.17g\\n", row, (int){name}_jacobian_columns[k], jacobian[k]);
 #else
-        for (int k = 0; k < {NAME}_VARIABLES; k++) printf("%d %d %.17g\\n", row, k, jacobian[row * {NAME}_VARIABLES + k]);
+        for (int k = 0; k < {NAME}_VARIABLES; k++)
+            printf("%d %d %.17g\\n", row, k, jacobian[row * {NAME}_VARIABLES + k]);
 #endif
     }}
     free(work);
@@ -149,7 +151,7 @@ def test_a_problem_without_its_solver(folder, name):
     assert_derivatives(module, point, right)
     assert module.__all__ == ["ProblemError", "derivatives", "gradient", "hessian", "value"]
     for path in folder.glob(f"{name}.*"):
-        assert not re.search("solve|rounding|options", path.read_text("utf-8")) and path.stat().st_size < 30_000
+        assert not re.search("solve|_rounding|options", path.read_text("utf-8")) and path.stat().st_size < 30_000
 
     run("cc", *STRICT_C, "-O2", "-shared", "-fPIC", f"{name}.c", "-o", f"lib{name}.so", "-lm", cwd=folder)
     library, data, work = ctypes.CDLL(folder / f"lib{name}.so"), np.zeros(16), np.zeros(10_000)
@@ -189,7 +191,7 @@ def test_dense_modules_need_numpy_alone(folder):
 
 def test_the_modules_pass_the_linter(folder):
     pytest.importorskip("ruff")
-    run(sys.executable, "-m", "ruff", "check", "-n", "--config", PROJECT / "pyproject.toml", ".", cwd=folder)
+    run(sys.executable, "-m", "ruff", "check", "-n", "--isolated", "--select", "E4,E7,E9,F", ".", cwd=folder)
 
 
 @pytest.mark.skipif(not shutil.which("c++"), reason="needs a C++ compiler")

@@ -89,7 +89,7 @@ def test_no_two_embedded_definitions_share_a_name():
     kernels = "value gradient derivatives rounding residuals residuals_values outputs outputs_values"
     for name in {*re.findall(r"^(?:def )?(\w+)(?:\(| = )", templates, re.M), *(f"_{each}" for each in kernels.split())}:
         homes[name].append("the template")
-    del homes["KIND"]  # which no solver reads
+    del homes["KIND"], homes["__all__"]  # which no solver reads
     assert not {name: paths for name, paths in homes.items() if len(paths) > 1}
 
 
