@@ -74,8 +74,12 @@ class Lowering:
     def loop(self, scope: Scope, symbol: sp.Symbol, first: sp.Expr, last: sp.Expr) -> tuple[Loop, Scope]:
         """The loop of a family, and the scope inside it."""
         index, where = self._new_index(symbol.name, scope), f"the family over {symbol.name}"
-        start = _limit(self.within(scope, first), where, is_upper=False)
-        stop = _limit(self.within(scope, last), where, is_upper=True) + 1
+        ends = self.within(scope, first), self.within(scope, last)
+        for end in ends:
+            if not end.varies and (end.has_loop or not (end.free or end.op == "const")):
+                cause = "holds a loop; give its value as a parameter" if end.has_loop else "reads outside an array"
+                raise ProblemError(f"the limit {describe(end)} of {where} {cause}")
+        start, stop = _limit(ends[0], where, is_upper=False), _limit(ends[1], where, is_upper=True) + 1
         return Loop(index, start, stop), scope.binding(symbol, self.graph.call("real", index))
 
     def _steps(self, task: tuple[sp.Basic, Scope]) -> Steps:

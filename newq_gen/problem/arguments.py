@@ -67,8 +67,10 @@ def resolve(key: Any, usage: Usage, what: str) -> sp.Basic:
 
 
 def choose_variables(variables: object, start: object, usage: Usage, taken: set[str]) -> list[sp.Basic]:
+    indices = usage.indices | usage.family_indices
+    remedy = "give a start or a value" if variables is None else "add to the variables, or give a value"
     if variables is None:
-        variables = first_mapping(start) or _default_variables(usage, taken | usage.indices | usage.limits.keys())
+        variables = first_mapping(start) or _default_variables(usage, taken | indices | usage.limits.keys())
     elif isinstance(variables, str) or is_named(variables) or is_function_of_time(variables):
         variables = [variables]
     elif isinstance(variables, set | frozenset):
@@ -86,7 +88,7 @@ def choose_variables(variables: object, start: object, usage: Usage, taken: set[
             raise ProblemError(f"the variable {symbol.name} is listed twice")
         chosen[symbol.name] = symbol
     if missing := sorted(usage.symbols.keys() - chosen.keys() - taken, key=natural_order):
-        if loose := [name for name in missing if name in usage.indices]:
+        if loose := [name for name in missing if name in indices]:
             raise ProblemError(
                 f"no value for {loose[0]}, which is an index that is left free: make a family with "
                 f"each(item, ({loose[0]}, first, last)), put it in a Sum, or give it a value among the parameters"
@@ -98,7 +100,7 @@ def choose_variables(variables: object, start: object, usage: Usage, taken: set[
                 "give it among the parameters"
             )
         hint = _function_hint(missing, usage) or _loop_hint(missing[0], usage)
-        raise ProblemError(f"no value for {listing(missing)}: give a start or a value among the parameters{hint}")
+        raise ProblemError(f"no value for {listing(missing)}: {remedy} among the parameters{hint}")
     if not chosen:
         raise ProblemError("the problem has no variables")
     return list(chosen.values())
@@ -117,6 +119,8 @@ def _function_hint(missing: Sequence[str], usage: Usage) -> str:
 
 
 def _loop_hint(name: str, usage: Usage) -> str:
+    if name in usage.family_indices:
+        return f" ({name} is also the index of a family: is it used outside it, or with other assumptions?)"
     for loop in usage.loops:
         kind = type(loop).__name__
         if any(name == limits[0].name for limits in loop.limits):

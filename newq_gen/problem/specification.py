@@ -196,7 +196,7 @@ class Specification:
     def _fix_limits(self, usage: Usage, declared: Mapping[str, sp.Basic], values: Mapping[str, np.ndarray]) -> None:
         """The number of rows cannot change, so the parameters in the limits of families join the sizes."""
         for index, *ends in limits_in(self.families):
-            usage.indices.update([index.name] * (not index.is_Dummy))
+            usage.family_indices.update([index.name] * (not index.is_Dummy))
             for name in find_usage(ends).symbols.keys() & usage.symbols.keys() - self.sizes.keys():
                 usage.limits.setdefault(name, index.name)
                 if name in values:

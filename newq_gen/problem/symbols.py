@@ -23,7 +23,8 @@ class Usage:
     symbols: dict[str, sp.Basic] = field(default_factory=dict)
     sizes: set[str] = field(default_factory=set)  # in the shape of an array
     ordered: set[str] = field(default_factory=set)  # in an index, a limit or a comparison, so never complex
-    indices: set[str] = field(default_factory=set)  # an Idx, or a scalar that indexes an array or a family
+    indices: set[str] = field(default_factory=set)  # an Idx, or a scalar that indexes an array
+    family_indices: set[str] = field(default_factory=set)
     limits: dict[str, str] = field(default_factory=dict)  # in a limit of a family, with the name of its index
     loops: list[sp.Expr] = field(default_factory=list)  # every Sum and Product
     calls: set[sp.Expr] = field(default_factory=set)  # undefined functions of a symbol that is free throughout

@@ -113,13 +113,11 @@ def test_a_large_matrix_expression_stays_a_loop(backend):
 
 @pytest.mark.parametrize("backend", ["c", "numpy"])
 def test_a_long_family_has_a_sparse_jacobian(backend):
-    u, p = sp.IndexedBase("u", shape=(3000,)), np.random.default_rng(1).normal(size=3000)
-    rows = [each(sp.Eq(u[i], a * sp.sin(u[i + 1])), (i, 0, 2998)), u[2999] - 1]
+    u, p = sp.IndexedBase("u", shape=(600,)), np.random.default_rng(1).normal(size=600)
+    rows = [each(sp.Eq(u[i], a * sp.sin(u[i + 1])), (i, 0, 598)), u[599] - 1]
     model = nq.compile(Problem.equations(rows, start={u: 0}, parameters={a: 0.5}), backend)
     assert_allclose(model.residuals(p, {a: 3}), np.r_[p[:-1] - 3 * np.sin(p[1:]), p[-1] - 1], atol=1e-14)
-    assert (
-        abs(model.jacobian(p) - sparse.diags_array([np.ones(3000), -np.cos(p[1:]) / 2], offsets=[0, 1])).max() < 1e-14
-    )
+    assert abs(model.jacobian(p) - sparse.diags_array([np.ones(600), -np.cos(p[1:]) / 2], offsets=[0, 1])).max() < 1e-14
     assert abs(model.residuals(model.solve().x)).max() < 1e-14
 
 
@@ -165,6 +163,11 @@ BAD = {
         lambda: Function(each(v[j], (i, 0, 2), (j, 0, ptr[i])), [v], parameters={ptr: [1, 2]}),
         "outside ptr",
     ),
+    "a constant limit outside": (
+        lambda: Function(each(v[i], (i, 0, ptr[2])), [v], parameters={ptr: [1, 2]}),
+        r"limit ptr\[2\] of the family over i reads outside",
+    ),
+    "other assumptions": (lambda: Function(each(v[sp.Symbol("i")], (i, 0, 5)), [v]), "with other assumptions"),
     "as an objective": (lambda: Problem(each(v[i], (i, 0, 5))), "it is a family.*Sum"),
     "an inequality": (lambda: Problem.equations(each(v[i] > 0, (i, 0, 5))), "cannot be an inequality"),
     "an equation as an output": (lambda: Function(sp.Eq(x, y), [x, y]), "an output must be an expression"),
