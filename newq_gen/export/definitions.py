@@ -68,7 +68,7 @@ def definition_of(statement: ast.stmt, lines: Lines) -> Definition:
             case ast.FunctionDef(name):
                 part = _part(member, lines)
                 parts.append(part._replace(member="" if name.startswith("__") else name, text="\n" + part.text))
-            case ast.Assign([ast.Name(name)]) if not statement.bases:
+            case ast.Assign([ast.Name(name)]) if not (statement.bases or name.startswith("__")):
                 parts.append(_part(member, lines)._replace(member=name))
             case _:
                 parts.append(_part(member, lines))
