@@ -71,6 +71,13 @@ def sparse():
     return nq.Problem(wells, start={u: np.linspace(0.5, 2, 3000)})
 
 
+def chain():
+    """Least squares with a sparse Jacobian."""
+    u = sp.IndexedBase("u", shape=(300,))
+    links = nq.each([sp.sinh(u[i + 1] - u[i]) - sp.cos(i), u[i] / 10], (i, 0, 298))
+    return nq.Problem.least_squares(links, start={u: 0})
+
+
 def special():
     return nq.Problem(sp.besselj(1, x) + sp.gamma(y), start=[5, 1])
 
@@ -82,4 +89,4 @@ def expectation():
 
 
 WITHOUT_SCIPY = [plain, bounded, loops, edges, rolled, large_data, fit, equations, family, robust, roots]
-WITH_SCIPY = [sparse, special, expectation]
+WITH_SCIPY = [sparse, chain, special, expectation]

@@ -16,13 +16,13 @@ from ..loops.patterns import pattern_kernel, structural_parameters
 from ..problem.specification import Specification
 from ..program.build import build_program
 from ..program.program import OUTPUTS, Program
+from ..program.sparsity import DENSE_LIMIT
 from ..result import Status
 from .c_data import constant, filled, member_of, string
 from .summary import summary
 
 SOLVER_LIMIT = 2000  # variables; the solver is dense
 PATTERN_LIMIT = 5_000_000  # rows, and entries, of a sparse Jacobian, whose pattern is written into the file
-_ENTRY_LIMIT = 2**31 - 1  # of a dense Jacobian; their number is an enumerator
 _LABEL_LIMIT = 24  # variables that the program prints by name
 
 Fields = dict[str, Any]  # of the templates
@@ -56,6 +56,8 @@ def _require_exportable(problem: Specification, stem: str, with_solver: bool) ->
             f"the exported C solver is dense and takes up to {SOLVER_LIMIT:,} variables, but this problem has "
             f"{problem.layout.size:,}; write a .py file instead"
         )
+    if problem.traits.solve:
+        _require_at_most(problem.layout.size, DENSE_LIMIT, "variables, since its Hessian is dense")
     if not stem.isprintable() or re.search(r"""["'\\]|\?\?""", stem):
         raise ProblemError(f"C cannot include a header named {stem + '.h'!r}; choose a plainer name")
 
@@ -111,7 +113,6 @@ def _add_jacobian(fields: Fields, function: Specification, program: Program) -> 
             fields["constants"].append(
                 constant("int64_t", f"{fields['prefix']}_jacobian_{name}", array, is_public=True)
             )
-    _require_at_most(entries, _ENTRY_LIMIT, "entries of a dense Jacobian")
     fields |= {"entries": entries, "pattern": pattern, "shape": program.shape}
 
 

@@ -23,7 +23,7 @@ def summary(problem: Specification, program: Program, with_solver: bool) -> list
         what, task = "n objective, with its exact gradient and Hessian", f"The objective is{_made_of(problem)}"
     lines = [comment_text(f"{title}{what}."), "", task, ""]
     for formula in program.formula.statement:
-        lines += _filled(formula, "    " * (1 + formula.startswith(" ")))
+        lines += _filled(formula, "    " * (1 + formula.startswith(" ")), hang="  ")
     lines += ["", *_filled(f"Variables, in the order of x: {_with_shapes(problem.layout.shapes)}.")]
     if problem.layout.is_complex:
         lines.append("x holds the real part and then the imaginary part, and the objective is the squared modulus.")
@@ -47,7 +47,11 @@ def _with_shapes(shapes: dict[str, tuple[int, ...]]) -> str:
     )
 
 
-def _filled(text: str, margin: str = "") -> list[str]:
+def _filled(text: str, margin: str = "", hang: str = "") -> list[str]:
     return textwrap.wrap(
-        comment_text(text.lstrip()), WIDTH, initial_indent=margin, subsequent_indent=margin, break_on_hyphens=False
+        comment_text(text.lstrip()),
+        WIDTH,
+        initial_indent=margin,
+        subsequent_indent=margin + hang,
+        break_on_hyphens=False,
     )

@@ -6,12 +6,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..result import Result
+from ..result import DeferredResult, Result
 
 
 def result_document(result: Result, trace: bool = False, **more: object) -> dict[str, object]:
     document = {name: getattr(result, name) for name in ("status", "success", "fun", "x", "values", "nit", "message")}
-    for name in "errors", "covariance", "hits":
+    is_large = isinstance(result, DeferredResult)  # its covariance would be dense, where all else was sparse
+    for name in ("errors", "hits") if is_large else ("errors", "covariance", "hits"):
         if getattr(result, name, None) is not None:
             document[name] = getattr(result, name)
     if trace:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support import PROJECT
 
 POLAR = "import newq_gen as nq\nfunction = nq.Function(['a*r*cos(t)', 'r*t'], ['r', 't'], parameters={'a': 1})\n"
 SQUARES = "import newq_gen as nq\nproblem = nq.Problem.least_squares(['x - 1', 'x - 3', 'y - x'], start=[0, 0])\n"
@@ -28,6 +29,11 @@ def test_named_quantities_in_the_other_commands(run):
     np.savetxt("line.csv", np.c_[t, 2 * t], delimiter=",", header="t,y", comments="")
     fitted = run("fit", "line.csv", "y = rise", "--where", "rise = E*t", "--start", "E=1", "--json")
     assert fitted.json["values"] == pytest.approx({"E": 2})
+
+
+def test_sparse_least_squares_reports_errors_but_no_dense_covariance(run):
+    document = run("solve", PROJECT / "problems/pose_graph.py", "--backend", "numpy", "--json").json
+    assert document["success"] and np.shape(document["errors"]["pose"]) == (400, 3) and "covariance" not in document
 
 
 def test_a_file_has_its_own_definitions(run):

@@ -167,6 +167,9 @@ def test_a_problem_without_its_solver(folder, name):
 def test_the_solvers_limit_on_variables_goes_with_it(tmp_path):
     w = sp.IndexedBase("w", shape=(SOLVER_LIMIT + 1,))
     assert nq.generate(nq.Problem(sp.Sum(w[i] ** 4, (i, 0, SOLVER_LIMIT))), tmp_path / "w.c", solver=False).exists()
+    w = sp.IndexedBase("w", shape=(16_001,))
+    with pytest.raises(nq.ProblemError, match="up to 16,000 variables, since its Hessian is dense"):
+        nq.generate(nq.Problem(w[0] ** 4), tmp_path / "w.c", solver=False)
 
 
 def test_a_pattern_too_large_for_a_file_is_refused(tmp_path):

@@ -31,7 +31,8 @@ def folder(tmp_path_factory):
 def test_a_module_agrees_with_the_model(folder, kind):
     module, model = imported(folder / f"{kind}.py"), nq.compile(KINDS[kind](), backend="numpy")
     ours, theirs = module.solve(seed=1), model.solve(seed=1)
-    assert ours.success and (ours.status, ours.nit, ours.errors) == (theirs.status, theirs.nit, theirs.errors)
+    assert ours.success and (ours.status, ours.nit) == (theirs.status, theirs.nit)
+    np.testing.assert_equal(ours.errors, theirs.errors)
     np.testing.assert_array_equal(ours.x, theirs.x)
     point = ours.x + 0.25
     assert module.value(point) == model.value(point)
@@ -98,10 +99,10 @@ def test_no_two_embedded_definitions_share_a_name():
     [
         ("def _repr_html_", set()),
         ("class TableParameters", {"fit"}),
-        ("class GaussNewton", {"fit", "equations", "robust", "family"}),
+        ("class GaussNewton", {"fit", "equations", "robust", "family", "chain"}),
         ("class EquationsRun", {"equations", "family"}),
         ("class RootRun", {"roots"}),
-        ("class SparsePattern", {"sparse"}),
+        ("class SparsePattern", {"sparse", "chain"}),
     ],
 )
 def test_a_module_holds_only_what_it_uses(folder, definition, kinds):
