@@ -55,6 +55,11 @@ class Specification:
         return self.families or tuple(range(len(self.expressions)))
 
     @property
+    def splits_complex(self) -> bool:
+        """Whether a complex residual is two rows, its real and imaginary parts. If not, it is refused."""
+        return self.traits.is_least_squares and not (self.traits.seeks_zero or self.traits.has_data)
+
+    @property
     def traits(self) -> ProblemKind:
         return KINDS[self.kind]
 
@@ -102,6 +107,13 @@ class Specification:
             other.parameters = {
                 name: np.array(value) for name, value in other.parameter_table().merged(parameters).items()
             }
+        return other
+
+    def with_fixed(self, names: Sequence[str]) -> Self:
+        """A copy in which these parameters are constants."""
+        other = copy.copy(self)
+        other.sizes = self.sizes | {name: _fixed(name, self.parameters[name]) for name in names}
+        other.parameters = {name: value for name, value in self.parameters.items() if name not in names}
         return other
 
     def _begin_rows(
@@ -184,7 +196,7 @@ class Specification:
     def _fix_limits(self, usage: Usage, declared: Mapping[str, sp.Basic], values: Mapping[str, np.ndarray]) -> None:
         """The number of rows cannot change, so the parameters in the limits of families join the sizes."""
         for index, *ends in limits_in(self.families):
-            usage.indices.update([index.name] * (not index.is_Dummy))
+            usage.family_indices.update([index.name] * (not index.is_Dummy))
             for name in find_usage(ends).symbols.keys() & usage.symbols.keys() - self.sizes.keys():
                 usage.limits.setdefault(name, index.name)
                 if name in values:
@@ -195,7 +207,7 @@ class Specification:
 def _fixed(name: str, value: np.ndarray) -> Any:
     """A plain number, or an array; whole if it can be."""
     if np.iscomplexobj(value) or not np.isfinite(value).all():
-        raise ProblemError(f"{name} is in a limit of a family, so it must be real and finite")
+        raise ProblemError(f"{name} is in a limit or an index, so it must be real and finite")
     value = value.astype(np.int64 if np.all((value == np.rint(value)) & (abs(value) <= 2**53)) else float)
     return value if value.ndim else value.item()
 

@@ -31,12 +31,17 @@ def folder(tmp_path_factory):
 def test_a_module_agrees_with_the_model(folder, kind):
     module, model = imported(folder / f"{kind}.py"), nq.compile(KINDS[kind](), backend="numpy")
     ours, theirs = module.solve(seed=1), model.solve(seed=1)
-    assert ours.success and (ours.status, ours.nit, ours.errors) == (theirs.status, theirs.nit, theirs.errors)
+    assert ours.success and (ours.status, ours.nit) == (theirs.status, theirs.nit)
+    np.testing.assert_equal(ours.errors, theirs.errors)
     np.testing.assert_array_equal(ours.x, theirs.x)
     point = ours.x + 0.25
     assert module.value(point) == model.value(point)
     np.testing.assert_array_equal(module.gradient(point), model.gradient(point))
     assert not abs(module.hessian(point) - model.hessian(point)).max()
+    assert hasattr(module, "residuals") == hasattr(module, "jacobian") == KINDS[kind]().traits.is_least_squares
+    if hasattr(module, "residuals"):
+        np.testing.assert_array_equal(module.residuals(point), model.residuals(point))
+        assert not abs(module.jacobian(point) - model.jacobian(point)).max()
 
 
 def test_modules_need_numpy_alone_and_their_results_pickle(folder):
@@ -81,9 +86,11 @@ def test_no_two_embedded_definitions_share_a_name():
             elif isinstance(statement, ast.Assign | ast.AnnAssign):
                 for name in re.findall(r"\w+", re.split("[:=]", ast.unparse(statement))[0]):
                     homes[name].append(path.name)
-    for name in "value", "gradient", "hessian", "derivatives", "solve", "_kernels", "_explain", "_objective":
+    templates = "".join(path.read_text(encoding="utf-8") for path in PROJECT.glob("templates/*.py.jinja"))
+    kernels = "value gradient derivatives rounding residuals residuals_values outputs outputs_values"
+    for name in {*re.findall(r"^(?:def )?(\w+)(?:\(| = )", templates, re.M), *(f"_{each}" for each in kernels.split())}:
         homes[name].append("the template")
-    del homes["KIND"]  # which no solver reads
+    del homes["KIND"], homes["__all__"]  # which no solver reads
     assert not {name: paths for name, paths in homes.items() if len(paths) > 1}
 
 
@@ -92,10 +99,10 @@ def test_no_two_embedded_definitions_share_a_name():
     [
         ("def _repr_html_", set()),
         ("class TableParameters", {"fit"}),
-        ("class GaussNewton", {"fit", "equations"}),
-        ("class EquationsRun", {"equations"}),
+        ("class GaussNewton", {"fit", "equations", "robust", "family", "chain"}),
+        ("class EquationsRun", {"equations", "family"}),
         ("class RootRun", {"roots"}),
-        ("class SparsePattern", {"sparse"}),
+        ("class SparsePattern", {"sparse", "chain"}),
     ],
 )
 def test_a_module_holds_only_what_it_uses(folder, definition, kinds):
