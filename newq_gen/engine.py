@@ -48,6 +48,7 @@ class Blueprint(NamedTuple):
     has_sigma: bool
     lambdified: "LambdifyBackend | None"
     footprint: Footprint
+    loss: tuple[str, float] | None
     loss_terms: Sequence[tuple[int, int]]
 
 
@@ -62,7 +63,8 @@ def build_engine(problem: Specification, backend: str = "auto", program: Program
         lambdified = LambdifyBackend(problem, program.formula.integers)
     parts = problem.layout, parameters, problem.starts, problem.bounds, problem.sampler, problem.sigma_name is not None
     footprint = footprint_of(program, problem)
-    blueprint = Blueprint(problem.kind, problem.name, Code(program), *parts, lambdified, footprint, program.loss_terms)
+    losses = (problem.loss, problem.scale) if problem.loss else None, program.loss_terms
+    blueprint = Blueprint(problem.kind, problem.name, Code(program), *parts, lambdified, footprint, *losses)
     return Engine(blueprint, backend)
 
 
@@ -118,6 +120,7 @@ class Engine:
                 bounds=self.bounds,
                 explain=functools.partial(self.numpy.explain, own),
                 has_sigma=blueprint.has_sigma,
+                loss=blueprint.loss,
                 loss_terms=blueprint.loss_terms,
                 plans=self._plans,
             )

@@ -10,6 +10,7 @@ from .layout import Layout, listing
 from .result import Result, Status
 from .solver.least_squares.covariance import dense_sandwich
 from .solver.objective import Objective
+from .solver.outcomes import AT_FLAT_MINIMUM
 
 _STRONG_CORRELATION = 0.9
 _MOST_CORRELATIONS = 6
@@ -110,6 +111,9 @@ def with_errors(fit: FitResult, objective: Objective, inverse: np.ndarray, freed
     if objective.loss_terms:
         with np.errstate(all="ignore"):
             fit.has_loss, inverse = True, dense_sandwich(objective, fit.x, fit.hess, inverse, fit.degrees_of_freedom)
+        # J's rank, by which the solver went, does not show that a loss is level.
+        if fit.status == Status.MINIMUM and np.isinf(inverse.diagonal()).any():
+            _, fit.status, fit.message = AT_FLAT_MINIMUM
     variance = residual_variance(fit)
     if variance * sum(inverse.diagonal().tolist()) < math.inf:
         fit.covariance = variance * inverse

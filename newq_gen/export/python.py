@@ -109,7 +109,8 @@ def _data(problem: Specification, parameters: Parameters, source: NumpySource, s
         if program.is_sparse:
             constants["_PLANS"], known["plans"] = "{}", "_PLANS"
         known |= {"has_sigma": "True"} if problem.sigma_name else {}
-        known |= {"loss_terms": literal(list(program.loss_terms))} if program.loss_terms else {}
+        if problem.loss:
+            known |= {"loss": literal((problem.loss, problem.scale)), "loss_terms": literal(list(program.loss_terms))}
     drawn = problem.columns if sampler else ()
     settings = {name: getattr(parameters, name, None) for name in ("integers", "sizes", "columns", "sigma", "unknowns")}
     return render(

@@ -8,7 +8,8 @@ from ..runtime.solving import Methods, complete
 from ..runtime.solving_sparse import complete_deferring
 from ..solver.host import Host
 from ..solver.least_squares.equations import EquationsRun
-from ..solver.least_squares.sparse_runs import SparseEquationsRun, SparseHost
+from ..solver.least_squares.sparse_host import SparseHost
+from ..solver.least_squares.sparse_runs import SparseEquationsRun
 from ..solver.objective import Objective
 from ..solver.options import Options
 from .kind import ProblemKind

@@ -9,7 +9,8 @@ from ..runtime.solving_sparse import complete_deferring
 from ..solver.host import Host
 from ..solver.least_squares.covariance import SparseCovariance
 from ..solver.least_squares.fit import FitRun
-from ..solver.least_squares.sparse_runs import SparseFitRun, SparseHost
+from ..solver.least_squares.sparse_host import SparseHost
+from ..solver.least_squares.sparse_runs import SparseFitRun
 from ..solver.objective import Objective
 from ..solver.options import Options
 from ..squares_result import SparseSquaresResult, finish_squares

@@ -79,7 +79,7 @@ class Schur:
         self._tile_blocks, tile_groups = np.divmod(np.r_[keys, 0], groups)
         self._tile_rows = (self._tile_blocks[:, None] + blocks * np.arange(height)).ravel()
         targets = np.repeat(tile_groups * width, height)[:, None] + np.arange(width)
-        pattern = targets.ravel().astype(np.int32), np.arange(0, targets.size + 1, width, np.int32)
+        pattern = targets.ravel().astype(np.int32), np.arange(0, targets.size + 1, width, dtype=np.int32)
         self._strip = csr_array((np.ones(targets.size, bool), *pattern), (len(targets), groups * width))
         self._turned_strip = self._strip.T
         self._inner_slots = self._inner_slots % height * blocks + self._inner_slots // height

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .blocks import Schur, schur_plan
-from .patterns import Inverse, Plans, coordinates, hubs_and_others, with_places, plan_for, with_entries
+from .patterns import Inverse, Plans, coordinates, hubs_and_others, plan_for, with_entries, with_places
 from .superlu import dominant_lu, pivoted_lu
 from .symmetric import Symmetric
 from .thin import Qdldl, has_qdldl

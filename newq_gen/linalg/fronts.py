@@ -5,6 +5,7 @@ about as much as the factor. No library that we can depend on has that, or a spa
 """
 
 from collections import Counter
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -70,13 +71,14 @@ class Fronts:
         rows = rows[np.argsort(leading, kind="stable")]
         ends = np.r_[0, np.cumsum(np.bincount(leading, minlength=self._order.size))]
         pinned, null = np.full(self._order.size, False), np.zeros(self._order.size)
+        self._roots: list[np.ndarray] = []
         generic, passed, self._blocks = np.random.default_rng(0).uniform(0.5, 1, null.size), _Contributions(), []
         for k, front in enumerate(self._fronts):
             count, parts = front.width, [_dense_rows(rows, ends[front.own.start], ends[front.own.stop], front.members)]
             for members, block in passed.pop(k, []):
                 parts.append(np.zeros((len(block), front.members.size)))
                 parts[-1][:, np.searchsorted(front.members, members)] = block
-            triangle = np.linalg.qr(np.vstack([*parts, np.zeros((count, front.members.size))]), mode="r")
+            triangle = np.asarray(np.linalg.qr(np.vstack([*parts, np.zeros((count, front.members.size))]), mode="r"))
             turn, head, pivots = qr(triangle[:count, :count], pivoting=True)
             rank, tail = int((abs(head.diagonal()) > cutoff).sum()), turn.T @ triangle[:count, count:]
             root, dropped = np.zeros((count, rank)), front.own.start + pivots[rank:]
@@ -84,6 +86,7 @@ class Fronts:
                 root[pivots[:rank]] = solve_triangular(head[:rank, :rank], np.eye(rank))
             null[front.own] = -root @ (head[:rank, rank:] @ generic[dropped])
             pinned[dropped], null[dropped] = True, generic[dropped]
+            self._roots.append(root)
             self._blocks.append((root @ root.T, root @ tail[:rank]))
             passed.setdefault(front.parent, []).append(
                 (front.later, np.vstack([tail[rank:], triangle[count:, count:]]))
@@ -109,20 +112,29 @@ class Fronts:
             passed.setdefault(front.parent, []).append((front.later, complement))
 
     def inverse_diagonal(self) -> np.ndarray:
-        diagonal, known = np.empty(self._order.size, self._blocks[0][0].dtype), {}
-        children = Counter(front.parent for front in self._fronts)
-        for k in reversed(range(len(self._fronts))):
-            front, (inverse, response), later = self._fronts[k], self._blocks[k], np.zeros((0, 0))
-            if front.parent >= 0:
-                places = np.searchsorted(self._fronts[front.parent].members, front.later)
-                later, children[front.parent] = known[front.parent][np.ix_(places, places)], children[front.parent] - 1
-                if not children[front.parent]:
-                    del known[front.parent]
+        diagonal, known = np.empty(self._order.size, self._blocks[0][0].dtype), dict[int, np.ndarray]()
+        for k, places, is_parent in self._downwards(known):
+            front, (inverse, response) = self._fronts[k], self._blocks[k]
+            later = known[front.parent][np.ix_(places, places)] if places.size else np.zeros((0, 0))
             across = -response @ later
             own = inverse - across @ response.T
             diagonal[front.own] = own.diagonal()
-            if children[k]:
+            if is_parent:
                 known[k] = np.block([[own, across], [across.T, later]])
+        return diagonal[self._places]
+
+    def gram_inverse_diagonal(self) -> Variables:
+        """The same after ``eliminate_gram``, with each block of the inverse held as S S', which keeps J's digits."""
+        diagonal, known = np.empty(self._order.size), dict[int, np.ndarray]()
+        for k, places, is_parent in self._downwards(known):
+            front, root, response = self._fronts[k], self._roots[k], self._blocks[k][1]
+            later = known[front.parent][places] if places.size else np.zeros((0, 0))
+            if later.shape[1] > 2 * len(later):
+                later = np.asarray(np.linalg.qr(later.T, mode="r")).T
+            own = np.hstack([root, -response @ later])
+            diagonal[front.own] = (own * own).sum(axis=1)
+            if is_parent:
+                known[k] = np.vstack([own, np.pad(later, [(0, 0), (root.shape[1], 0)])])
         return diagonal[self._places]
 
     def inverse(self) -> np.ndarray:
@@ -132,6 +144,19 @@ class Fronts:
         for front, (inverse, response) in zip(self._fronts[::-1], self._blocks[::-1], strict=True):
             whole[front.own] = inverse @ whole[front.own] - response @ whole[front.later]
         return whole[np.ix_(self._places, self._places)]
+
+    def _downwards(self, known: dict[int, np.ndarray]) -> Iterator[tuple[int, np.ndarray, bool]]:
+        """The fronts from the last, with their later variables' places in the parent, and whether they have children.
+
+        What is known of a front is dropped after its last child.
+        """
+        children = Counter(front.parent for front in self._fronts)
+        for k in reversed(range(len(self._fronts))):
+            front = self._fronts[k]
+            yield k, np.searchsorted(self._fronts[front.parent].members, front.later), children[k] > 0
+            children[front.parent] -= 1
+            if not children[front.parent]:
+                known.pop(front.parent, None)
 
 
 def _dense_rows(matrix: "csr_array", first: int, stop: int, members: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .arrays import Mask, Rows, Variables
 from .lu import Pivoting
-from .patterns import coordinates, with_places, pairs_within, with_entries
+from .patterns import coordinates, pairs_within, with_entries, with_places
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

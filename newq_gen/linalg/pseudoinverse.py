@@ -26,8 +26,8 @@ from .orthogonal import RANK_MARGIN
 ACCURACY, _MOST_REFINEMENTS = 1e-4, 16
 # A refinement must leave at most this share of the error; with an earlier Jacobian's factors, the second.
 _SLOWEST, _SLOWEST_INHERITED = 0.25, 0.1
-# Where the image is within the first share of the residuals, the descent converges only linearly. Inherited factors that
-# were right to the second share for the last step then need no refinement, if they are so along the solution too.
+# Where the image is within the first share of the residuals, the descent converges only linearly. Inherited factors
+# then need no refinement, if they were right to the second share for the last step and are so along this one.
 _LATE, _NEAR_ENOUGH = 1e-2, 3e-2
 # A generic vector, whose entries are about 1, has died away at this length: for a step, and for a verdict.
 _GONE_FOR_A_STEP, _GONE = 1e-3, 1e-6
@@ -198,7 +198,7 @@ class Pseudoinverse:
         if is_inherited := self._source is _Source.INHERITED:
             # Along the solution itself, the error shows at no cost.
             squares = dot(image, image)
-            miss = abs((dot(image, rows) if rows is not None else dot(solution, columns)) / squares - 1)
+            miss = abs((dot(solution, columns) if columns is not None else dot(image, np.asarray(rows))) / squares - 1)
             if not miss <= _SLOWEST_INHERITED:
                 self._choose(_Source.SQUARE)
                 return None

@@ -3,7 +3,8 @@
 from typing import TypeVar
 
 from ..result import DeferredResult
-from ..solver.least_squares.sparse_runs import DeferredPoint, SparseRun
+from ..solver.least_squares.sparse_host import DeferredPoint
+from ..solver.least_squares.sparse_runs import SparseRun
 from .solving import Methods, final_hessian, follow_method, result_fields
 
 Deferring = TypeVar("Deferring", bound=DeferredResult)

@@ -21,6 +21,7 @@ class Kernels:
     # The residuals whose squares add up to the value, with their Jacobian and without. A sparse one keeps its pattern.
     residuals: Callable[[np.ndarray], tuple[np.ndarray, Hessian]] | None = None
     residual_values: Callable[[np.ndarray], np.ndarray] | None = None
+    residuals_before_loss: Callable[[np.ndarray], tuple[np.ndarray, Hessian]] | None = None
     holomorphic: Callable[[complex], tuple[complex, complex, complex]] | None = None  # g, g' and g''
 
 
@@ -30,6 +31,7 @@ class Objective(Kernels):
     bounds: tuple[np.ndarray, np.ndarray] | None = None
     explain: Callable[[np.ndarray], str] | None = None  # says what is not finite at a point, as "log(x - 3) is nan"
     has_sigma: bool = False  # a fit's residuals are divided by absolute standard deviations
+    loss: tuple[str, float] | None = None  # a robust one's name and scale
     # With a robust loss, runs of its terms: how many there are in each, and how many residuals one of them has.
     loss_terms: Sequence[tuple[int, int]] = ()
     plans: dict[str, object] = field(default_factory=dict)  # what solves learn of the patterns; a model's share it

@@ -68,6 +68,10 @@ class Run:
         """The same, where the Hessian may never be read."""
         return self.evaluate(x)
 
+    def earlier_place(self) -> Variables:
+        """Where the verdict on a descent from ``point`` looks back to for a plateau's edge, until it has fallen."""
+        return self.point.x
+
     def rounding(self, x: Variables) -> float:
         """A bound on the rounding error of the value, or 0 where the formula gives none."""
         bound = self.host.rounding(x)

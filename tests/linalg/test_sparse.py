@@ -12,7 +12,7 @@ import sympy as sp
 from support import i
 
 import newq_gen as nq
-from newq_gen.linalg import superlu
+from newq_gen.linalg import elimination, superlu
 from newq_gen.linalg.elimination import Elimination
 from newq_gen.linalg.sparse import SparseSymmetric
 
@@ -28,6 +28,13 @@ def solve(formula, start, backend="c", **options):
     return result
 
 
+def cameras(size, rng):
+    """Points of two or three variables, each seen by three of twelve cameras with four or five."""
+    members = np.split(np.arange(size), np.cumsum([4] * 9 + [5] * 3 + [3] * 170 + [2] * 19))
+    views = [(point, camera) for point in range(12, len(members)) for camera in [point, *rng.choice(12, 3, False)]]
+    return tuple(np.hstack([np.reshape(np.meshgrid(members[a], members[b]), (2, -1)) for a, b in views]))
+
+
 def edges(name, size):
     every, rng = np.arange(size), np.random.default_rng(0)
     return {
@@ -38,14 +45,29 @@ def edges(name, size):
         "ring with hubs": (np.r_[order, np.repeat([7, 50, 51], size)], np.r_[np.roll(order, 1), np.tile(every, 3)]),
         "tree with a hub": (np.r_[every[1:], 0 * every + 9], np.r_[every[:-1] // 2, every]),
         "tree": (every[1:], every[:-1] // 2),
+        "cameras": cameras(size, rng),
         "random": tuple(rng.integers(0, size, (2, 4 * size))),
     }[name]
 
 
+@pytest.fixture
+def without_qdldl(monkeypatch):
+    monkeypatch.setattr(elimination, "has_qdldl", lambda: False)
+
+
 @pytest.mark.parametrize(
-    "name", ["diagonal", "chain", "shuffled ring", "star", "ring with hubs", "tree with a hub", "tree", "random"]
+    ("name", "plan"),
+    [
+        *((name, "_Band") for name in ("diagonal", "chain", "shuffled ring")),
+        *((name, "_Bordered") for name in ("star", "ring with hubs")),
+        *((name, plan) for name in ("tree", "tree with a hub") for plan in ("Qdldl", "_SuperLU")),
+        ("random", "Qdldl"),
+        ("cameras", "Schur"),
+    ],
 )
-def test_a_factorisation_exists_just_where_the_matrix_is_positive_definite(name):
+def test_a_factorisation_exists_just_where_the_matrix_is_positive_definite(name, plan, request):
+    if plan == "_SuperLU":
+        request.getfixturevalue("without_qdldl")
     size, rng = 600, np.random.default_rng(1)
     heads, tails = edges(name, size)
     half = scipy.sparse.csr_array((rng.standard_normal(len(heads)), (heads, tails)), (size, size))
@@ -53,6 +75,7 @@ def test_a_factorisation_exists_just_where_the_matrix_is_positive_definite(name)
     weights, vector = rng.uniform(0.5, 1, size) * (np.arange(size) != 7), rng.standard_normal(size)
     matrix = weights[:, None] * hessian.toarray() * weights + np.diag(weights == 0)
     least, curvature = np.linalg.eigvalsh(matrix)[0], SparseSymmetric(Elimination({}), hessian).scaled(weights)
+    assert type(elimination._best_plan(hessian)).__name__ == plan
     assert not curvature.factor(-least - 1e-6).exists()
     np.testing.assert_allclose(
         (matrix + (0.01 - least) * np.eye(size)) @ curvature.factor(0.01 - least).solve(vector), vector
@@ -111,6 +134,23 @@ def test_an_exactly_singular_matrix_has_no_factorisation(name):
     assert not laplacian(name).factor(0).exists()
 
 
+def test_factors_that_are_in_use_do_not_overwrite_one_another():
+    """Each shift s turns the vector of ones into that over s. A pivot of 0 in between must not pass either."""
+    matrix = laplacian("tree")
+    factors = {shift: matrix.factor(shift) for shift in (1, 2, 4)}
+    del factors[2]
+    assert not matrix.factor(0).exists()
+    factors[8] = matrix.factor(8)
+    for shift, factor in factors.items():
+        assert factor.solve(np.ones(600)) == pytest.approx(1 / shift)
+
+
+def test_plans_are_kept_by_pattern():
+    shared, ones = Elimination({}), np.ones(600)
+    for name in "tree", "star", "tree", "chain", "random", "cameras", "shuffled ring", "star":
+        assert SparseSymmetric(shared, laplacian(name).entries).factor(2).solve(ones) == pytest.approx(0.5)
+
+
 def failing(error):
     def splu(*arguments, **options):
         raise error
@@ -128,7 +168,7 @@ def failing(error):
         RuntimeError("Factor is exactly singular"),  # where a count of bytes wraps round
     ],
 )
-def test_a_lack_of_memory_is_never_taken_for_a_zero_pivot(monkeypatch, error, is_planned):
+def test_a_lack_of_memory_is_never_taken_for_a_zero_pivot(without_qdldl, monkeypatch, error, is_planned):
     matrix = laplacian("tree")
     assert not is_planned or matrix.factor(1).exists()
     monkeypatch.setattr(superlu, "_LARGEST_COUNT", 10**6)
@@ -143,7 +183,7 @@ def test_hubs_need_no_superlu(monkeypatch):
     assert result.status == "minimum" and result.x == pytest.approx(1)
 
 
-def test_superlus_workspace_is_kept_within_its_count(monkeypatch):
+def test_superlus_workspace_is_kept_within_its_count(without_qdldl, monkeypatch):
     panels, real = set(), scipy.sparse.linalg.splu
     monkeypatch.setattr(scipy.sparse.linalg, "splu", lambda *a, **k: panels.add(k["panel_size"]) or real(*a, **k))
     monkeypatch.setattr(superlu, "_LARGEST_COUNT", 600 * (2 * 3 + 5) * 4)

@@ -13,29 +13,40 @@ from ...linalg.patterns import symmetrised, with_entries
 from ...result import Hessian
 from ..objective import Objective
 from .fit import MOST_LEAK
+from .losses import term_starts
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 # The derivative of (H - t B)^-1 is the sandwich. A step this short along the imaginary axis finds it to rounding.
 _COMPLEX_STEP = 1e-30
+# A scaled Hessian's eigenvalue below this is 0, as where Huber's loss takes all of a variable's rows for outliers.
+_LEVEL = 64 * EPSILON
 
 
 def dense_sandwich(objective: Objective, x: Variables, hessian: Hessian, inverse: Square, freedom: int) -> Square:
     """H^-1 (sum of g g') H^-1 over the terms' gradients g. The inverse of J'J tells what is fixed or undetermined."""
     assert objective.residuals
     (residuals, jacobian), free = objective.residuals(x), inverse.diagonal() != 0
-    gradients = np.add.reduceat(2 * residuals[:, None] * jacobian[:, free], _first_rows(objective.loss_terms)[:-1])
+    gradients = np.add.reduceat(2 * residuals[:, None] * jacobian[:, free], term_starts(objective.loss_terms)[:-1])
     curvature = hessian[np.ix_(free, free)]
     if not np.isfinite(curvature).all():
         return np.nan * inverse
-    units = 1 / np.sqrt(np.where(curvature.diagonal() > 0, curvature.diagonal(), 1.0))
+    lengths = np.linalg.norm(jacobian[:, free], axis=0)
+    units = 1 / np.where(lengths > 0, lengths, 1.0)
     values, vectors = np.linalg.eigh(units[:, None] * curvature * units)
-    kept = np.argsort(-abs(values))[: residuals.size - freedom]
-    directions = units[:, None] * vectors[:, kept]
+    order = np.argsort(-abs(values))
+    kept = order[: min(residuals.size - freedom, (abs(values) > _LEVEL).sum())]
+    directions, is_lost = units[:, None] * vectors[:, kept], np.isinf(inverse.diagonal())
+    is_lost[free] |= (vectors[:, order[kept.size :]] ** 2).sum(axis=1) > np.sqrt(EPSILON)
     responses, sandwich = gradients @ (directions / values[kept]) @ directions.T, np.zeros_like(inverse)
     sandwich[np.ix_(free, free)] = responses.T @ responses
-    return np.where(np.isfinite(inverse), sandwich, inverse)
+    return _without(sandwich, is_lost)
+
+
+def _without(covariance: Square, is_lost: Mask) -> Square:
+    covariance[is_lost], covariance[:, is_lost], covariance[is_lost, is_lost] = np.nan, np.nan, np.inf
+    return covariance
 
 
 class SparseCovariance:
@@ -72,8 +83,8 @@ class SparseCovariance:
         (fronts, _, is_lost, _), units = self._factors, self._units
         whole = units[:, None] * self._real(fronts.inverse()) * units
         whole = (whole + whole.T) / 2
-        whole[is_lost], whole[:, is_lost], whole[is_lost, is_lost] = np.nan, np.nan, np.inf
-        return whole
+        np.fill_diagonal(whole, self._factors[3])
+        return _without(whole, is_lost)
 
     @cached_property
     def _units(self) -> Variables:
@@ -91,28 +102,33 @@ class SparseCovariance:
         scaled = with_entries(self._jacobian, self._jacobian.data * units[self._jacobian.indices])
         links = with_entries(scaled, np.ones(scaled.nnz))
         if self._terms:
-            by_term = csr_array((2 * self._residuals, np.arange(rows), _first_rows(self._terms)))
+            by_term = csr_array((2 * self._residuals, np.arange(rows), term_starts(self._terms)))
             gradients, links = by_term @ scaled, with_entries(by_term, np.ones(rows)) @ links
             curvature = csr_array(diags_array(units) @ csr_array(self._hess) @ diags_array(units))
         fronts = Fronts(symmetrised(csr_array(links.T @ links + (abs(curvature) if self._terms else 0))))
         # A dependence that is spread over all the columns leaves a pivot of this size.
         cutoff = (RANK_MARGIN + np.sqrt(rows)) * EPSILON * np.sqrt(size)
         pinned, null = fronts.eliminate_gram(scaled, cutoff)
-        diagonal, null = fronts.inverse_diagonal(), null * (units > 0)
+        diagonal, null = fronts.gram_inverse_diagonal(), null * (units > 0)
         is_lost = self._free & (pinned | (null**2 > norm(null) ** 2 * np.minimum(cutoff**2 * diagonal, MOST_LEAK)))
         if self._terms:
-            try:
-                fronts.eliminate(csr_array(curvature - 1j * _COMPLEX_STEP * (gradients.T @ gradients)), pinned)
-            except np.linalg.LinAlgError:
-                return None
-            diagonal = fronts.inverse_diagonal()
-        return fronts, ~pinned, is_lost, units * self._real(diagonal) * units
+            scatter = 1j * _COMPLEX_STEP * (gradients.T @ gradients)
+            diagonal = _inverse_diagonal(fronts, curvature - scatter, pinned)
+            if not _LEVEL * abs(diagonal.real).sum() < 1:
+                # Along a level direction, the inverse grows as a shift shrinks.
+                shift = diags_array(np.full(size, 16 * _LEVEL))
+                before = _inverse_diagonal(fronts, curvature + 16 * shift - scatter, pinned)
+                diagonal = _inverse_diagonal(fronts, curvature + shift - scatter, pinned)
+                is_lost |= ~(abs(diagonal.real) <= 2 * abs(before.real))
+        return fronts, ~pinned, is_lost, units * np.maximum(self._real(diagonal), 0.0) * units
 
     def _real(self, entries: np.ndarray) -> np.ndarray:
         return entries.imag / _COMPLEX_STEP if self._terms else entries
 
 
-def _first_rows(terms: Sequence[tuple[int, int]]) -> np.ndarray:
-    """Of each term, and then the number of rows."""
-    counts, lengths = zip(*terms, strict=True)
-    return np.r_[0, np.cumsum(np.repeat(lengths, counts))]
+def _inverse_diagonal(fronts: Fronts, matrix: "csr_array", pinned: Mask) -> np.ndarray:
+    try:
+        fronts.eliminate(matrix.tocsr(), pinned)
+    except np.linalg.LinAlgError:
+        return np.full(pinned.size, np.nan, complex)
+    return fronts.inverse_diagonal()

@@ -47,6 +47,9 @@ class FitRun(SquaresRun):
         descent = GaussNewton(self, self.last)
         failures, is_patient, restarts = 0, False, 0
         while self._descend(descent, is_patient):
+            if descent.linear_steps >= _MOST_LINEAR_STEPS and not is_patient and self.hastens(descent):
+                is_patient = True
+                continue
             if self.is_on_level_floor(descent):
                 return AT_FLAT_MINIMUM
             is_settled = descent.has_converged and descent.svd.has_full_rank() or descent.linear_steps > 0
@@ -82,6 +85,7 @@ class FitRun(SquaresRun):
             # Nothing is lower. The Hessian has half the digits of the Jacobian's factors, so theirs is the verdict.
             if (self.point.x != model.x).any() and not self.step_to_model(model):
                 break
+            is_isolated = is_isolated and (self.has_plain_squares() or outcome.status is Status.MINIMUM)
             return minimum if is_isolated and is_semidefinite else AT_FLAT_MINIMUM
         return self.outcome
 
@@ -102,6 +106,10 @@ class FitRun(SquaresRun):
         """In the free parameters, at ``point``. ``linear`` are those that were so at the start."""
         return bool((~free | (linear & self.linear_parameters(model, self.point))).all())
 
+    def hastens(self, descent: GaussNewton) -> bool:
+        """Whether the descent has been moved on by New Q-Newton's steps, with the verdict left for later."""
+        return False
+
     def is_on_level_floor(self, descent: GaussNewton) -> bool:
         """A short way to the verdict on a family of minima, for where the general one takes too many Hessians."""
         return False
@@ -109,6 +117,10 @@ class FitRun(SquaresRun):
     def attracts(self, descent: GaussNewton) -> bool:
         """The same for an isolated minimum whose Hessian has too few digits to show that it is definite."""
         return False
+
+    def has_plain_squares(self) -> bool:
+        """Weights that follow the residuals can leave a direction level though J has full rank."""
+        return True
 
     def begins_again(self, descent: GaussNewton, linear: Mask, restarts: int) -> bool:
         """Try for a better end than the descent's: from the start, and then from one with other scales."""

@@ -40,17 +40,18 @@ def has_level_profile(descent: Any) -> bool:
     return all(_is_level_at(descent, each) for each in [move, -move, *[back] * bool(extent(back) > NEARBY)])
 
 
-def _is_level_at(descent: GaussNewton, move: Variables) -> bool:
+def _is_level_at(descent: Any, move: Variables) -> bool:
     run, here = descent.run, descent.model
-    other, noise = GaussNewton(run, run.linearise(run.clip(here.x + move))), descent.noise() + 2 * run.rounding(here.x)
-    for _ in range(_STEPS_TO_FLOOR):
-        model, leeway = other.model, noise + other.noise()
-        if model.fun <= here.fun + leeway and other.svd.reduction() <= leeway:
-            is_away = norm(here.lengths * (model.x - here.x)) > norm(here.lengths * move) / 2
-            return is_away and model.fun >= here.fun - leeway
-        if not (run.goes_on() and other.advance()):
-            break
-    return False
+    noise = descent.noise() + 2 * run.rounding(here.x)
+    with run.host.frozen_at(here.x):
+        other = GaussNewton(run, run.linearise(run.clip(here.x + move)))
+        for _ in range(_STEPS_TO_FLOOR):
+            if other.svd.reduction() <= other.noise() or not (run.goes_on() and other.advance()):
+                break
+    end = other.model.x
+    is_away = norm(here.lengths * (end - here.x)) > norm(here.lengths * move) / 2
+    is_settled = other.svd.reduction() <= noise + other.noise()
+    return is_away and is_settled and abs(run.value(end) - here.fun) <= noise + other.noise() + 2 * run.rounding(end)
 
 
 def is_attracting(descent: Any) -> bool:

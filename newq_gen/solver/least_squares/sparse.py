@@ -1,6 +1,7 @@
 """What stands in for ``Linearisation`` and ``Svd`` where the Jacobian is sparse. This is not translated to C."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,9 +18,11 @@ _SHORTER = 0.25
 
 
 class SparseLinearisation:
-    def __init__(self, factoriser: Factoriser, x: Variables, residuals: Rows, jacobian: SparseJacobian) -> None:
+    def __init__(
+        self, factoriser: Factoriser, x: Variables, fun: float, residuals: Rows, jacobian: SparseJacobian
+    ) -> None:
         self.factoriser, self.x, self.residuals, self.jacobian = factoriser, x, residuals, jacobian
-        self.fun, self.rows = dot(residuals, residuals), len(residuals)
+        self.fun, self.rows = fun, len(residuals)
         self.lengths, self.slope = jacobian.column_lengths(), residuals @ jacobian
         self._is_finite = bool(np.isfinite(self.fun) and np.isfinite(self.lengths).all())
         self._inverse: Pseudoinverse | None = None
@@ -64,6 +67,12 @@ class SparseLinearisation:
         return EPSILON * (min(effects.sum(), overlapping) + np.sqrt(self.fun))
 
 
+class _FullStep(NamedTuple):
+    step: Variables
+    reduction: float
+    length: float
+
+
 class SparseSvd:
     """Answers what the descent asks of an SVD, by a factorisation for each damping. It does nothing until asked."""
 
@@ -74,6 +83,8 @@ class SparseSvd:
         shares = np.where(free & (model.lengths > 0) & model.is_finite(), model.lengths / peaks, 0.0)
         least = (RANK_MARGIN + np.sqrt(model.rows)) * EPSILON * shares.max()
         self._lengths = np.where(shares > least, model.lengths, 0.0)
+        self._inverse: Pseudoinverse | None = None
+        self._full_step: _FullStep | None = None
         # The latest factors and step, and what has been learnt of each damping.
         self._damped: tuple[float, Pseudoinverse] | None = None
         self._step: tuple[float, Variables] | None = None
@@ -100,14 +111,14 @@ class SparseSvd:
         return move - self._undamped.shortest(move)
 
     def reduction(self) -> float:
-        return self._full[1]
+        return self._full.reduction
 
     def length(self) -> float:
-        return self._full[2]
+        return self._full.length
 
     def step(self, damping: float) -> Variables:
         if not damping > 0:
-            return self._full[0]
+            return self._full.step
         if self._step is None or self._step[0] != damping:
             self._step = damping, -self._damped_inverse(damping).solve(self._model.residuals, self._model.slope)[0]
         return self._step[1]
@@ -147,11 +158,16 @@ class SparseSvd:
             self._damped = damping, inverse
         return self._damped[1]
 
-    @cached_property
+    # Up to Python 3.11 a cached_property takes one lock for all instances, which would make threads factorise in turns.
+    @property
     def _undamped(self) -> Pseudoinverse:
-        return self._model.inverse(self._lengths)
+        if self._inverse is None:
+            self._inverse = self._model.inverse(self._lengths)
+        return self._inverse
 
-    @cached_property
-    def _full(self) -> tuple[Variables, float, float]:
-        solution, image = self._undamped.solve(self._model.residuals, self._model.slope)
-        return -solution, dot(image, image), norm(self._scale * solution)
+    @property
+    def _full(self) -> _FullStep:
+        if self._full_step is None:
+            solution, image = self._undamped.solve(self._model.residuals, self._model.slope)
+            self._full_step = _FullStep(-solution, dot(image, image), norm(self._scale * solution))
+        return self._full_step

@@ -1,95 +1,29 @@
 """Fits and systems on sparse Jacobians: the same runs, with what is dense or done variable by variable replaced.
 
-The exact Hessian costs several Jacobians, so it is not made until it is read. This is not translated to C.
+This is not translated to C.
 """
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ...linalg.arrays import EPSILON, Mask, Rows, Variables, dot, norm
-from ...linalg.elimination import Elimination
-from ...linalg.jacobian import JacobianPattern, SparseJacobian
-from ...linalg.patterns import coordinates, plan_for
-from ...linalg.pseudoinverse import Factoriser
-from ...linalg.sparse import SparseSymmetric
-from ...linalg.symmetric import Symmetric
-from ...result import Hessian
-from ..host import Host
+from ...linalg.arrays import EPSILON, Mask, Rows, Variables, norm
+from ...linalg.patterns import coordinates
 from ..minimise.curvature import generic
+from ..minimise.descent import Descent
 from ..minimise.survey import NEARBY
-from ..objective import Objective
-from ..options import Options
 from .equations import EquationsRun
 from .fit import CLEAR_CURVATURE, LEAST_GROWTH, LINEAR_PRECISION, NOISE_MARGIN, FitRun, has_curvature
 from .gauss_newton import GOOD, GaussNewton
 from .linearisation import SquaresRun
 from .probes import has_level_profile, is_attracting
 from .sparse import SparseLinearisation
+from .sparse_host import DeferredPoint, SparseHost
 
 # A variable has not been flung to where the model is another if its effect has changed by less than this factor.
 _ALIKE = 4
-
-
-class SparseHost(Host):
-    """Takes the Jacobian and the Hessian in either form. It keeps the latest residuals, which are often asked again."""
-
-    def __init__(self, objective: Objective, options: Options) -> None:
-        elimination = Elimination(objective.plans)
-
-        def matrix(hessian: Hessian) -> Symmetric:
-            return Symmetric(hessian) if isinstance(hessian, np.ndarray) else SparseSymmetric(elimination, hessian)
-
-        super().__init__(objective, options, matrix)
-        self.factoriser, self._x = Factoriser(elimination), np.full(objective.layout.size, np.nan)
-        self._pattern: JacobianPattern | None = None
-
-    def residuals(self, x: Variables) -> tuple[Rows, Any]:
-        if not (x == self._x).all():
-            assert self.objective.residuals
-            self._x, (self._residuals, matrix) = x, self.objective.residuals(x)
-            if isinstance(matrix, np.ndarray):
-                from scipy.sparse import csr_array
-
-                matrix, self._pattern = csr_array(matrix), None
-            if self._pattern is None:
-                self._pattern = plan_for(self.objective.plans, matrix, JacobianPattern)
-                self._fixed = np.flatnonzero((self.lower == self.upper)[self._pattern.columns])
-            self._fixed_slopes, matrix.data[self._fixed] = matrix.data[self._fixed], 0.0
-            self._jacobian = SparseJacobian(self._pattern, matrix.data)
-        return self._residuals, self._jacobian
-
-    def gradient(self, x: Variables) -> Variables:
-        """In the fixed variables too."""
-        residuals, jacobian = self.residuals(x)
-        rows = np.searchsorted(jacobian.matrix.indptr, self._fixed, "right") - 1
-        fixed = np.bincount(jacobian.pattern.columns[self._fixed], residuals[rows] * self._fixed_slopes, x.size)
-        return 2 * (residuals @ jacobian + fixed)
-
-
-class DeferredPoint:
-    """Stands in for a ``Point``."""
-
-    def __init__(self, host: SparseHost, x: Variables) -> None:
-        residuals = host.residuals(x)[0]
-        self._host, self.x, self.fun, self.jac = host, x, dot(residuals, residuals), host.gradient(x)
-
-    def has_hessian(self) -> bool:
-        return "_second_order" in vars(self)
-
-    @property
-    def hess(self) -> Symmetric:
-        return self._second_order[0]
-
-    @property
-    def undefined(self) -> Mask:
-        return self._second_order[1]
-
-    @cached_property
-    def _second_order(self) -> tuple[Symmetric, Mask]:
-        self.fun, self.jac, hess = self._host.derivatives(self.x)
-        return hess, hess.drop_undefined(self.jac)
+# After so many steps, New Q-Newton needs its own safeguards against a crawl.
+_MOST_NEWTON_STEPS = 128
 
 
 class SparseRun(SquaresRun):
@@ -100,7 +34,7 @@ class SparseRun(SquaresRun):
         return DeferredPoint(self.host, x)
 
     def linearisation_of(self, x: Variables, residuals: Rows, jacobian: Any) -> Any:
-        return SparseLinearisation(self.host.factoriser, x, residuals, jacobian)
+        return SparseLinearisation(self.host.factoriser, x, self.host.total(x, residuals), residuals, jacobian)
 
     def first_radius(self, model: Any, svd: Any, size: float) -> float:
         """Wide enough for the full step, if the linearisation holds that far.
@@ -148,9 +82,24 @@ class SparseFitRun(SparseRun, FitRun):
         is_free = free[model.jacobian.pattern.columns]
         move = generic(NEARBY * np.where(model.x != 0, abs(model.x), 1.0) * free, 0)
         for sign in 1.0, -1.0:
-            jacobian = self.residuals(self.clip(model.x + sign * move))[1]
+            jacobian: Any = self.residuals(self.clip(model.x + sign * move))[1]
             if not np.array_equal(jacobian.entries[free[jacobian.pattern.columns]], model.jacobian.entries[is_free]):
                 return False
+        return True
+
+    def hastens(self, descent: GaussNewton) -> bool:
+        """For as long as the value falls or the steps shrink. Along a free gauge, rounding would keep them going."""
+        newton = Descent(self, self.evaluate(descent.model.x), self.host.lower, self.host.upper, abs(self.start))
+        for _ in range(_MOST_NEWTON_STEPS):
+            before, length = newton.point.fun, newton.last_length
+            if newton.has_run_off() or not newton.advance():
+                break
+            self.point = newton.point
+            if not self.step_to(self.point.x, self.point.fun, self.point.jac):
+                break
+            if before - self.point.fun <= newton.noise and not newton.last_length < length / 2:
+                break
+        descent.restart(self.linearise(self.x))
         return True
 
     def is_on_level_floor(self, descent: Any) -> bool:
@@ -160,6 +109,12 @@ class SparseFitRun(SparseRun, FitRun):
         if (model.x != self.point.x).any():
             self.point = self.visit(model.x)
         return has_curvature(descent, self.point, -CLEAR_CURVATURE) and has_level_profile(descent)
+
+    def earlier_place(self) -> Variables:
+        return self.start
+
+    def has_plain_squares(self) -> bool:
+        return self.host.objective.loss is None
 
     def attracts(self, descent: GaussNewton) -> bool:
         return is_attracting(descent)

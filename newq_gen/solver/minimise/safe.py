@@ -30,6 +30,7 @@ class MinimumRun(Run):
 def newq_safe(run: Run) -> Outcome:
     """From ``run.point``, which it leaves at its last point."""
     descent = Descent(run, run.point, run.host.lower, run.host.upper, abs(run.start))
+    descent.anchor = run.earlier_place()
     outcome = _descend(descent)
     if outcome.status is Status.DIVERGED:
         # A valley that leads to infinity often comes back from the other side.

@@ -12,6 +12,7 @@ from scipy import optimize
 from support import dense, i, k, x, y, z
 
 import newq_gen as nq
+from newq_gen.problem.losses import LOSSES
 
 
 def array(name, *shape):
@@ -97,6 +98,25 @@ def test_the_solver_in_c_gives_the_same_errors(loss):
     in_c, in_numpy = (model_of(residuals, {x: 1, y: 1}, backend, **options) for backend in ("c", "numpy"))
     for result in in_c.solve(), in_c.solve_many([[1, 1], [2, 1]])[1], in_c.search(4, seed=0)[0]:
         np.testing.assert_allclose(result.covariance, in_numpy.solve().covariance, rtol=1e-7)
+
+
+@pytest.mark.parametrize("size", [5, 300])
+def test_a_loss_that_is_level_between_two_outliers(size):
+    v = array("v", size)
+    residuals = [nq.each(v[i] - sp.sin(i), (i, 0, size - 1)), nq.each(v[i] - sp.cos(i), (i, 0, size - 1)), x - 9, x + 9]
+    result = model_of(residuals, {v: 0, x: 1}, loss="huber").solve()
+    assert (result.status, result.errors["x"]) == ("flat", np.inf)
+    np.testing.assert_allclose(result.errors["v"], abs(np.sin(np.arange(size) - np.pi / 4)) / 2, rtol=1e-6)
+
+
+@pytest.mark.parametrize("loss", [name for name in LOSSES if name != "linear"])
+def test_reweighting_keeps_the_gradient_of_each_loss(loss):
+    v = array("v", 300)
+    residuals = nq.each([v[i] - 3 * sp.sin(i), v[i + 1] - v[i]], (i, 0, 298))
+    model = model_of([residuals, v[299]], {v: 0.5}, loss=loss, scale=0.7)
+    early = model.solve(max_iterations=1)
+    assert early.fun == pytest.approx(model.value(early.x))
+    np.testing.assert_allclose(early.jac, model.gradient(early.x), atol=1e-13)
 
 
 def test_the_report_speaks_of_residuals():
