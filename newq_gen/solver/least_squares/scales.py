@@ -13,12 +13,14 @@ _CANCELLED, _ROUNDINGS = 1e-12, 8
 
 def rescaled_start(run: SquaresRun, nonlinear: Mask) -> Variables:
     """The start, with each of these parameters moved by powers of 10, of either sign, to where the fit has a dip."""
-    x = run.start
-    for i in range(len(x)):
+    x, left = run.start, nonlinear
+    while left.any():
+        own = np.arange(len(x)) == left.argmax()
         for sign in 1.0, -1.0:
             for factor in 0.1, 10.0:
-                if nonlinear[i] and x[i] == run.start[i]:
-                    x = _dip(run, x, np.arange(len(x)) == i, sign, factor)
+                if (~own | (x == run.start)).all():
+                    x = _dip(run, x, own, sign, factor)
+        left = left & ~own
     return x
 
 

@@ -169,5 +169,8 @@ class SparseSvd:
     def _full(self) -> _FullStep:
         if self._full_step is None:
             solution, image = self._undamped.solve(self._model.residuals, self._model.slope)
-            self._full_step = _FullStep(-solution, dot(image, image), norm(self._scale * solution))
+            reduction = dot(image, image)
+            if reduction > ACCURACY * self._model.fun:  # the step's error then counts in second order, and as a loss
+                reduction = 2 * dot(image, self._model.residuals) - reduction
+            self._full_step = _FullStep(-solution, reduction, norm(self._scale * solution))
         return self._full_step

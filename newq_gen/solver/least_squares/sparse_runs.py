@@ -24,6 +24,8 @@ from .sparse_host import DeferredPoint, SparseHost
 _ALIKE = 4
 # After so many steps, New Q-Newton needs its own safeguards against a crawl.
 _MOST_NEWTON_STEPS = 128
+# The search for a parameter's scale takes up to 64 factorisations.
+_MOST_RESCALED = 16
 
 
 class SparseRun(SquaresRun):
@@ -120,14 +122,17 @@ class SparseFitRun(SparseRun, FitRun):
         return is_attracting(descent)
 
     def begins_again(self, descent: GaussNewton, linear: Mask, restarts: int) -> bool:
-        """Only by variable projection."""
+        """Other scales are sought only for a few parameters, such as the rates that many amplitudes share."""
         if restarts == 0:
-            self.project(descent, self.start)
-        return restarts == 0
+            self._linear = self.linear_parameters(self.linearise(self.start), self.evaluate(self.start))
+        nonlinear = (self.host.lower < self.host.upper) & ~self._linear
+        if restarts > 0 and nonlinear.sum() > _MOST_RESCALED:
+            return False
+        return super().begins_again(descent, self._linear, restarts)
 
     def drop_noise(self, descent: Any) -> None:
         """All at once, but for those that are of no effect because their slopes have faded."""
         lengths = descent.model.lengths
-        effects = np.where(lengths > np.sqrt(EPSILON) * descent.svd.peaks, lengths * abs(descent.model.x), 0.0)
+        effects = np.where(lengths > np.sqrt(EPSILON) * self._first_lengths, lengths * abs(descent.model.x), 0.0)
         if (chosen := (effects > 0) & (effects < NOISE_MARGIN * descent.model.error())).any():
             self.try_at_zero(descent, chosen)
