@@ -41,7 +41,7 @@ def minimize(objective_or_problem: Formula | Problem, start: Starts | None = Non
         raise ProblemError("a Function has nothing to solve; compile it, or give its outputs to Problem.least_squares")
     if not isinstance(objective_or_problem, Problem):
         problem = Problem(objective_or_problem, start=start, **given)
-    elif all([given.pop("variables", None) is None, given.pop("where", None) is None]):
+    elif given.pop("variables", None) is None and given.pop("where", None) is None:
         problem = objective_or_problem.replaced(start=start, **given)
     else:
         raise ProblemError("a Problem has its variables and definitions already; give them when you make it")

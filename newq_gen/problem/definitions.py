@@ -75,7 +75,8 @@ class Quantities:
             if is_defined:
                 del pending[part.name]
             self._expanded[id(part)] = part, self._expanded[id(args[0])][1] if is_defined else self._rebuilt(part, args)
-            if part.is_number if part.is_Atom and not is_defined else args and self._are_constant(args):
+            is_constant = self._are_constant(args) if args else part.is_number
+            if is_constant:
                 self._constants.add(id(part))
         return self._expanded[id(root)][1]
 
