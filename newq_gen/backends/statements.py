@@ -115,7 +115,8 @@ class CodePrinter(Printer):
 
     def _stem(self, node: Node) -> str:
         if node.op == "item" and node.data.role != "table":
-            return self.array_name(node.data).rstrip("_") + "_"
+            name = node.data.name if node.data.role == "vector" else self.identifiers(node.data, node.data.name)
+            return name.rstrip("_") + "_"
         return {Kind.BOOL: "case", Kind.INT: "at"}.get(node.kind, "t")
 
 

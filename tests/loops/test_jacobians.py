@@ -65,6 +65,13 @@ def test_the_pattern_follows_new_indices_in_every_thread(backend):
 
 
 @both
+def test_a_parameter_may_choose_the_row(backend):
+    w, row = sp.IndexedBase("w", shape=(3, 4)), sp.Symbol("row")
+    f = nq.compile(nq.Function(nq.each(w[row, j] ** 2, (j, 0, 3)), [w], parameters={row: 1}), backend)
+    assert_function(f.derivatives(POINT[:12], {row: 2}), lambda p: p[8:] ** 2, POINT[:12])
+
+
+@both
 def test_sparse_jacobians_share_nothing_and_come_as_a_list(backend):
     f = pickle.loads(pickle.dumps(nq.compile(nq.Function(nq.each(u[i] ** 2, (i, 0, N - 1)), [u]), backend)))
     first, second = f.jacobian([0 * POINT, POINT])
@@ -118,3 +125,6 @@ def test_the_states_of_a_simulation_take_linear_work(backend):
 def test_numpy_code_reads_as_the_formula():
     program = build_program(nq.Function(nq.each(u[i + 1] - sp.exp(u[i]), (i, 0, 9)), [u]))
     assert "outputs[0:10] = u[1:11] - np.exp(u[0:10])" in NumpySource(program).kernel("outputs_values")
+    w = sp.IndexedBase("w", shape=(5, 6))
+    program = build_program(nq.Function(nq.each(w[i + 1, j] - u[j], (i, 0, 3), (j, 1, 4)), [w, u]))
+    assert "= w[1:5, 1:5] - u[None, 1:5]" in NumpySource(program).kernel("outputs_values")

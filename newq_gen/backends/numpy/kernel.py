@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from ...graph.formula import Formula
 from ...graph.integers import Loop
-from ...graph.nodes import Array, Kind, Node, walk
+from ...graph.nodes import Array, Node, walk
 from ...loops.tree import AddOuter, AddRow, Enter, Kernel, Nest, Sparse, array_of
 from ..names import comment_text
 from ..statements import indent, longest_runs
@@ -81,8 +81,8 @@ class KernelWriter:
             printer.names[nest.counter] = printer.identifiers.numbered("count")
             lines.append(f"{printer(nest.counter)} = numbered({statements.indices()})")
         for item in (node for node in self._unnamed(operands) if node.op == "item" and node.free):
-            if not (item.data.is_integer and item.kind is Kind.REAL) and (text := statements.slice_of(item.args[0])):
-                printer.names[item] = f"{printer.array_name(item.data)}[{text}]"
+            if view := statements.view_of(item):
+                printer.names[item] = view
         reached = walk(operands, lambda node: node.varies and node not in printer.names)
         constants = [node for node in reached if not node.varies] if self.kernel.reads_point else []
         lines += printer.statements(constants * 2)

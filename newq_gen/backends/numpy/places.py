@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from ...graph.integers import Loop, highest, lowest
-from ...graph.nodes import Node, split_coefficient
+from ...graph.nodes import Node, split_coefficient, walk
 
 
 def is_distinct(position: Node, loops: Sequence[Loop], counter: Node | None) -> bool:
@@ -21,14 +21,30 @@ def is_distinct(position: Node, loops: Sequence[Loop], counter: Node | None) -> 
     return True
 
 
-def as_slice(position: Node, loops: Sequence[Loop]) -> str:
-    """Empty unless the position rises in even steps through one loop of fixed length."""
-    if len(loops) != 1 or not loops[0].is_fixed or loops[0].start.data >= loops[0].stop.data:
+def as_slices(position: Node, loops: Sequence[Loop], shape: Sequence[float] = (math.inf,)) -> str:
+    """The flat position as slices of an array of this shape, with an axis for each loop of the nest.
+
+    It is empty unless the loops are fixed, and each rises along an axis of its own, in the order of the axes.
+    """
+    steps, first = _steps(position), lowest(position, loops)
+    is_known = all(node.op in ("const", "index", "add", "mul", "neg") for node in walk([position]))
+    is_box = all(loop.is_fixed and loop.start.data < loop.stop.data for loop in loops)
+    if not (steps and is_known and is_box and min(steps.values()) > 0 and 0 <= first < math.inf):
         return ""
-    first, last = lowest(position, loops), highest(position, loops)
-    if (step := (_steps(position) or {}).get(loops[0].index, 0)) <= 0 or not math.isfinite(last - first) or first < 0:
-        return ""
-    return f"{int(first)}:{int(last) + 1}" + f":{step}" * (step > 1)
+    parts, pending, rest = list[str](), list(loops), int(first)
+    for axis, length in enumerate(shape):
+        while pending and pending[0].index not in steps:
+            parts, pending = [*parts, "None"], pending[1:]
+        stride = int(math.prod(shape[axis + 1 :]))
+        start, rest = divmod(rest, stride)
+        step, remainder = divmod(steps[pending[0].index], stride) if pending else (0, 0)
+        if not step or remainder:
+            parts.append(str(start))
+            continue
+        if (last := start + step * (pending[0].stop.data - pending[0].start.data - 1)) >= length:
+            return ""
+        parts, pending = [*parts, f"{start}:{last + 1}" + f":{step}" * (step > 1)], pending[1:]
+    return "" if any(loop.index in steps for loop in pending) else ", ".join(parts + ["None"] * len(pending))
 
 
 def _steps(position: Node) -> dict[Node, int] | None:

@@ -44,16 +44,32 @@ def headed(head: str, text: str) -> list[str]:
     return [f"{head} (", *("    " + line for line in lines), ")"]
 
 
+def has_axes(array: Array) -> bool:
+    """Whether it is one of the user's, with several axes of fixed lengths."""
+    is_plain = array.role in ("variable", "parameter") and not array.is_complex
+    return is_plain and len(array.shape) > 1 and all(length.op == "const" for length in array.shape)
+
+
 class NumpyPrinter(CodePrinter):
     """``printed`` gathers the names of values as they are used."""
 
     def __init__(self, identifiers: Names) -> None:
         super().__init__(identifiers)
         self.printed: set[str] = set()
+        self._shaped: dict[Array, None] = {}
 
     def __call__(self, node: Node, at_least: int = CHOICE) -> str:
         self.printed.update([self.names[node]] if node in self.names else [])
         return super().__call__(node, at_least)
+
+    def array_name(self, array: Array) -> str:
+        """Of its flat form."""
+        name = super().array_name(array)
+        return self.identifiers((array, "flat"), f"{name}_flat") if has_axes(array) else name
+
+    def shaped_name(self, array: Array) -> str:
+        self._shaped[array] = None
+        return self.identifiers(array)
 
     def special(self, node: Node) -> Text:
         op, args = node.op, node.args
@@ -93,8 +109,15 @@ class NumpyPrinter(CodePrinter):
 
     def unpacking(self, role: str) -> list[str]:
         """Lines that fetch the variables, or the parameters, that have been printed."""
-        arrays = sorted((array for array in self.arrays if array.role == role), key=lambda array: array.offset)
-        return [f"{self.identifiers(array)} = {self._source(array)}" for array in arrays]
+        lines = []
+        for array in sorted(self.arrays | self._shaped, key=lambda array: array.offset):
+            if array.role == role and array in self._shaped:
+                shaped = f"{self._source(array)}.reshape({', '.join(map(self, array.shape))})"
+                source = shaped if role == "variable" else f"parameters[{quoted(array.name)}]"
+                lines.append(f"{self.shaped_name(array)} = {source}")
+            if array.role == role and array in self.arrays:
+                lines.append(f"{self.array_name(array)} = {self._source(array)}")
+        return lines
 
     def _source(self, array: Array) -> str:
         if array.role == "variable":

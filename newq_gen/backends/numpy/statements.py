@@ -1,9 +1,10 @@
 """The statements of one nest in NumPy, each for all the passes at once."""
 
 import dataclasses
+import math
 from collections.abc import Iterator
 
-from ...graph.nodes import Array, Node
+from ...graph.nodes import Array, Kind, Node
 from ...loops.tree import (
     Add,
     AddOuter,
@@ -23,8 +24,8 @@ from ...loops.tree import (
     Transposed,
     nodes_of,
 )
-from .places import as_slice, is_distinct
-from .printer import NumpyPrinter, assignment, bracketed, headed, quoted
+from .places import as_slices, is_distinct
+from .printer import NumpyPrinter, assignment, bracketed, has_axes, headed, quoted
 
 
 class Statements:
@@ -41,8 +42,24 @@ class Statements:
         """What the lines print."""
         return [node for statement in self.body for node in self._operands(statement)]
 
-    def slice_of(self, position: Node) -> str:
-        return "" if self.is_cut else as_slice(position, self.nest.loops)
+    def view_of(self, item: Node) -> str:
+        """What the item reads in all the passes, as slices of its array, if it has that form."""
+        array, (position,) = item.data, item.args
+        if self.is_cut or (array.is_integer and item.kind is Kind.REAL):
+            return ""
+        if has_axes(array) and (slices := as_slices(position, self.nest.loops, [n.data for n in array.shape])):
+            return f"{self.printer.shaped_name(array)}[{slices}]"
+        slices = as_slices(position, self.nest.loops)
+        return slices and f"{self.printer.array_name(array)}[{slices}]"
+
+    def _slices_of(self, array: Array, place: Place) -> str:
+        """For a place that is written to, if it has an axis for each loop."""
+        if self.is_cut or len(place) < len(self.nest.loops) or not place:
+            return ""
+        if len(place) == 1:
+            return as_slices(place[0], self.nest.loops)
+        width = array.shape[1]
+        return as_slices(_flat(array, place), self.nest.loops, (math.inf, width.data)) if width.op == "const" else ""
 
     def lines(self) -> Iterator[str]:
         printer, slots = self.printer, iter(self.slots)
@@ -91,7 +108,7 @@ class Statements:
         match statement:
             case Add(array, place, amount) if not (self._is_fixed(place) or self._is_distinct(array, place)):
                 return [_flat(array, place), amount]
-            case Add(_, (position,), amount) | Store(_, ((position,),), amount) if self.slice_of(position):
+            case Add(array, place, amount) | Store(array, (place,), amount) if self._slices_of(array, place):
                 return [amount]
             case Enter(_, _, amount) if self.slots:
                 return [amount]
@@ -125,7 +142,7 @@ class Statements:
         return f"[{', '.join(self.printer(loop.index) for loop in self.nest.loops)}]"
 
     def _entry(self, array: Array, place: Place) -> str:
-        inside = len(place) == 1 and self.slice_of(place[0]) or ", ".join(map(self.printer, place))
+        inside = self._slices_of(array, place) or ", ".join(map(self.printer, place))
         return self.printer.array_name(array) + f"[{inside}]" * bool(place)
 
     def _is_fixed(self, place: Place) -> bool:
