@@ -26,10 +26,10 @@ def as_slices(position: Node, loops: Sequence[Loop], shape: Sequence[float] = (m
 
     It is empty unless the loops are fixed, and each rises along an axis of its own, in the order of the axes.
     """
-    steps, first = _steps(position), lowest(position, loops)
+    steps = _steps(position)
     is_known = all(node.op in ("const", "index", "add", "mul", "neg") for node in walk([position]))
     is_box = all(loop.is_fixed and loop.start.data < loop.stop.data for loop in loops)
-    if not (steps and is_known and is_box and min(steps.values()) > 0 and 0 <= first < math.inf):
+    if not (steps and is_known and is_box and min(steps.values()) > 0 and (first := lowest(position, loops)) >= 0):
         return ""
     parts, pending, rest = list[str](), list(loops), int(first)
     for axis, length in enumerate(shape):
