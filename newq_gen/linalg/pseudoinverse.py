@@ -11,14 +11,7 @@ import numpy as np
 
 from .arrays import EPSILON, Mask, Rows, Variables, dot, norm
 from .elimination import Elimination
-from .factors import (
-    AugmentedFactors,
-    Factors,
-    NormalFactors,
-    augmented_factors,
-    normal_factors,
-    square_factors,
-)
+from .factors import AugmentedFactors, Factors, NormalFactors, augmented_factors, normal_factors, square_factors
 from .jacobian import SparseJacobian
 from .orthogonal import RANK_MARGIN
 
@@ -90,10 +83,9 @@ class Pseudoinverse:
 
     def solve_normal(self, slope: Variables) -> Variables:
         """p for residuals that are known only by J' r."""
+        in_range = self._sizes * (self._sizes * self.shortest(self._units * (self._units * slope)))
         while True:
-            if found := self._refined(
-                None, self._sizes * (self._sizes * self.shortest(self._units * (self._units * slope)))
-            ):
+            if found := self._refined(None, in_range):
                 return found[0]
 
     def has_full_rank(self) -> bool:

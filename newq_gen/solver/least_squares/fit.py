@@ -50,8 +50,9 @@ class FitRun(SquaresRun):
             if descent.linear_steps >= _MOST_LINEAR_STEPS and not is_patient and self.hastens(descent):
                 is_patient = True
                 continue
-            if self.is_on_level_floor(descent):
-                return AT_FLAT_MINIMUM
+            outcome = self.quick_verdict(descent)
+            if outcome is not RUNNING:
+                return outcome
             is_settled = descent.has_converged and descent.svd.has_full_rank() or descent.linear_steps > 0
             if not is_settled and self.begins_again(descent, linear, restarts):
                 restarts += 1
@@ -110,12 +111,12 @@ class FitRun(SquaresRun):
         """Whether the descent has been moved on by New Q-Newton's steps, with the verdict left for later."""
         return False
 
-    def is_on_level_floor(self, descent: GaussNewton) -> bool:
-        """A short way to the verdict on a family of minima, for where the general one takes too many Hessians."""
-        return False
+    def quick_verdict(self, descent: GaussNewton) -> Outcome:
+        """A success that shows with fewer factorisations than the general verdict takes, or else RUNNING."""
+        return RUNNING
 
     def attracts(self, descent: GaussNewton) -> bool:
-        """The same for an isolated minimum whose Hessian has too few digits to show that it is definite."""
+        """Whether an isolated minimum shows as one without its Hessian, which has too few digits for that."""
         return False
 
     def has_plain_squares(self) -> bool:

@@ -1,17 +1,19 @@
-"""Evidence for a minimum whose Hessian is semi-definite, from Gauss-Newton steps on a sparse Jacobian.
+"""Evidence for a minimum where Gauss-Newton steps on a sparse Jacobian have converged.
 
-``Survey`` finds such evidence with Newton's steps. But each of those takes a Hessian, which has half the digits of J.
-Where a probe finds none, the general verdict is still to come.
+Where the Hessian is only semi-definite, ``Survey`` goes by Newton's steps. But each of those takes a Hessian, which has
+half the digits of J. Where a probe here finds no evidence, the general verdict is still to come.
 """
 
 from typing import Any
 
 import numpy as np
 
-from ...linalg.arrays import Variables, norm
+from ...linalg.arrays import Variables, dot, norm
 from ..minimise.curvature import generic
 from ..minimise.descent import RUNAWAY, has_outgrown_start
 from ..minimise.survey import NEARBY
+from ..run import Point
+from .fit import CLEAR_CURVATURE
 from .gauss_newton import GaussNewton
 
 # Back onto a curved floor, Gauss-Newton takes a few steps. It is given up after these.
@@ -20,6 +22,15 @@ _STEPS_TO_FLOOR = 20
 _PUSH, _BACK = 1e6, 1e2
 # Each step on the way back must leave at most this share of the distance.
 _SLOWEST_RETURN = 0.9
+
+
+def is_regular_minimum(descent: GaussNewton, point: Point) -> bool:
+    """Whether the Hessian is clearly definite, and Newton's step would gain no more than the noise."""
+    weights = np.where(descent.svd.free, 1 / descent.model.lengths, 0.0)
+    if (descent.svd.free & point.undefined).any():
+        return False
+    gradient = np.where(descent.svd.free, weights * point.jac, 0.0)
+    return dot(gradient, point.hess.scaled(weights).factor(-CLEAR_CURVATURE).solve(gradient)) / 2 <= descent.noise()
 
 
 def has_level_profile(descent: Any) -> bool:

@@ -101,6 +101,10 @@ class SparseSvd:
     def has_full_rank(self) -> bool:
         return bool((self._undamped.columns == self.free).all()) and self._undamped.has_full_rank()
 
+    def seems_of_full_rank(self) -> bool:
+        """By the factors at hand, which may be an earlier Jacobian's."""
+        return bool((self._undamped.columns == self.free).all()) and self._undamped.seems_of_full_rank()
+
     def null_direction(self) -> Variables | None:
         """A generic direction in which J has no effect, unless there is none, or a free variable has none at all."""
         if (self._undamped.columns != self.free).any() or self.has_full_rank() or self._undamped.null_vector is None:

@@ -12,11 +12,12 @@ from ...linalg.patterns import coordinates
 from ..minimise.curvature import generic
 from ..minimise.descent import Descent
 from ..minimise.survey import NEARBY
+from ..outcomes import AT_BOUNDED_MINIMUM, AT_FLAT_MINIMUM, AT_MINIMUM, RUNNING, Outcome
 from .equations import EquationsRun
 from .fit import CLEAR_CURVATURE, LEAST_GROWTH, LINEAR_PRECISION, NOISE_MARGIN, FitRun, has_curvature
 from .gauss_newton import GOOD, GaussNewton
 from .linearisation import SquaresRun
-from .probes import has_level_profile, is_attracting
+from .probes import has_level_profile, is_attracting, is_regular_minimum
 from .sparse import SparseLinearisation
 from .sparse_host import DeferredPoint, SparseHost
 
@@ -104,13 +105,16 @@ class SparseFitRun(SparseRun, FitRun):
         descent.restart(self.linearise(self.x))
         return True
 
-    def is_on_level_floor(self, descent: Any) -> bool:
-        model = descent.model
-        if not descent.has_converged or descent.svd.null_direction() is None:
-            return False
+    def quick_verdict(self, descent: Any) -> Outcome:
+        model, svd = descent.model, descent.svd
+        if not descent.has_converged or self.is_linear(model, svd.free, svd.free) and svd.has_full_rank():
+            return RUNNING
         if (model.x != self.point.x).any():
             self.point = self.visit(model.x)
-        return has_curvature(descent, self.point, -CLEAR_CURVATURE) and has_level_profile(descent)
+        if svd.seems_of_full_rank() and is_regular_minimum(descent, self.point):
+            return AT_MINIMUM if svd.free.all() else AT_BOUNDED_MINIMUM
+        is_semidefinite = svd.null_direction() is not None and has_curvature(descent, self.point, -CLEAR_CURVATURE)
+        return AT_FLAT_MINIMUM if is_semidefinite and has_level_profile(descent) else RUNNING
 
     def earlier_place(self) -> Variables:
         return self.start
@@ -123,6 +127,8 @@ class SparseFitRun(SparseRun, FitRun):
 
     def begins_again(self, descent: GaussNewton, linear: Mask, restarts: int) -> bool:
         """Other scales are sought only for a few parameters, such as the rates that many amplitudes share."""
+        if 2 * norm(descent.model.slope) < self.host.gtol:
+            return False
         if restarts == 0:
             self._linear = self.linear_parameters(self.linearise(self.start), self.evaluate(self.start))
         nonlinear = (self.host.lower < self.host.upper) & ~self._linear
