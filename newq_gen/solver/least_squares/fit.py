@@ -86,8 +86,7 @@ class FitRun(SquaresRun):
             # Nothing is lower. The Hessian has half the digits of the Jacobian's factors, so theirs is the verdict.
             if (self.point.x != model.x).any() and not self.step_to_model(model):
                 break
-            is_isolated = is_isolated and (self.has_plain_squares() or outcome.status is Status.MINIMUM)
-            return minimum if is_isolated and is_semidefinite else AT_FLAT_MINIMUM
+            return self.last_word(minimum if is_isolated and is_semidefinite else AT_FLAT_MINIMUM, outcome)
         return self.outcome
 
     def first_linear_parameters(self) -> Mask:
@@ -119,9 +118,9 @@ class FitRun(SquaresRun):
         """Whether an isolated minimum shows as one without its Hessian, which has too few digits for that."""
         return False
 
-    def has_plain_squares(self) -> bool:
-        """Weights that follow the residuals can leave a direction level though J has full rank."""
-        return True
+    def last_word(self, by_jacobian: Outcome, by_hessian: Outcome) -> Outcome:
+        """Between the two verdicts on a point where nothing is lower."""
+        return by_jacobian
 
     def begins_again(self, descent: GaussNewton, linear: Mask, restarts: int) -> bool:
         """Try for a better end than the descent's: from the start, and then from one with other scales."""

@@ -19,7 +19,7 @@ from .gauss_newton import GaussNewton
 # Back onto a curved floor, Gauss-Newton takes a few steps. It is given up after these.
 _STEPS_TO_FLOOR = 20
 # In units of their rounding, how far the residuals are pushed in every direction, and how near they must come back.
-_PUSH, _BACK = 1e6, 1e2
+_PUSH, _BACK = 1e5, 10
 # Each step on the way back must leave at most this share of the distance.
 _SLOWEST_RETURN = 0.9
 

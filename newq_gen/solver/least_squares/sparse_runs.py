@@ -119,11 +119,15 @@ class SparseFitRun(SparseRun, FitRun):
     def earlier_place(self) -> Variables:
         return self.start
 
-    def has_plain_squares(self) -> bool:
-        return self.host.objective.loss is None
+    def last_word(self, by_jacobian: Outcome, by_hessian: Outcome) -> Outcome:
+        """Large residuals can curve a direction that J does not see, and a loss can level one that it does."""
+        if by_hessian in (AT_MINIMUM, AT_BOUNDED_MINIMUM):
+            return by_hessian
+        return AT_FLAT_MINIMUM if self.host.objective.loss else by_jacobian
 
     def attracts(self, descent: GaussNewton) -> bool:
-        return is_attracting(descent)
+        """Residuals that are all rounding leave J'J as the whole Hessian, and no push is needed."""
+        return descent.model.fun <= descent.noise() or is_attracting(descent)
 
     def begins_again(self, descent: GaussNewton, linear: Mask, restarts: int) -> bool:
         """Other scales are sought only for a few parameters, such as the rates that many amplitudes share."""

@@ -154,6 +154,28 @@ def test_a_condition_that_the_normal_equations_cannot_hold(bend):
     np.testing.assert_allclose(result.errors["v"] ** 2, 1e-16 * (place - 1) * place * (2 * place - 1) / 6, rtol=1e-4)
 
 
+def test_a_boundary_value_problem_as_residuals():
+    n = 100_000
+    v = array("v", n + 1)
+    model = model_of([v[0], v[n], nq.each(v[i - 1] - 2 * v[i] + v[i + 1] + sp.exp(v[i]) / n**2, (i, 1, n - 1))], {v: 0})
+    result = model.solve()
+    assert (result.status, result.x.max()) == ("minimum", pytest.approx(0.1405392)) and result.nfev < 30
+
+
+def test_a_saddle_that_is_too_shallow_for_the_hessians_digits_is_no_minimum():
+    """As a parabola grows, the second differences resist it less than the last residual falls."""
+    n = 3000
+    v = array("v", n + 1)
+    bends = nq.each(v[i + 1] - 2 * v[i] + v[i - 1], (i, 1, n - 1))
+    model = model_of(
+        [bends, 1e-4 * (1 - (v[n] * z) ** 2)], {v: 0}, parameters={z: 0}, bounds={v[0]: (0, 0), v[1]: (0, 0)}
+    )
+    resistance = 3 / n**3  # the least sum of the squared bends, over v[n]^2
+    for share, is_minimum in (0.25, True), (4, False):
+        result = model.solve(parameters={z: np.sqrt(share * resistance / 2e-8)}, max_iterations=20)
+        assert (result.status == "minimum" and not result.x.any()) == is_minimum
+
+
 def test_bounds_agree_with_bounded_linear_least_squares():
     n, rng = 250, np.random.default_rng(1)
     v, d, seen = array("v", n), array("d", n), np.sin(np.arange(n) / 10) + rng.normal(0, 0.3, n)
@@ -183,6 +205,8 @@ SPRINGS = nq.each(V[i + 1] - V[i], (i, 0, N - 2))
         # Plateaus are no families of minima.
         ([SPRINGS, V[0], 1 + sp.exp(-x)], {V: 1, x: 0}, "diverged", 1),
         ([SPRINGS, 1 + sp.exp(-x - y), x - y], {V: 1, x: 0, y: 0}, "diverged", 1),
+        # J is singular at the minimum, and the Hessian is not.
+        ([SPRINGS, V[0], (x - y) ** 2 + 1, x + y], {V: 1, x: 1, y: 0}, "minimum", 1),
         # A full row makes the Hessian dense.
         ([SPRINGS, sp.Sum(V[i] ** 2, (i, 0, N - 1)) - N, V[0] - 1], {V: 3}, "minimum", 0),
     ],
