@@ -35,3 +35,15 @@ def test_each_part_imports_only_those_above_it_in_the_manual():
     for (part, *_), targets in imports().items():
         if not part.startswith("_"):
             assert not {name for name, *_ in targets} & set(listed[listed.index(part) + 1 :]), part
+
+
+def test_all_that_a_generated_module_may_embed_has_a_name_of_its_own():
+    homes = {}
+    for part in "linalg", "solver", "runtime", "kinds", "layout", "result", "fit_result", "squares_result":
+        for path in [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/**/*.py")]:
+            for statement in ast.parse(path.read_text("utf-8")).body:
+                targets = statement.targets if isinstance(statement, ast.Assign) else []
+                names = [node.id for target in targets for node in ast.walk(target) if isinstance(node, ast.Name)]
+                for name in [statement.name] if isinstance(statement, ast.FunctionDef | ast.ClassDef) else names:
+                    homes.setdefault(name, []).append(path.name)
+    assert {name: paths for name, paths in homes.items() if len(paths) > 1}.keys() == {"KIND"}

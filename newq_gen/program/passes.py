@@ -17,7 +17,7 @@ from .addresses import addressed, flat_position
 from .arithmetic import finisher
 from .program import Extent
 
-_LISTED_LIMIT = 100_000_000  # passes of the outer loops, which are listed to count those of a ragged nest
+_LISTED_LIMIT = 20_000_000  # passes of the outer loops, which are listed to count those of a ragged nest
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": lambda *terms: functools.reduce(operator.add, terms),
     "mul": lambda *factors: functools.reduce(operator.mul, factors),
@@ -58,7 +58,9 @@ def count_of_passes(loops: Sequence[Loop], graph: Graph) -> Node:
             factors.append(lengths.astype(float))
             continue
         if (count := int(lengths.sum())) > _LISTED_LIMIT:
-            raise ProblemError(f"the family over {index.data[0]} is too long: the limit is {_LISTED_LIMIT:,} passes")
+            raise ProblemError(
+                f"{index.data[0]} is read by a limit of its family, so it can have at most {_LISTED_LIMIT:,} values"
+            )
         indices = dict(zip([*indices, index], loop(start, stop, *indices.values()), strict=True))
         factors = [np.repeat(factor, lengths) for factor in factors]
     return graph.integer(int(np.prod(factors, axis=0).sum()))
