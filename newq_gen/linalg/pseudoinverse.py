@@ -22,8 +22,8 @@ _SLOWEST, _SLOWEST_INHERITED = 0.25, 0.1
 # Where the image is within the first share of the residuals, the descent converges only linearly. Inherited factors
 # then need no refinement, if they were right to the second share for the last step and are so along this one.
 _LATE, _NEAR_ENOUGH = 1e-2, 3e-2
-# A generic vector, whose entries are about 1, has died away at this length: for a step, and for a verdict.
-_GONE_FOR_A_STEP, _GONE = 1e-3, 1e-6
+# A generic vector, whose entries are about 1, has died away at this length. It is the chance of a wrong rank, too.
+_GONE = 1e-6
 # The largest singular value is taken to be this, as it is where four columns of length 1 are alike.
 _LARGEST_SINGULAR = 2.0
 
@@ -62,7 +62,7 @@ class Pseudoinverse:
         self.cutoff = (RANK_MARGIN + np.sqrt(jacobian.matrix.shape[0])) * EPSILON * _LARGEST_SINGULAR
         self.null_vector: Variables | None = None  # a generic one, in the scaled variables
         self._error = 1.0  # at most this share of a first solution is wrong
-        self._is_certain = False
+        self._is_tested = False
         self._choose(_Source.INHERITED if self.columns.any() else _Source.NOWHERE)
 
     def solve(self, residuals: Rows, slope: Variables) -> tuple[Variables, Rows]:
@@ -89,10 +89,10 @@ class Pseudoinverse:
                 return found[0]
 
     def has_full_rank(self) -> bool:
-        """In the columns, on evidence enough for a verdict."""
-        if not self._is_certain and self.null_vector is None and self._factors and not self._probe(_GONE):
-            self._choose(_Source(self._source.value + 1), _GONE)
-        self._is_certain = True
+        """In the columns. Inherited factors are put to the test only now."""
+        if self._source is _Source.INHERITED and not self._is_tested and not self._probe():
+            self._choose(_Source.SQUARE)
+        self._is_tested = True
         return self.seems_of_full_rank()
 
     def seems_of_full_rank(self) -> bool:
@@ -108,11 +108,11 @@ class Pseudoinverse:
             rows, before = self._factors.leftover(jacobian, rows), length
         return length < _GONE
 
-    def _choose(self, first: _Source, gone: float = _GONE_FOR_A_STEP) -> None:
+    def _choose(self, first: _Source) -> None:
         for self._source in list(_Source)[first.value :]:
             self._error, self.null_vector = 1.0, None
             self._factors = self._factorise()
-            if self._factors and (self._source is _Source.INHERITED or self._probe(gone)):
+            if self._factors and (self._source is _Source.INHERITED or self._probe()):
                 break
         if self._damping is None and self._factors and self._source is not _Source.INHERITED:
             heirloom = self._jacobian.pattern, self.columns, self._factors
@@ -134,10 +134,10 @@ class Pseudoinverse:
                 return augmented_factors(jacobian, units, ridge, self.cutoff)
         return None
 
-    def _probe(self, gone: float) -> bool:
+    def _probe(self) -> bool:
         """Whether the factors can tell the rank. If that is short, they leave a null vector."""
         if self._source is _Source.SQUARE:
-            return self._is_invertible(gone)
+            return self._is_invertible()
         vector, before = self._units * self._jacobian.pattern.generic[: self._units.size], np.inf
         length = norm(self._sizes * vector)
         for count in range(4 * _MOST_REFINEMENTS):
@@ -148,7 +148,7 @@ class Pseudoinverse:
             vector, before = self._softened(vector, image), height
             length = norm(self._sizes * vector)
             self._error = min(length, 1.0) if count == 0 else self._error
-            if length < gone:
+            if length < _GONE:
                 return True
         is_null = height <= self.cutoff * length and self._source is not _Source.INHERITED
         # The last resort has a cutoff, so what it cannot resolve is null.
@@ -156,13 +156,13 @@ class Pseudoinverse:
             self.null_vector = self._sizes * vector
         return self.null_vector is not None
 
-    def _is_invertible(self, gone: float) -> bool:
+    def _is_invertible(self) -> bool:
         """By inverse iteration for the least singular value, unless its first half step leaves no doubt."""
         assert self._factors
         jacobian, sizes = self._jacobian, self._sizes
         vector = sizes * self._factors.solve(jacobian, jacobian.pattern.generic[: jacobian.matrix.shape[0]], None)
         condition = norm(vector)
-        if not RANK_MARGIN * EPSILON * condition < gone:
+        if not RANK_MARGIN * EPSILON * condition < _GONE:
             condition = np.sqrt(norm(sizes * self._factors.solve(jacobian, None, sizes * vector / condition)))
         self._error = RANK_MARGIN * EPSILON * condition
         return self._error < 1
