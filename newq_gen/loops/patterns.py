@@ -31,6 +31,8 @@ def structural_parameters(pattern: Kernel) -> list[str]:
     nodes = walk(roots)
     while extents := [node.data for node in nodes if node.op == "size" and node.data != "rows" and node not in roots]:
         roots += [node for node in nodes if node.op == "size"]
-        roots += [node for loops, length in extents for node in (length, *(end for loop in loops for end in loop[1:]))]
+        roots += [
+            node for loops, length, _ in extents for node in (length, *(end for loop in loops for end in loop[1:]))
+        ]
         nodes = walk(roots)
     return list(dict.fromkeys(node.data.name for node in nodes if node.op == "item" and node.data.role == "parameter"))

@@ -39,10 +39,8 @@ class Storage:
 
     def rows(self, stage: Stage) -> Listed:
         """A listed Jacobian."""
-        assert stage.capacity
-        return self.listed.setdefault(
-            stage, Listed(f"{stage.array.name}_rows", stage.size, self.variables, stage.capacity)
-        )
+        assert stage.pool
+        return self.listed.setdefault(stage, Listed(f"{stage.array.name}_rows", stage.size, self.variables, stage.pool))
 
     def jacobian(self, stage: Stage) -> Array | Listed:
         return self.of(stage, "jacobian") if stage.jacobian == "dense" else self.rows(stage)

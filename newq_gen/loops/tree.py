@@ -25,12 +25,12 @@ class Transposed:
 
 @dataclass(frozen=True, eq=False)
 class Listed:
-    """A matrix with at most ``capacity`` entries in a row, whose columns are noted as they come."""
+    """A matrix with few entries in a row, whose columns are noted as they come. C keeps them in a ``pool``."""
 
     name: str
     height: Node
     width: Node
-    capacity: Node
+    pool: Node
 
 
 @dataclass(frozen=True, eq=False)

@@ -70,7 +70,10 @@ class Reader:
 
 def _as_scalar(formula: object, what: str) -> sp.Expr:
     if isinstance(formula, bool | sp.logic.boolalg.BooleanAtom):
-        raise ProblemError(f"{what} is just {formula}; for an equation, write Eq(left, right), not left == right")
+        raise ProblemError(
+            f"{what} is just {formula}; write Eq(left, right), not left == right, and with sides that sympy cannot "
+            "tell to be always equal or never"
+        )
     if isinstance(formula, int | float | complex | np.number):
         return sp.sympify(formula)
     if isinstance(formula, sp.Poly):

@@ -213,6 +213,8 @@ def _fixed(name: str, value: np.ndarray) -> Any:
 
 
 def _parameter_value(name: str, value: ArrayLike) -> np.ndarray:
+    if getattr(getattr(value, "dtype", None), "kind", "O") in "biuf":  # a large array is not to be doubled first
+        return as_numbers(value, f"the parameter {name}")
     array = as_numbers(value, f"the parameter {name}", complex)
     is_complex = array.imag.any() or np.iscomplexobj(value)
     return array if is_complex else array.real

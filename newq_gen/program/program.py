@@ -69,6 +69,7 @@ class Stage:
     # How the derivatives of its cells by the variables are kept, if the Hessian needs them.
     jacobian: Literal["dense", "listed"] | None = None
     capacity: Node | None = None  # the most entries in a listed row
+    pool: Node | None = None  # room for all the listed rows
     width: float = 0  # an estimate of the entries in a row
     cells: float = 1  # an estimate
 
@@ -79,10 +80,14 @@ class Stage:
 
 
 class Extent(NamedTuple):
-    """A length that only the data can tell: the largest ``length`` over ``loops``, and at least 1."""
+    """A length that only the data can tell: the largest ``length`` over ``loops``, and at least 1.
+
+    If it ``is_total``, it is 1 more than the sum of those that are positive.
+    """
 
     loops: tuple[Loop, ...]
     length: Node
+    is_total: bool = False
 
 
 class Check(NamedTuple):

@@ -8,8 +8,9 @@ from ..graph.integers import Loop
 from ..graph.interpret import interpret
 from ..graph.nodes import Node
 from .addresses import extent
+from .arithmetic import finisher
 from .probing import probe
-from .program import Block, Output, Read, Stage
+from .program import Block, Extent, Output, Read, Stage
 
 SPARSE_FROM = 200  # variables
 DENSE_LIMIT = 16_000  # variables: a dense Hessian of 2 GB
@@ -43,7 +44,7 @@ def plan_storage(output: Output, size: int, known: Mapping[Node, int], may_be_sp
         is_dense = not output.is_sparse and (stage.is_running or "dense" in sources or size <= max(16, 4 * stage.width))
         stage.jacobian = "dense" if is_dense else "listed"
         if not is_dense:
-            stage.capacity = _capacity(stage, size)
+            stage.capacity, stage.pool = _room(stage, size)
         _require_room(stage.cells * (size if is_dense else stage.width), f"the sums of {stage.blocks[0].title}")
 
 
@@ -133,15 +134,25 @@ def _stages_with_jacobians(output: Output) -> set[Stage | None]:
     return needed
 
 
-def _capacity(stage: Stage, size: int) -> Node:
-    """No fewer than the entries of any row. A block lists a variable once in a row."""
+def _room(stage: Stage, size: int) -> tuple[Node, Node]:
+    """No fewer than the entries of any row, and than those of the pool in which C keeps all the rows.
+
+    A block lists a variable once in a row. It moves each row that it adds to, and so does the sweep along a run.
+    """
     graph = stage.size.graph
-    total, every = graph.integer(0), graph.integer(size)
+    capacity = listed = pool = graph.integer(0)
     for block in stage.blocks:
         inner = [extent(loop, block.loops[:k], is_addressed=True) for k, loop in enumerate(block.loops)][stage.depth :]
-        entries = graph.integer(0)
+        moving = still = graph.integer(0)
         for read in block.reads_beyond(stage):
             width = (read.source and read.source.capacity) or graph.integer(1)
-            entries += math.prod(inner, start=width) if _moves(read, block, stage) else width
-        total += graph.call("min", entries, every)
-    return total
+            moving, still = (moving + width, still) if _moves(read, block, stage) else (moving, still + width)
+        in_row = graph.call("min", math.prod(inner, start=moving) + still, graph.integer(size))
+        in_all = stage.size * in_row
+        if any(loop.outer_indices for loop in block.loops[stage.depth :]):  # one long row must not cost as all do
+            *outer, last = (loop.map(finisher()) for loop in block.loops)
+            passes = graph.size(Extent(tuple(outer), last.stop - last.start, is_total=True))
+            in_all = graph.call("min", in_all, passes * moving + stage.size * still)
+        capacity, listed = capacity + in_row, listed + in_all
+        pool += listed
+    return capacity, pool + stage.size * capacity * int(stage.is_running)

@@ -315,20 +315,30 @@ static inline void newq_add_transpose(NUMBER *matrix, int64_t size)
 
 /* A Jacobian with few entries in each row. Whole numbers are held as doubles, since the workspace is. */
 typedef struct {
-    double *values, *columns; /* capacity entries for each row */
-    double *counts;
-    double *places; /* for each column, where it stood in the last row that had it */
-    int64_t capacity;
+    double *values, *columns; /* a pool, in which each row has one stretch */
+    double *firsts, *counts;  /* of each row's stretch */
+    double *places;           /* for each column, where it stood in the last row that had it */
+    double *end;              /* of what the pool holds so far */
 } newq_listed;
 
+/* Only the last row in the pool can grow, so any other moves there first. */
 static inline void newq_list_entry(const newq_listed *rows, int64_t row, int64_t column, double value)
 {
-    const int64_t first = row * rows->capacity, count = (int64_t)rows->counts[row];
-    int64_t place = (int64_t)rows->places[column];
+    const int64_t count = (int64_t)rows->counts[row], end = (int64_t)*rows->end;
+    int64_t first = (int64_t)rows->firsts[row], place = (int64_t)rows->places[column];
     if (place >= count || rows->columns[first + place] != (double)column) {
+        if (first + count != end) {
+            for (int64_t k = 0; k < count; k++) {
+                rows->values[end + k] = rows->values[first + k];
+                rows->columns[end + k] = rows->columns[first + k];
+            }
+            first = end;
+            rows->firsts[row] = (double)first;
+        }
         place = count;
         rows->places[column] = rows->counts[row]++;
         rows->columns[first + place] = (double)column;
+        *rows->end = (double)(first + count + 1);
     }
     rows->values[first + place] += value;
 }
@@ -336,7 +346,7 @@ static inline void newq_list_entry(const newq_listed *rows, int64_t row, int64_t
 static inline void newq_list_row(const newq_listed *rows, int64_t row, double weight, const newq_listed *from,
                                  int64_t cell)
 {
-    const int64_t first = cell * from->capacity, end = weight != 0 ? first + (int64_t)from->counts[cell] : first;
+    const int64_t first = (int64_t)from->firsts[cell], end = first + (weight != 0) * (int64_t)from->counts[cell];
     for (int64_t k = first; k < end; k++)
         newq_list_entry(rows, row, (int64_t)from->columns[k], weight * from->values[k]);
 }
@@ -347,14 +357,14 @@ static inline void newq_carry_listed(const newq_listed *rows, int64_t height, in
     for (int64_t first = 0; first < height; first += run)
         for (int64_t row = first + 1; row < first + run; row++) {
             for (int64_t place = 0; place < (int64_t)rows->counts[row]; place++)
-                rows->places[(int64_t)rows->columns[row * rows->capacity + place]] = (double)place;
+                rows->places[(int64_t)rows->columns[(int64_t)rows->firsts[row] + place]] = (double)place;
             newq_list_row(rows, row, links ? links[row] : 1.0, rows, row - 1);
         }
 }
 
 static inline void newq_add_listed(double *target, int64_t stride, double weight, const newq_listed *from, int64_t cell)
 {
-    const int64_t first = cell * from->capacity, end = weight != 0 ? first + (int64_t)from->counts[cell] : first;
+    const int64_t first = (int64_t)from->firsts[cell], end = first + (weight != 0) * (int64_t)from->counts[cell];
     for (int64_t k = first; k < end; k++)
         target[(int64_t)from->columns[k] * stride] += weight * from->values[k];
 }
@@ -362,7 +372,7 @@ static inline void newq_add_listed(double *target, int64_t stride, double weight
 static inline void newq_add_outer(double *matrix, int64_t size, double weight, const newq_listed *a, int64_t a_cell,
                                   const newq_listed *b, int64_t b_cell)
 {
-    const int64_t first = a_cell * a->capacity, end = weight != 0 ? first + (int64_t)a->counts[a_cell] : first;
+    const int64_t first = (int64_t)a->firsts[a_cell], end = first + (weight != 0) * (int64_t)a->counts[a_cell];
     for (int64_t k = first; k < end; k++)
         newq_add_listed(matrix + (int64_t)a->columns[k] * size, 1, weight * a->values[k], b, b_cell);
 }
@@ -387,7 +397,7 @@ static inline void newq_sparse_add(const newq_sparse *matrix, int64_t row, int64
 static inline void newq_sparse_add_row(const newq_sparse *matrix, int64_t row, double weight, const newq_listed *from,
                                        int64_t cell)
 {
-    const int64_t first = cell * from->capacity, end = weight != 0 ? first + (int64_t)from->counts[cell] : first;
+    const int64_t first = (int64_t)from->firsts[cell], end = first + (weight != 0) * (int64_t)from->counts[cell];
     for (int64_t k = first; k < end; k++)
         newq_sparse_add(matrix, row, (int64_t)from->columns[k], weight * from->values[k]);
 }
@@ -402,7 +412,7 @@ static inline void newq_sparse_entry(const newq_sparse *matrix, int64_t a, int64
 static inline void newq_sparse_row(const newq_sparse *matrix, int64_t a, double weight, const newq_listed *b,
                                    int64_t cell)
 {
-    const int64_t first = cell * b->capacity, end = weight != 0 ? first + (int64_t)b->counts[cell] : first;
+    const int64_t first = (int64_t)b->firsts[cell], end = first + (weight != 0) * (int64_t)b->counts[cell];
     for (int64_t k = first; k < end; k++)
         newq_sparse_entry(matrix, a, (int64_t)b->columns[k], weight * b->values[k]);
 }
@@ -410,7 +420,7 @@ static inline void newq_sparse_row(const newq_sparse *matrix, int64_t a, double 
 static inline void newq_sparse_outer(const newq_sparse *matrix, double weight, const newq_listed *a, int64_t a_cell,
                                      const newq_listed *b, int64_t b_cell)
 {
-    const int64_t first = a_cell * a->capacity, end = weight != 0 ? first + (int64_t)a->counts[a_cell] : first;
+    const int64_t first = (int64_t)a->firsts[a_cell], end = first + (weight != 0) * (int64_t)a->counts[a_cell];
     for (int64_t k = first; k < end; k++)
         newq_sparse_row(matrix, (int64_t)a->columns[k], weight * a->values[k], b, b_cell);
 }

@@ -64,6 +64,15 @@ def test_the_pattern_follows_new_indices_in_every_thread(backend):
         list(pool.map(check, range(12)))
 
 
+def test_one_long_row_does_not_cost_as_all_do():
+    matrix = sparse.vstack([np.ones((1, N)), sparse.eye_array(N) + sparse.eye_array(N, k=7)], "csr")
+    ptr, column = sp.IndexedBase("ptr", shape=(N + 2,)), sp.IndexedBase("column", shape=(matrix.nnz,))
+    rows = nq.each(sp.sin(sp.Sum(u[column[j]] ** 2, (j, ptr[i], ptr[i + 1] - 1))), (i, 0, N))
+    f = nq.compile(nq.Function(rows, [u], parameters={ptr: matrix.indptr, column: matrix.indices}), "c")
+    assert_function(f.derivatives(POINT), lambda p: np.sin(matrix @ p**2), POINT)
+    assert f._engine.default._compiled.work_size < 5 * matrix.nnz
+
+
 @both
 def test_a_parameter_may_choose_the_row(backend):
     w, row = sp.IndexedBase("w", shape=(3, 4)), sp.Symbol("row")

@@ -78,7 +78,7 @@ class KernelWriter:
     def _extent(self, size: Node) -> list[str]:
         printer = self.printer
         writer = NestWriter(Workspace(self.formula, printer), Nest(size.data.loops), uses_tables=False)
-        return [f"int64_t {printer(size)} = 1;", *writer.largest(printer(size), size.data.length)]
+        return [f"int64_t {printer(size)} = 1;", *writer.measure(printer(size), size.data)]
 
     def _pattern(self, matrix: Sparse) -> list[str]:
         work, prefix, name = self.work, self.printer.prefix, matrix.entries.name

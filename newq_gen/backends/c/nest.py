@@ -6,6 +6,7 @@ from ...graph.integers import Loop
 from ...graph.nodes import Array, Kind, Node, walk
 from ...graph.text import SUM
 from ...loops.tree import Add, Nest, Store
+from ...program.program import Extent
 from ..statements import indent
 from .memo import Memo, memos
 from .parts import LONG, Parts, is_movable
@@ -34,9 +35,14 @@ class NestWriter:
         operands = [node for statement in others for node in writer.operands(statement)]
         return self._scheduled(sums, operands, lambda: writer.lines(others))
 
-    def largest(self, name: str, length: Node) -> list[str]:
-        """Raises the index ``name`` to the largest ``length`` of any pass."""
-        return self._scheduled({}, [length], lambda: [f"{name} = {self.printer.helper('index_max', name, length)}"])
+    def measure(self, name: str, extent: Extent) -> list[str]:
+        """Statements that bring the index ``name`` from 1 to the extent."""
+
+        def statement() -> list[str]:
+            operator, least = ("+=", 0) if extent.is_total else ("=", name)
+            return [f"{name} {operator} {self.printer.helper('index_max', least, extent.length)}"]
+
+        return self._scheduled({}, [extent.length], statement)
 
     def _scheduled(
         self, sums: dict[Target, Node], operands: list[Node], statements: Callable[[], Iterable[str]]

@@ -27,8 +27,8 @@ class Workspace:
     def hold(self, kernel: Kernel) -> None:
         self.lengths |= {array: math.prod(shape[1:], start=shape[0]) for array, shape in kernel.arrays.items()}
         for rows in kernel.listed:
-            entries = rows.height * rows.capacity
-            parts = {"values": entries, "columns": entries, "counts": rows.height, "places": rows.width}
+            parts = dict.fromkeys(["values", "columns"], rows.pool) | dict.fromkeys(["firsts", "counts"], rows.height)
+            parts |= {"places": rows.width, "end": self.graph.integer(1)}
             self._listed[rows] = [self.array((rows, part), f"{rows.name}_{part}", size) for part, size in parts.items()]
 
     def array(self, key: Hashable, name: str, length: Node) -> Array:
@@ -57,6 +57,6 @@ class Workspace:
         if lines:
             lines.append(printer.clear("work", self.size()))
         for rows, parts in self._listed.items():
-            fields = ", ".join([*map(printer.array_name, parts), printer(rows.capacity)])
+            fields = ", ".join(map(printer.array_name, parts))
             lines.append(f"const {printer.prefix}_listed {printer.identifiers(rows, rows.name)} = {{{fields}}};")
         return lines
