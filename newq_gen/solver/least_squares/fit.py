@@ -50,8 +50,9 @@ class FitRun(SquaresRun):
             if descent.linear_steps >= _MOST_LINEAR_STEPS and not is_patient and self.hastens(descent):
                 is_patient = True
                 continue
-            if self.is_on_level_floor(descent):
-                return AT_FLAT_MINIMUM
+            outcome = self.quick_verdict(descent)
+            if outcome is not RUNNING:
+                return outcome
             is_settled = descent.has_converged and descent.svd.has_full_rank() or descent.linear_steps > 0
             if not is_settled and self.begins_again(descent, linear, restarts):
                 restarts += 1
@@ -85,8 +86,7 @@ class FitRun(SquaresRun):
             # Nothing is lower. The Hessian has half the digits of the Jacobian's factors, so theirs is the verdict.
             if (self.point.x != model.x).any() and not self.step_to_model(model):
                 break
-            is_isolated = is_isolated and (self.has_plain_squares() or outcome.status is Status.MINIMUM)
-            return minimum if is_isolated and is_semidefinite else AT_FLAT_MINIMUM
+            return self.last_word(minimum if is_isolated and is_semidefinite else AT_FLAT_MINIMUM, outcome)
         return self.outcome
 
     def first_linear_parameters(self) -> Mask:
@@ -110,17 +110,17 @@ class FitRun(SquaresRun):
         """Whether the descent has been moved on by New Q-Newton's steps, with the verdict left for later."""
         return False
 
-    def is_on_level_floor(self, descent: GaussNewton) -> bool:
-        """A short way to the verdict on a family of minima, for where the general one takes too many Hessians."""
-        return False
+    def quick_verdict(self, descent: GaussNewton) -> Outcome:
+        """A success that shows with fewer factorisations than the general verdict takes, or else RUNNING."""
+        return RUNNING
 
     def attracts(self, descent: GaussNewton) -> bool:
-        """The same for an isolated minimum whose Hessian has too few digits to show that it is definite."""
+        """Whether an isolated minimum shows as one without its Hessian, which has too few digits for that."""
         return False
 
-    def has_plain_squares(self) -> bool:
-        """Weights that follow the residuals can leave a direction level though J has full rank."""
-        return True
+    def last_word(self, by_jacobian: Outcome, by_hessian: Outcome) -> Outcome:
+        """Between the two verdicts on a point where nothing is lower."""
+        return by_jacobian
 
     def begins_again(self, descent: GaussNewton, linear: Mask, restarts: int) -> bool:
         """Try for a better end than the descent's: from the start, and then from one with other scales."""

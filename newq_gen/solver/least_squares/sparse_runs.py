@@ -12,11 +12,12 @@ from ...linalg.patterns import coordinates
 from ..minimise.curvature import generic
 from ..minimise.descent import Descent
 from ..minimise.survey import NEARBY
+from ..outcomes import AT_BOUNDED_MINIMUM, AT_FLAT_MINIMUM, AT_MINIMUM, RUNNING, Outcome
 from .equations import EquationsRun
 from .fit import CLEAR_CURVATURE, LEAST_GROWTH, LINEAR_PRECISION, NOISE_MARGIN, FitRun, has_curvature
 from .gauss_newton import GOOD, GaussNewton
 from .linearisation import SquaresRun
-from .probes import has_level_profile, is_attracting
+from .probes import has_level_profile, is_attracting, is_regular_minimum
 from .sparse import SparseLinearisation
 from .sparse_host import DeferredPoint, SparseHost
 
@@ -24,6 +25,8 @@ from .sparse_host import DeferredPoint, SparseHost
 _ALIKE = 4
 # After so many steps, New Q-Newton needs its own safeguards against a crawl.
 _MOST_NEWTON_STEPS = 128
+# The search for a parameter's scale takes up to 64 factorisations.
+_MOST_RESCALED = 16
 
 
 class SparseRun(SquaresRun):
@@ -102,32 +105,44 @@ class SparseFitRun(SparseRun, FitRun):
         descent.restart(self.linearise(self.x))
         return True
 
-    def is_on_level_floor(self, descent: Any) -> bool:
-        model = descent.model
-        if not descent.has_converged or descent.svd.null_direction() is None:
-            return False
+    def quick_verdict(self, descent: Any) -> Outcome:
+        model, svd = descent.model, descent.svd
+        if not descent.has_converged or self.is_linear(model, svd.free, svd.free) and svd.has_full_rank():
+            return RUNNING
         if (model.x != self.point.x).any():
             self.point = self.visit(model.x)
-        return has_curvature(descent, self.point, -CLEAR_CURVATURE) and has_level_profile(descent)
+        if svd.seems_of_full_rank() and is_regular_minimum(descent, self.point):
+            return AT_MINIMUM if svd.free.all() else AT_BOUNDED_MINIMUM
+        is_semidefinite = svd.null_direction() is not None and has_curvature(descent, self.point, -CLEAR_CURVATURE)
+        return AT_FLAT_MINIMUM if is_semidefinite and has_level_profile(descent) else RUNNING
 
     def earlier_place(self) -> Variables:
         return self.start
 
-    def has_plain_squares(self) -> bool:
-        return self.host.objective.loss is None
+    def last_word(self, by_jacobian: Outcome, by_hessian: Outcome) -> Outcome:
+        """Large residuals can curve a direction that J does not see, and a loss can level one that it does."""
+        if by_hessian in (AT_MINIMUM, AT_BOUNDED_MINIMUM):
+            return by_hessian
+        return AT_FLAT_MINIMUM if self.host.objective.loss else by_jacobian
 
     def attracts(self, descent: GaussNewton) -> bool:
-        return is_attracting(descent)
+        """Residuals that are all rounding leave J'J as the whole Hessian, and no push is needed."""
+        return descent.model.fun <= descent.noise() or is_attracting(descent)
 
     def begins_again(self, descent: GaussNewton, linear: Mask, restarts: int) -> bool:
-        """Only by variable projection."""
+        """Other scales are sought only for a few parameters, such as the rates that many amplitudes share."""
+        if 2 * norm(descent.model.slope) < self.host.gtol:
+            return False
         if restarts == 0:
-            self.project(descent, self.start)
-        return restarts == 0
+            self._linear = self.linear_parameters(self.linearise(self.start), self.evaluate(self.start))
+        nonlinear = (self.host.lower < self.host.upper) & ~self._linear
+        if restarts > 0 and nonlinear.sum() > _MOST_RESCALED:
+            return False
+        return super().begins_again(descent, self._linear, restarts)
 
     def drop_noise(self, descent: Any) -> None:
         """All at once, but for those that are of no effect because their slopes have faded."""
         lengths = descent.model.lengths
-        effects = np.where(lengths > np.sqrt(EPSILON) * descent.svd.peaks, lengths * abs(descent.model.x), 0.0)
+        effects = np.where(lengths > np.sqrt(EPSILON) * self._first_lengths, lengths * abs(descent.model.x), 0.0)
         if (chosen := (effects > 0) & (effects < NOISE_MARGIN * descent.model.error())).any():
             self.try_at_zero(descent, chosen)
