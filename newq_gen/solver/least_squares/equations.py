@@ -8,7 +8,7 @@ from ..minimise.safe import newq_safe
 from ..outcomes import AT_NEAR_SOLUTION, FADES_AWAY, NO_SOLUTION, RUNNING, STOPPED_SHORT, Outcome
 from .gauss_newton import GaussNewton
 from .linearisation import balanced_svd
-from .solution import is_within_rounding, judge_solution
+from .solution import is_within_rounding, judge_as_a_whole, judge_solution
 from .system import SystemRun
 
 # Equations whose sizes differ by less than this are first taken as given.
@@ -22,7 +22,8 @@ _PAID = 1e-2
 _MOST_IDLE_ROUNDS = 8
 # A variable is tried at 0 or on its bound once it is this near, in units of its size; sooner if the descent has ended.
 _WHILE_UNDER_WAY, _AT_THE_END = 1e-20, 1e-3
-# The undamped steps that are tried from the start, once the descent has found no solution.
+# The undamped steps that are tried from the start, once the descent has found no solution. They go on while
+# they gain, up to one more for each variable: a front, as where a membrane meets an obstacle, moves one node a step.
 _NEWTON_STEPS = 50
 # New Q-Newton has found a way on if it leaves this share of the sum.
 _PROGRESS = 0.99
@@ -44,7 +45,9 @@ class EquationsRun(SystemRun):
             if self.outcome is RUNNING and (self.x != before).any() and (is_first or self.point.fun < _PROGRESS * fun):
                 outcome = self._seek(self.x)
             else:
-                outcome = NO_SOLUTION if minimum.is_success() else minimum
+                outcome = judge_as_a_whole(self, self.x, np.maximum(abs(self.start), abs(self.x)))
+                if outcome is RUNNING:
+                    outcome = NO_SOLUTION if minimum.is_success() else minimum
             is_first = False
         return outcome if self.outcome is RUNNING else self.outcome
 
@@ -91,15 +94,19 @@ class EquationsRun(SystemRun):
             idle_rounds += int(not (residuals < lowest / 2).any())
             has_paid = descent.model.fun < _PAID * descent.first_fun and idle_rounds <= _MOST_IDLE_ROUNDS
             if not (is_plain or has_paid):
-                return RUNNING
+                outcome = judge_as_a_whole(self, end, reach)
+                return outcome if outcome is RUNNING or (end == self.x).all() or self.move_to(end) else self.outcome
             x, lowest, is_plain = end, np.minimum(lowest, residuals), False
             self.balance(x)
             descent.restart(self.linearise(x))
 
     def _seek_by_newton(self) -> Outcome:
         """Newton's undamped steps heed no merit function, and so pass the local minima that trap a descent."""
-        x, free = self.start, self.host.lower < self.host.upper
-        for _ in range(_NEWTON_STEPS):
+        x, free, fun = self.start, self.host.lower < self.host.upper, np.inf
+        for count in range(_NEWTON_STEPS + len(x)):
+            before, fun = fun, self.value(x)
+            if not self.goes_on() or (count >= _NEWTON_STEPS and not fun < before):
+                break
             self.balance(x)
             model = self.linearise(x)
             if not model.is_finite():
@@ -107,7 +114,7 @@ class EquationsRun(SystemRun):
             if model.fun < _PLUNGE**4:
                 return self._seek(x)
             x = self.step_end(x, balanced_svd(model, free).step(0.0))
-        return RUNNING
+        return self.outcome
 
     def _snapped(self, x: Variables, origin: Variables, near: Variables) -> Variables:
         """x with the variables that dwindle to 0 or to a bound put there, if that is a solution.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...linalg.arrays import EPSILON, TINY, Variables
+from ...linalg.arrays import EPSILON, TINY, Jacobian, Rows, Variables
 from ...result import Status
 from ..minimise.curvature import Curvature, generic
 from ..minimise.descent import Descent
@@ -49,25 +49,53 @@ def judge_solution(run: SystemRun, x: Variables, reach: Variables) -> Outcome:
     return AT_SINGULAR_SOLUTION if is_resolved else LOST_IN_ROUNDING
 
 
+def judge_as_a_whole(run: SystemRun, x: Variables, reach: Variables) -> Outcome:
+    """The verdict where some residuals are within the rounding of the largest row, but not within their own.
+
+    Past a boundary layer, a solution dies away through more powers of 10 than steps can follow or doubles can hold.
+    Such a point is a solution if independent rows are linear as far as their residuals reach. Else RUNNING.
+    """
+    residuals, jacobian = run.residuals(x)
+    errors, sizes = run.errors(x, jacobian) + TINY, _steepness(jacobian, reach)
+    is_spare = len(errors) > (run.host.lower < run.host.upper).sum()
+    if is_spare or not (abs(residuals) / sizes <= (errors / sizes).max()).all():
+        return RUNNING
+    return _kantorovich(run, x, errors + abs(residuals), sizes)[1]
+
+
 def _regular_solution(run: SystemRun, x: Variables, reach: Variables) -> Outcome:
-    """Kantorovich's condition: the Jacobian holds over the distance within which the errors leave x. Else RUNNING."""
+    """RUNNING unless the Jacobian has full rank, and holds."""
+    jacobian = run.residuals(x)[1]
+    errors = run.errors(x, jacobian) + TINY
+    # The rank shows best with rows of one size. Where variables are at or near 0, their errors do not tell that.
+    has_full_rank, outcome = _kantorovich(run, x, errors, errors)
+    return outcome if has_full_rank else _kantorovich(run, x, errors, _steepness(jacobian, reach))[1]
+
+
+def _steepness(jacobian: Jacobian, reach: Variables) -> Rows:
+    return np.maximum(abs(jacobian) @ np.maximum(reach, 1.0), TINY)
+
+
+def _kantorovich(run: SystemRun, x: Variables, doubts: Rows, sizes: Rows) -> tuple[bool, Outcome]:
+    """Whether the rows over these sizes have full rank, and a success if they also meet Kantorovich's condition.
+
+    That is, the Jacobian holds over the distance within which ``doubts`` about the residuals leave x.
+    """
     residuals, jacobian = run.residuals(x)
     errors, free = run.errors(x, jacobian) + TINY, run.host.lower < run.host.upper
-    # The rank shows best with rows of one size. Where variables are at or near 0, their errors do not tell that.
-    for is_by_errors in True, False:
-        sizes = np.maximum(errors if is_by_errors else abs(jacobian) @ np.maximum(reach, 1.0), TINY)
-        model = run.linearisation_of(x, generic(_CLEAR * errors / sizes, 0), jacobian / sizes[:, None])
-        svd = balanced_svd(model, free)
-        if model.is_finite() and svd.rank() == min(free.sum(), len(errors)):
-            for sign in 1.0, -1.0:
-                end = run.clip(x + sign * svd.step(0.0))
-                change = jacobian @ (end - x)
-                leeway = errors + ROUNDING_MARGIN * EPSILON * (abs(jacobian) @ abs(end - x))
-                defects = abs(run.residuals(end)[0] - residuals - change)
-                if not (defects <= leeway + model.inexactness() * abs(change)).all():
-                    return RUNNING
-            return AT_SOLUTION if svd.has_full_rank() else AT_SINGULAR_SOLUTION
-    return RUNNING
+    model = run.linearisation_of(x, generic(_CLEAR * doubts / sizes, 0), jacobian / sizes[:, None])
+    svd = balanced_svd(model, free)
+    if not (model.is_finite() and svd.rank() == min(free.sum(), len(errors))):
+        return False, RUNNING
+    for sign in 1.0, -1.0:
+        end = run.clip(x + sign * svd.step(0.0))
+        change = jacobian @ (end - x)
+        leeway = errors + ROUNDING_MARGIN * EPSILON * (abs(jacobian) @ abs(end - x))
+        defects = abs(run.residuals(end)[0] - residuals - change)
+        has_reached = abs(residuals) <= errors + abs(change)
+        if not (has_reached & (defects <= leeway + model.inexactness() * abs(change))).all():
+            return True, RUNNING
+    return True, AT_SOLUTION if svd.has_full_rank() else AT_SINGULAR_SOLUTION
 
 
 def _is_resolved(run: SystemRun, x: Variables, nearby: Variables) -> bool:
