@@ -95,8 +95,13 @@ class Fronts:
             null[front.own] -= response @ null[front.later]
         return pinned[self._places], null[self._places]
 
-    def eliminate(self, matrix: "csr_array", pinned: Mask) -> None:
-        """Of a matrix within the pattern, which may be complex. LinAlgError if it is singular."""
+    def eliminate(self, matrix: "csr_array", pinned: Mask, least: float = 0.0) -> None:
+        """Of a matrix within the pattern, which may be complex. LinAlgError if it is singular.
+
+        If ``least`` is given, a variable is also pinned where its pivot in the real part would be no more than that.
+        """
+        from scipy.linalg import lapack
+
         rows, is_kept = matrix[self._order][:, self._order].sorted_indices(), ~pinned[self._order]
         passed, self._blocks = _Contributions(), []
         for k, front in enumerate(self._fronts):
@@ -104,7 +109,12 @@ class Fronts:
             whole[:count] = _dense_rows(rows, front.own.start, front.own.stop, front.members)
             for members, block in passed.pop(k, []):
                 whole[np.ix_(*[np.searchsorted(front.members, members)] * 2)] += block
-            kept, inverse = np.ix_(*[is_kept[front.own]] * 2), np.zeros((count, count), matrix.dtype)
+            chosen = np.flatnonzero(is_kept[front.own])
+            if least > 0 and chosen.size:
+                _, pivots, rank, _ = lapack.dpstrf(whole[np.ix_(chosen, chosen)].real, least)
+                chosen = chosen[pivots[:rank] - 1]
+                chosen = chosen[whole[chosen, chosen].real > least]  # LAPACK takes the first pivot whatever its size
+            kept, inverse = np.ix_(chosen, chosen), np.zeros((count, count), matrix.dtype)
             inverse[kept] = np.linalg.inv(whole[kept])
             response = inverse @ whole[:count, count:]
             self._blocks.append((inverse, response))

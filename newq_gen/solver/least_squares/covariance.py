@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 # The derivative of (H - t B)^-1 is the sandwich. A step this short along the imaginary axis finds it to rounding.
 _COMPLEX_STEP = 1e-30
 # A scaled Hessian's eigenvalue below this is 0, as where Huber's loss takes all of a variable's rows for outliers.
+# Nothing balances the terms of a variable that is level in this way, so they are left out of the others' errors.
 _LEVEL = 64 * EPSILON
 
 
@@ -38,7 +39,9 @@ def dense_sandwich(objective: Objective, x: Variables, hessian: Hessian, inverse
     order = np.argsort(-abs(values))
     kept = order[: min(residuals.size - freedom, (abs(values) > _LEVEL).sum())]
     directions, is_lost = units[:, None] * vectors[:, kept], np.isinf(inverse.diagonal())
-    is_lost[free] |= (vectors[:, order[kept.size :]] ** 2).sum(axis=1) > np.sqrt(EPSILON)
+    is_level = ~is_lost[free] & ((vectors[:, order[kept.size :]] ** 2).sum(axis=1) > np.sqrt(EPSILON))
+    gradients = gradients[~gradients[:, is_level].any(axis=1)]
+    is_lost[free] |= is_level
     responses, sandwich = gradients @ (directions / values[kept]) @ directions.T, np.zeros_like(inverse)
     sandwich[np.ix_(free, free)] = responses.T @ responses
     return _without(sandwich, is_lost)
@@ -114,21 +117,23 @@ class SparseCovariance:
         if self._terms:
             scatter = 1j * _COMPLEX_STEP * (gradients.T @ gradients)
             diagonal = _inverse_diagonal(fronts, curvature - scatter, pinned)
-            if not _LEVEL * abs(diagonal.real).sum() < 1:
+            if not _LEVEL * abs(diagonal).sum() < 1:
                 # Along a level direction, the inverse grows as a shift shrinks.
                 shift = diags_array(np.full(size, 16 * _LEVEL))
-                before = _inverse_diagonal(fronts, curvature + 16 * shift - scatter, pinned)
-                diagonal = _inverse_diagonal(fronts, curvature + shift - scatter, pinned)
-                is_lost |= ~(abs(diagonal.real) <= 2 * abs(before.real))
+                weak, strong = (_inverse_diagonal(fronts, curvature + each * shift, pinned) for each in (1, 16))
+                is_level = ~(abs(weak) <= 2 * abs(strong))
+                gradients, is_lost = gradients[abs(gradients) @ is_level == 0], is_lost | is_level
+                scatter = 1j * _COMPLEX_STEP * (gradients.T @ gradients)
+                diagonal = _inverse_diagonal(fronts, curvature - scatter, pinned, _LEVEL * size)
         return fronts, ~pinned, is_lost, units * np.maximum(self._real(diagonal), 0.0) * units
 
     def _real(self, entries: np.ndarray) -> np.ndarray:
         return entries.imag / _COMPLEX_STEP if self._terms else entries
 
 
-def _inverse_diagonal(fronts: Fronts, matrix: "csr_array", pinned: Mask) -> np.ndarray:
+def _inverse_diagonal(fronts: Fronts, matrix: "csr_array", pinned: Mask, least: float = 0.0) -> np.ndarray:
     try:
-        fronts.eliminate(matrix.tocsr(), pinned)
+        fronts.eliminate(matrix.tocsr(), pinned, least)
     except np.linalg.LinAlgError:
         return np.full(pinned.size, np.nan, complex)
     return fronts.inverse_diagonal()

@@ -109,6 +109,16 @@ def test_a_loss_that_is_level_between_two_outliers(size):
     np.testing.assert_allclose(result.errors["v"], abs(np.sin(np.arange(size) - np.pi / 4)) / 2, rtol=1e-6)
 
 
+@pytest.mark.parametrize("size", [5, 300])
+def test_level_variables_leave_the_errors_of_those_that_they_meet(size):
+    v = array("v", size)
+    smooth = [nq.each((v[i] - sp.sin(i)) / 2, (i, 0, size - 1)), nq.each((v[i + 1] - v[i]) / 2, (i, 0, size - 2))]
+    loose = [x - v[3] - 9, 3 * y - v[3] + 9, x - 3 * y]
+    result = model_of([*smooth, *loose], {v: 0, x: 1, y: 0}, loss="huber").solve()
+    assert (result.status, result.errors["x"], result.errors["y"]) == ("flat", np.inf, np.inf)
+    np.testing.assert_allclose(result.errors["v"], model_of(smooth, {v: 0}, loss="huber").solve().errors["v"], 1e-6)
+
+
 @pytest.mark.parametrize("loss", [name for name in LOSSES if name != "linear"])
 def test_reweighting_keeps_the_gradient_of_each_loss(loss):
     v = array("v", 300)
