@@ -36,6 +36,9 @@ def judge_solution(run: SystemRun, x: Variables, reach: Variables) -> Outcome:
     # An asymptote shows in the profile of the sum of squares, as it does for any other objective.
     run.balance(x)
     run.is_weighted = True
+    if run.has_level_family(x) and _is_resolved(run, x, NEARBY * np.where(reach > 0, reach, 1.0)):
+        run.is_weighted = False
+        return AT_SINGULAR_SOLUTION
     descent = Descent(run, run.evaluate(x), run.host.lower, run.host.upper, reach)
     descent.anchor = run.start
     curvature = Curvature(descent)
@@ -85,10 +88,11 @@ def _kantorovich(run: SystemRun, x: Variables, doubts: Rows, sizes: Rows) -> tup
     errors, free = run.errors(x, jacobian) + TINY, run.host.lower < run.host.upper
     model = run.linearisation_of(x, generic(_CLEAR * doubts / sizes, 0), jacobian / sizes[:, None])
     svd = balanced_svd(model, free)
+    step = svd.step(0.0)  # before the rank is asked for, since this may show that sparse factors are out of date
     if not (model.is_finite() and svd.rank() == min(free.sum(), len(errors))):
         return False, RUNNING
     for sign in 1.0, -1.0:
-        end = run.clip(x + sign * svd.step(0.0))
+        end = run.clip(x + sign * step)
         change = jacobian @ (end - x)
         leeway = errors + ROUNDING_MARGIN * EPSILON * (abs(jacobian) @ abs(end - x))
         defects = abs(run.residuals(end)[0] - residuals - change)

@@ -56,7 +56,9 @@ class SparseRun(SquaresRun):
 
 
 class SparseEquationsRun(SparseRun, EquationsRun):
-    pass
+    def has_level_family(self, x: Variables) -> bool:
+        descent: Any = GaussNewton(self, self.linearise(x))
+        return descent.svd.null_direction() is not None and has_level_profile(descent)
 
 
 class SparseFitRun(SparseRun, FitRun):

@@ -56,6 +56,10 @@ class SystemRun(SquaresRun):
     def model_rounding(self, x: Variables) -> float:
         return self._rounding_of_squares(x, True)
 
+    def has_level_family(self, x: Variables) -> bool:
+        """Whether a probe that is cheaper than the survey shows solutions all along the Jacobian's null space."""
+        return False
+
     def errors(self, x: Variables, jacobian: Jacobian) -> Rows:
         """What rounding, in the formula and in x, may leave of each residual at a solution."""
         bounds = self.host.residual_rounding(x)
@@ -67,10 +71,15 @@ class SystemRun(SquaresRun):
         residuals, jacobian = self.residuals(x)
         slopes = finite_sizes(jacobian)
         sizes = self.errors(x, jacobian) / (ROUNDING_MARGIN * EPSILON) + abs(residuals)
+        # Where an equation's variables are all 0, its constant alone tells little: a source term may all but vanish at
+        # a node. Such equations are made equally steep.
+        tops = slopes.max(axis=1)
+        is_bare = (slopes @ abs(x) == 0) & (tops > 0)
+        sizes = np.where(is_bare, tops * np.where(is_bare, sizes / tops, 0.0).max(), sizes)
         # An equation with no terms yet, such as x - y at the origin, is made as steep as the steepest of the others.
         steepest = (slopes / np.where(sizes > 0, sizes, np.inf)[:, None]).max(axis=0)
         borrowed = (slopes / np.where(steepest > 0, steepest, np.inf)).max(axis=1)
-        sizes = np.where(sizes > 0, sizes, np.where(borrowed > 0, borrowed, slopes.max(axis=1)))
+        sizes = np.where(sizes > 0, sizes, np.where(borrowed > 0, borrowed, tops))
         self.weights = 1 / np.where(sizes > 0, np.maximum(sizes, TINY), 1.0)
 
     def _rounding_of_squares(self, x: Variables, is_weighted: bool) -> float:

@@ -50,3 +50,24 @@ def test_the_front_of_an_obstacle_problem_is_followed_to_its_end():
 def test_a_small_equation_with_no_solution_cannot_hide_behind_a_large_one(backend, small, bounds):
     problem = nq.Problem.equations([x**2 - 2, small], start={x: 1, y: 1}, bounds=bounds)
     assert not nq.compile(problem, backend).solve().success
+
+
+@pytest.mark.parametrize(("is_pinned", "status"), [(True, "minimum"), (False, "flat")])
+def test_a_source_that_all_but_vanishes_on_nodal_lines(is_pinned, status):
+    n, j = 24, sp.Symbol("j", integer=True)
+    u, grid = sp.IndexedBase("u", shape=(n, n)), [(i, 0, n - 1), (j, 0, n - 1)]
+    around = sum(u[sp.Mod(i + step, n), j] + u[i, sp.Mod(j + step, n)] for step in (1, -1))
+    balance = around - 4 * u[i, j] + sp.sin(2 * sp.pi * i / n) * sp.cos(2 * sp.pi * j / n)
+    rows = [nq.each(balance + x, *grid), sp.Sum(u[i, j], *grid) if is_pinned else x]
+    result = nq.compile(nq.Problem.equations(rows, start={u: 0, x: 0})).solve()
+    turns, found = 2 * np.pi * np.arange(n) / n, result.values["u"]
+    assert (result.status, result.nit < 6) == (status, True)
+    assert found - found.mean() == pytest.approx(np.outer(np.sin(turns), np.cos(turns)) / (4 - 4 * np.cos(turns[1])))
+
+
+@pytest.mark.parametrize("fading", [sp.tanh(x) - 1, sp.exp(-x), sp.sqrt(x**2 + 1) - x])
+def test_a_free_gauge_hides_no_asymptote(fading):
+    u = sp.IndexedBase("u", shape=(210,))
+    ring = nq.each(u[sp.Mod(i + 1, 210)] - u[i], (i, 0, 209))
+    problem = nq.Problem.equations([ring, fading], start={u: np.arange(210.0), x: 1})
+    assert not nq.compile(problem, "numpy").solve().success
