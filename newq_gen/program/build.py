@@ -20,7 +20,7 @@ from .forecast import SLOW_TO_REWRITE, refuse_too_many
 from .passes import count_of_passes
 from .program import OBJECTIVE, OUTPUTS, RESIDUALS, ROUNDING, Output, Program
 from .rounding import rounding_bounds
-from .sparsity import plan_storage
+from .sparsity import DENSE_LIMIT, plan_storage
 from .stages import build_sum, build_vector
 from .ties import settle_ties
 
@@ -37,8 +37,7 @@ def build_program(problem: Specification, dense: bool = False, for_solver: bool 
     def add(output: Output) -> None:
         if output.order:
             differentiate(output)
-            may_be_sparse = not dense and (kind.solve is None or kind.solve_sparse is not None)
-            plan_storage(output, formula.size, formula.known_sizes, may_be_sparse)
+            plan_storage(output, formula.size, formula.known_sizes, not dense and _may_be_sparse(output, formula))
         to_arithmetic(output)
         outputs[output.name] = output
 
@@ -64,6 +63,14 @@ def build_program(problem: Specification, dense: bool = False, for_solver: bool 
     checks = index_checks(formula.families or [Family((), [formula.objective])])
     loss_terms = [(count_of_passes(loops, formula.graph).data, len(terms)) for loops, terms in formula.robust]
     return Program(formula, outputs, checks, loss_terms)
+
+
+def _may_be_sparse(output: Output, formula: Formula) -> bool:
+    """Programs may count on a dense Hessian of written-out equations. A regular solve never forms it."""
+    kind, is_written_out = formula.kind, not any(family.loops for family in formula.families)
+    if output.is_sum and kind.bounds_each_residual and is_written_out and formula.size <= DENSE_LIMIT:
+        return False
+    return kind.solve is None or kind.solve_sparse is not None
 
 
 def _mapped(families: list[Family], change: Callable[[list[Node]], list[Node]]) -> list[Family]:

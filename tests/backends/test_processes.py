@@ -72,19 +72,19 @@ from newq_gen.backends import cache, code
 os.environ["NEWQ_GEN_CACHE"] = os.devnull
 model, parent = nq.compile(nq.Problem("(x - 1)^2", start=0), "numpy"), os.getpid()
 result, is_inside, is_forked = nq.minimize("y^2", 1, backend="numpy"), threading.Event(), threading.Event()
-write = code._PARTS["rounding"]
+write = code.NumpySource.kernel
 
-def slow(program):
+def slow(*arguments):
     if os.getpid() == parent:
         is_inside.set()
         is_forked.wait()
-    return write(program)
+    return write(*arguments)
 
 def build(output):
     result.layout.values = lambda x: model.solve()
     output.write_text(result.values.status)
 
-code._PARTS["rounding"] = slow
+code.NumpySource.kernel = slow
 thread = threading.Thread(target=cache.load, args=("key", build, lambda path: print(path.read_text())))
 thread.start()
 is_inside.wait()

@@ -137,3 +137,13 @@ def test_numpy_code_reads_as_the_formula():
     w = sp.IndexedBase("w", shape=(5, 6))
     program = build_program(nq.Function(nq.each(w[i + 1, j] - u[j], (i, 0, 3), (j, 1, 4)), [w, u]))
     assert "= w[1:5, 1:5] - u[None, 1:5]" in NumpySource(program).kernel("outputs_values")
+
+
+def test_written_out_equations_keep_a_dense_hessian():
+    model = nq.compile(
+        nq.Problem.equations([u[k] ** 3 + u[k] - u[k // 2] - 1 for k in range(N)], start={u: 0}), "numpy"
+    )
+    result = model.solve()
+    assert (result.status, result.x.tolist()) == ("minimum", pytest.approx([1] * N))
+    assert_allclose(result.hess, 2 * dense(model.jacobian(result.x).T @ model.jacobian(result.x)), atol=1e-12)
+    assert isinstance(result.hess, np.ndarray) and sparse.issparse(model.jacobian(result.x))
