@@ -54,7 +54,7 @@ class Statements:
 
     def _slices_of(self, array: Array, place: Place) -> str:
         """For a place that is written to, if it has an axis for each loop."""
-        if self.is_cut or len(place) < len(self.nest.loops) or not place:
+        if self.is_cut or not place or not _flat(array, place).free >= self._indices:
             return ""
         if len(place) == 1:
             return as_slices(place[0], self.nest.loops)
@@ -106,7 +106,7 @@ class Statements:
 
     def _operands(self, statement: Statement) -> list[Node]:
         match statement:
-            case Add(array, place, amount) if not (self._is_fixed(place) or self._is_distinct(array, place)):
+            case Add(array, place, amount) if self._is_scattered(array, place):
                 return [_flat(array, place), amount]
             case Add(array, place, amount) | Store(array, (place,), amount) if self._slices_of(array, place):
                 return [amount]
@@ -115,7 +115,7 @@ class Statements:
         return list(nodes_of(statement))
 
     def _add(self, array: Array, place: Place, amount: Node, slot: str = "") -> list[str]:
-        if not (self._is_fixed(place) or self._is_distinct(array, place)):
+        if self._is_scattered(array, place):
             return self._call("add_at", array, slot or _flat(array, place), amount)
         operator, text = ("-=", self.printer(-amount)) if amount.op == "neg" else ("+=", self.printer(amount))
         if self.nest.loops and self._is_fixed(place):
@@ -148,8 +148,15 @@ class Statements:
     def _is_fixed(self, place: Place) -> bool:
         return not any(index.free for index in place)
 
-    def _is_distinct(self, array: Array, place: Place) -> bool:
-        return any(is_distinct(index, self.nest.loops, self.nest.counter) for index in {*place, _flat(array, place)})
+    def _is_scattered(self, array: Array, place: Place) -> bool:
+        """Whether it takes ``add_at``: passes may meet, or ``+=`` would be slow, on two long arrays of indices."""
+        if self._is_fixed(place) or self._slices_of(array, place):
+            return False
+        if len(place) == 2 and len(self.nest.loops) > 1:
+            return True
+        return not any(
+            is_distinct(index, self.nest.loops, self.nest.counter) for index in {*place, _flat(array, place)}
+        )
 
 
 def operation_lines(printer: NumpyPrinter, operation: Operation) -> list[str]:
