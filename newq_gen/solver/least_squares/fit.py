@@ -81,6 +81,7 @@ class FitRun(SquaresRun):
                 continue
             if not descent.has_converged or outcome is AT_SADDLE:
                 return outcome
+            is_linear = is_linear and not (has_diverged and self._is_on_a_tail(model))
             if not (outcome.is_success() or is_linear or self._has_idle_parameters(descent)):
                 return outcome
             # Nothing is lower. The Hessian has half the digits of the Jacobian's factors, so theirs is the verdict.
@@ -205,6 +206,11 @@ class FitRun(SquaresRun):
                 self.step_to_model(descent.model)
         self.last = descent.model
         return self.outcome is RUNNING
+
+    def _is_on_a_tail(self, model: Linearisation) -> bool:
+        """A model that only looks linear, because a term has faded, has other slopes at the origin."""
+        lengths = self.linearise(self.clip(0 * model.x)).lengths
+        return not (abs(lengths - model.lengths) <= _SAME_SLOPE * model.lengths).all()
 
     def _has_idle_parameters(self, descent: GaussNewton) -> bool:
         """Whether the rank falls short only by parameters that have no effect anywhere, as b in b*t where t is 0.

@@ -253,3 +253,9 @@ def test_a_generated_module_has_the_errors(tmp_path):
     assert "minimum" in str(result)
     np.testing.assert_allclose(result.errors["v"], expected.errors["v"])
     np.testing.assert_allclose(result.covariance, expected.covariance, atol=1e-12)
+
+
+@pytest.mark.parametrize("backend", ["c", "numpy"])
+@pytest.mark.parametrize(("first", "status"), [("1 + exp(-x - y)", "diverged"), ("x - y + 1", "flat")])
+def test_a_term_that_has_faded_does_not_make_a_problem_linear(backend, first, status):
+    assert nq.minimize(nq.Problem.least_squares([first, "x - y"]), (30, 30), backend=backend).status == status
