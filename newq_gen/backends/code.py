@@ -28,15 +28,14 @@ class Code:
         self.has_index_checks, self.takes_batches = bool(program.index_checks), takes_batches(program)
         self.shape = program.shape
         self.bounds_rows = ROUNDING in outputs and not outputs[ROUNDING].is_sum
-        columns = (array.name for array in formula.parameters if formula.rows and array.shape[:1] == formula.rows[2:])
-        self._rows: int | str = next(columns, program.rows)
+        self._column, self._rows = formula.column, program.rows
         self._others = [f"{name}_pattern" for name, output in outputs.items() if output.is_sparse]
         self._others += ["index_faults"] * self.has_index_checks + ["value_faults"] * (OBJECTIVE in outputs)
         self._program, self._parts, self._lock = program, dict[str, Any](), ForkSafeLock()
 
     def rows_at(self, values: Mapping[str, np.ndarray]) -> int:
         """How many residuals or outputs there are."""
-        return len(values[self._rows]) if isinstance(self._rows, str) else self._rows
+        return len(values[self._column]) if self._column else self._rows
 
     def python(self, name: str) -> Python:
         """The source that defines ``_NAME``."""

@@ -56,14 +56,14 @@ class LambdifyBackend:
         """The bounds on rounding are the graph's, as sympy has none."""
         kind, at = KINDS[self.kind], _Evaluation(self, values)
         own: dict[str, Callable[..., Any]] = {"value": at.value, "derivatives": at.derivatives} if kind.solve else {}
-        if kind.solve is None or self.loss:
+        if kind.is_function or self.loss:
             own |= {"outputs": at.rows, "outputs_values": at.row_values}
         if self.loss:
             own |= {"residuals": at.weighted_rows, "residuals_values": lambda x: at.weighted_rows(x)[0]}
         elif kind.is_least_squares:
             own |= {"residuals": at.rows, "residuals_values": at.row_values}
         quiet = bound_functions({name: lambda _, made=made: made for name, made in own.items()}, {})
-        if kind.solve is None:
+        if kind.is_function:
             return quiet
         return (modulus_functions if kind.is_complex else real_functions)({**quiet, "rounding": generated["rounding"]})
 

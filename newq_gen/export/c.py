@@ -32,7 +32,7 @@ def c_files(problem: Specification, stem: str, with_solver: bool) -> tuple[str, 
     """The source and the header."""
     _require_exportable(problem, stem, with_solver)
     prefix = stem if re.fullmatch(r"[A-Za-z]\w*", stem, re.ASCII) else identifier(stem)
-    if problem.traits.solve is None:
+    if problem.traits.is_function:
         problem, program = _with_fixed_pattern(problem)
         form, names = "function", [f"{OUTPUTS}_values", OUTPUTS]
     else:

@@ -62,7 +62,7 @@ def _usage(public: list[str]) -> str:
 
 def _calls(program: Program, solve: Solve | None) -> str:
     formula = program.formula
-    if formula.kind.solve is None:
+    if formula.kind.is_function:
         sizes = {"shape": program.shape, "rows": program.rows, "size": formula.size}
         return render("function_calls.py.jinja", is_sparse=program.is_sparse, **sizes)
     return render(
@@ -80,7 +80,7 @@ def _kernels(source: NumpySource, solve: Solve | None) -> str:
     functions = [*map(source.kernel, names), *([source.value_faults(_SUSPECT_LIMIT)] if solve else [])]
     if program.index_checks:
         functions.append(source.index_faults())
-    if formula.kind.solve is None:
+    if formula.kind.is_function:
         wrapper = "with_batches" * takes_batches(program)
     else:
         wrapper = "modulus_functions" if formula.is_complex else "real_functions"
@@ -100,7 +100,7 @@ def _data(problem: Specification, parameters: Parameters, source: NumpySource, s
     constants = {name: literal(table.flat_values) for name, table in source.tables.items()}
     constants["_LAYOUT"] = f"Layout({literal(layout.shapes)}{', is_complex=True' * layout.is_complex})"
     known = {"layout": "_LAYOUT"}  # the fields of the solver's Objective
-    if problem.traits.solve is None:
+    if problem.traits.is_function:
         constants["_CALLS"] = f"VectorCalls(_LAYOUT, {literal(program.shape)}, is_sparse={program.is_sparse})"
     if solve:
         constants["_STARTS"] = literal(problem.starts)

@@ -17,7 +17,7 @@ def summary(problem: Specification, program: Program, with_solver: bool) -> list
     kind, title = problem.traits, f"{problem.name[:80]}: a" if problem.name else "A"
     if with_solver:
         what, task = " standalone New Q-Newton solver", kind.task
-    elif kind.solve is None:
+    elif kind.is_function:
         what, task = " vector function, with its exact Jacobian", kind.task
     else:
         what, task = "n objective, with its exact gradient and Hessian", f"The objective is{_made_of(problem)}"

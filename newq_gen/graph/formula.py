@@ -44,6 +44,11 @@ class Formula:
         return self.kind.is_complex
 
     @property
+    def column(self) -> str:
+        """A parameter whose length is the number of a table's rows. Empty if there is no table."""
+        return next((array.name for array in self.parameters if self.rows and array.shape[:1] == (self.rows.stop,)), "")
+
+    @property
     def integers(self) -> list[str]:
         """The parameters that index an array or limit a loop."""
         return [array.name for array in self.parameters if array.is_integer]
@@ -97,7 +102,7 @@ def lower_problem(problem: Specification) -> Formula:
     if kind.is_least_squares:
         formula.families = families
         formula.objective, formula.robust = _sum_of_squares(families, problem.loss, problem.scale)
-    elif kind.solve is None:
+    elif kind.is_function:
         formula.families = families
         formula.shape = tuple(_length(lowering, length) for length in problem.shape)
     else:

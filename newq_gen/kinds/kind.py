@@ -42,6 +42,11 @@ class ProblemKind:
     takes_bounds: bool = True
 
     @property
+    def is_function(self) -> bool:
+        """Whether it is a vector function, with nothing to solve."""
+        return self.solve is None
+
+    @property
     def has_covariance(self) -> bool:
         return self.add_errors is not None
 

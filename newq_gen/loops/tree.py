@@ -212,3 +212,8 @@ class Kernel:
 
 def array_of(matrix: Array | Transposed | Sparse) -> Array:
     return matrix if isinstance(matrix, Array) else matrix.array if isinstance(matrix, Transposed) else matrix.entries
+
+
+def position_in(array: Array, place: Place) -> Node:
+    """Of an entry, in the flat array."""
+    return place[0] * array.shape[1] + place[1] if len(place) == 2 else place[0]

@@ -46,7 +46,7 @@ def build_program(problem: Specification, dense: bool = False, for_solver: bool 
         add(build_vector(name, _mapped(families, settle_ties), order=1))
         return families
 
-    if kind.solve is None:
+    if kind.is_function:
         add_vector(OUTPUTS, formula.families)
         return Program(formula, outputs, index_checks(formula.families))
     roots = _rewritten([formula.objective], formula)
@@ -70,7 +70,7 @@ def _may_be_sparse(output: Output, formula: Formula) -> bool:
     kind, is_written_out = formula.kind, not any(family.loops for family in formula.families)
     if output.is_sum and kind.bounds_each_residual and is_written_out and formula.size <= DENSE_LIMIT:
         return False
-    return kind.solve is None or kind.solve_sparse is not None
+    return kind.is_function or kind.solve_sparse is not None
 
 
 def _mapped(families: list[Family], change: Callable[[list[Node]], list[Node]]) -> list[Family]:

@@ -72,7 +72,6 @@ def solver_kernels(functions: Functions) -> Kernels:
         rounding=functions["rounding"],
         gradient=gradient and (lambda x: gradient(x)[1]),
         residuals=functions.get("residuals"),
-        residual_values=functions.get("residuals_values"),
         residuals_before_loss=functions.get("outputs"),
         holomorphic=functions.get("holomorphic"),
     )

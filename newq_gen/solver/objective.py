@@ -18,9 +18,8 @@ class Kernels:
     # Bounds on the rounding errors: one for each equation, or else one for the value or a root's function.
     rounding: Callable[[np.ndarray], np.ndarray]
     gradient: Callable[[np.ndarray], np.ndarray] | None = None  # where it is much cheaper than ``derivatives``
-    # The residuals whose squares add up to the value, with their Jacobian and without. A sparse one keeps its pattern.
+    # The residuals whose squares add up to the value, with their Jacobian. A sparse one keeps its pattern.
     residuals: Callable[[np.ndarray], tuple[np.ndarray, Hessian]] | None = None
-    residual_values: Callable[[np.ndarray], np.ndarray] | None = None
     residuals_before_loss: Callable[[np.ndarray], tuple[np.ndarray, Hessian]] | None = None
     holomorphic: Callable[[complex], tuple[complex, complex, complex]] | None = None  # g, g' and g''
 

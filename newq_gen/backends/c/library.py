@@ -35,8 +35,7 @@ def library_of(program: Program) -> CLibrary:
     formula, source = program.formula, CSource(program, is_watched=True)
     if _gains_from_own_exp(program):
         source.spellings["exp"] = "newq_exp"
-    is_function = formula.kind.solve is None
-    if in_lanes := is_function and runs_in_lanes(program, kernel_of(program, OUTPUTS, Target())):
+    if in_lanes := formula.kind.is_function and runs_in_lanes(program, kernel_of(program, OUTPUTS, Target())):
         source.spellings = OWN
     kernels = source.kernels(
         name for name in kernel_names(program) if name != "gradient" or formula.size >= _GRADIENT_FROM
@@ -45,7 +44,7 @@ def library_of(program: Program) -> CLibrary:
     for kernel in source.written:
         shapes = [array_of(result).shape for result in kernel.results]
         calls.append((kernel.name, 3 + sum(map(bool, shapes)), () in shapes))
-        if is_function and not kernel.sparse:
+        if formula.kind.is_function and not kernel.sparse:
             batches.append(batch_of(kernel, source.lane(kernel, IN_LANES, TILE) if in_lanes else ""))
             calls.append((f"{kernel.name}_many", 4 + len(shapes), False))
     calls += [("holomorphic", 4, False), ("holomorphic_many", 5, False)] * formula.is_complex

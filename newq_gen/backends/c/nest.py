@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable
 from ...graph.integers import Loop
 from ...graph.nodes import Array, Kind, Node, walk
 from ...graph.text import SUM
-from ...loops.tree import Add, Nest, Store
+from ...loops.tree import Add, Nest, Store, position_in
 from ...program.program import Extent
 from ..statements import indent
 from .memo import Memo, memos
 from .parts import LONG, Parts, is_movable
 from .printer import TYPES
-from .statements import Statements, position_in
+from .statements import Statements
 from .stretches import in_stretches, long_loop
 from .workspace import Workspace
 
@@ -29,7 +29,7 @@ class NestWriter:
         body, writer = self.nest.body, Statements(self.work)
         sums: dict[Target, Node] = {}
         for add in (statement for statement in body if isinstance(statement, Add)):
-            target = add.array, position_in(add.array, add.place)
+            target = add.array, position_in(add.array, add.place) if add.place else None
             sums[target] = sums[target] + add.amount if target in sums else add.amount
         others = [statement for statement in body if not isinstance(statement, Add)]
         operands = [node for statement in others for node in writer.operands(statement)]

@@ -19,13 +19,10 @@ from ...loops.tree import (
     Transposed,
     array_of,
     nodes_of,
+    position_in,
 )
 from .stretches import in_slabs
 from .workspace import Workspace
-
-
-def position_in(array: Array, place: Place) -> Node | None:
-    return place[0] * array.shape[1] + place[1] if len(place) == 2 else place[0] if place else None
 
 
 class Statements:
@@ -40,7 +37,7 @@ class Statements:
             case Report(check):
                 return [check.condition]
             case Store(array, places, amount):
-                return [*filter(None, (position_in(array, place) for place in places)), amount]
+                return [*(position_in(array, place) for place in places if place), amount]
             case Enter() if self.work.is_watched:
                 return [statement.amount]
             case AddRow(Array() | Transposed() as target, row, amount, source, at):
@@ -60,8 +57,7 @@ class Statements:
         yield from [f"slot += {slots};"] * bool(slots)
 
     def target(self, array: Array, place: Place) -> str:
-        position = position_in(array, place)
-        return self.printer.entry(array, position) if position else self.printer.array_name(array)
+        return self.printer.entry(array, position_in(array, place)) if place else self.printer.array_name(array)
 
     def _text(self, statement: Statement) -> str:
         printer, helper, address_of = self.printer, self.helper, self.work.address_of

@@ -191,8 +191,7 @@ class KernelWriter:
             lines += printer.nest(size.data.loops, self._repeats)
             lines += assignment(printer(size), f"np.max({printer(size.data.length)}, initial=1)")
         if (rows := self.formula.rows) and rows.stop in printer.sizes:
-            column = next(array for array in self.formula.parameters if array.shape[:1] == (rows.stop,))
-            lines.insert(0, f"rows = np.int64(len(parameters[{quoted(column.name)}]))")
+            lines.insert(0, f"rows = np.int64(len(parameters[{quoted(self.formula.column)}]))")
         return lines
 
 

@@ -30,7 +30,7 @@ def numpy_kernels(program: Program) -> list[str]:
 
 def takes_batches(program: Program) -> bool:
     """Whether each variable in the point may be an array, whose axes the results then end in."""
-    if program.formula.kind.solve is None:
+    if program.formula.kind.is_function:
         return program.outputs[OUTPUTS].is_straight and not program.is_sparse
     return program.formula.is_complex and program.objective.is_straight
 

@@ -23,6 +23,7 @@ from ...loops.tree import (
     Store,
     Transposed,
     nodes_of,
+    position_in,
 )
 from .places import as_slices, is_distinct
 from .printer import NumpyPrinter, assignment, bracketed, has_axes, headed, quoted
@@ -54,12 +55,14 @@ class Statements:
 
     def _slices_of(self, array: Array, place: Place) -> str:
         """For a place that is written to, if it has an axis for each loop."""
-        if self.is_cut or not place or not _flat(array, place).free >= self._indices:
+        if self.is_cut or not place or not position_in(array, place).free >= self._indices:
             return ""
         if len(place) == 1:
             return as_slices(place[0], self.nest.loops)
         width = array.shape[1]
-        return as_slices(_flat(array, place), self.nest.loops, (math.inf, width.data)) if width.op == "const" else ""
+        return (
+            as_slices(position_in(array, place), self.nest.loops, (math.inf, width.data)) if width.op == "const" else ""
+        )
 
     def lines(self) -> Iterator[str]:
         printer, slots = self.printer, iter(self.slots)
@@ -107,7 +110,7 @@ class Statements:
     def _operands(self, statement: Statement) -> list[Node]:
         match statement:
             case Add(array, place, amount) if self._is_scattered(array, place):
-                return [_flat(array, place), amount]
+                return [position_in(array, place), amount]
             case Add(array, place, amount) | Store(array, (place,), amount) if self._slices_of(array, place):
                 return [amount]
             case Enter(_, _, amount) if self.slots:
@@ -116,7 +119,7 @@ class Statements:
 
     def _add(self, array: Array, place: Place, amount: Node, slot: str = "") -> list[str]:
         if self._is_scattered(array, place):
-            return self._call("add_at", array, slot or _flat(array, place), amount)
+            return self._call("add_at", array, slot or position_in(array, place), amount)
         operator, text = ("-=", self.printer(-amount)) if amount.op == "neg" else ("+=", self.printer(amount))
         if self.nest.loops and self._is_fixed(place):
             text = f"np.sum({text})" if amount.free >= self._indices else f"summed({text}, {self.indices()})"
@@ -155,7 +158,7 @@ class Statements:
         if len(place) == 2 and len(self.nest.loops) > 1:
             return True
         return not any(
-            is_distinct(index, self.nest.loops, self.nest.counter) for index in {*place, _flat(array, place)}
+            is_distinct(index, self.nest.loops, self.nest.counter) for index in {*place, position_in(array, place)}
         )
 
 
@@ -182,7 +185,3 @@ def name_of(printer: NumpyPrinter, operand: Matrix | Node | str | None) -> str:
         case Sparse():
             return printer.identifiers(operand, f"{operand.entries.name}_parts")
     return str(operand)
-
-
-def _flat(array: Array, place: Place) -> Node:
-    return place[0] * array.shape[1] + place[1] if len(place) == 2 else place[0]
