@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..loops.kernels import kernel_names, spare_kernel_names
 from ..program.program import OBJECTIVE, ROUNDING, Program
 from .c.library import CLibrary, library_of
 from .c.printer import MissingInC
@@ -26,7 +27,8 @@ class Code:
         self.is_complex, self.is_sparse = formula.is_complex, program.is_sparse
         self.size, self.kernels = formula.size * (1 + formula.is_complex), numpy_kernels(program)
         self.has_index_checks, self.takes_batches = bool(program.index_checks), takes_batches(program)
-        self.shape = program.shape
+        self.shape, self.spare_kernels = program.shape, spare_kernel_names(program)
+        self.is_matrix_free = program.is_matrix_free
         self.bounds_rows = ROUNDING in outputs and not outputs[ROUNDING].is_sum
         self._column, self._rows = formula.column, program.rows
         self._others = [f"{name}_pattern" for name, output in outputs.items() if output.is_sparse]
@@ -41,8 +43,8 @@ class Code:
         """The source that defines ``_NAME``."""
         return self._part(name, functools.partial(self._python, name))
 
-    def library(self) -> CLibrary | MissingInC:
-        return self._part("c", self._library)
+    def library(self, is_spare: bool = False) -> CLibrary | MissingInC:
+        return self._part("spare c" if is_spare else "c", functools.partial(self._library, is_spare))
 
     def _part(self, name: str, write: Callable[[], Any]) -> Any:
         if name not in self._parts:
@@ -56,15 +58,17 @@ class Code:
         if name.endswith("_pattern"):
             text = source.pattern(name.removesuffix("_pattern"))
         else:
-            text = source.kernel(name) if name in self.kernels else getattr(source, name)()
+            text = source.kernel(name) if name in self.kernels + self.spare_kernels else getattr(source, name)()
         return Python(text, {label: table.flat_values for label, table in source.tables.items()})
 
-    def _library(self) -> CLibrary | MissingInC:
+    def _library(self, is_spare: bool) -> CLibrary | MissingInC:
         try:
-            return library_of(self._program)
+            return library_of(self._program, self.spare_kernels if is_spare else kernel_names(self._program))
         except MissingInC as refusal:
             return MissingInC(str(refusal))
 
     def __getstate__(self) -> dict[str, Any]:
-        parts = {name: self.python(name) for name in self.kernels + self._others} | {"c": self.library()}
-        return vars(self) | {"_parts": parts, "_program": None, "_lock": None}
+        spare = self.spare_kernels if self.is_matrix_free else []  # a solve may come to form the Hessian after all
+        parts = {name: self.python(name) for name in self.kernels + spare + self._others} | {"c": self.library()}
+        parts |= {"spare c": self.library(is_spare=True)} if spare else {}
+        return vars(self) | {"spare_kernels": spare, "_parts": parts, "_program": None, "_lock": None}

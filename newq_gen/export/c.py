@@ -11,8 +11,9 @@ from ..backends.native_source import solver_source
 from ..backends.numpy.load import NumpyBackend
 from ..backends.templates import render, template_text
 from ..errors import ProblemError
-from ..loops.kernels import Target, kernel_of
+from ..loops.kernels import kernel_of
 from ..loops.patterns import pattern_kernel, structural_parameters
+from ..loops.tree import Target
 from ..problem.specification import Specification
 from ..program.build import build_program
 from ..program.program import OUTPUTS, Program

@@ -2,38 +2,51 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from ..graph.nodes import Array, Kind, Node
 from ..program.checks import suspects
 from ..program.program import OBJECTIVE, RESIDUALS, ROUNDING, Block, Check, Output, Program
+from .contractions import contracted
 from .hessians import NoHessian, assembly_for, curvatures_of
 from .jacobians import add_derivatives, entry_of
+from .products import LINEARISED, PRODUCT, PRODUCT_KERNELS, product_kernel
 from .storage import Storage
 from .sweeps import Backward, forward
-from .tree import Add, Kernel, Nest, Report, Sparse, Step, Store, Transposed, array_of
+from .tree import Add, Kernel, Nest, Report, Sparse, Step, Store, Target, Transposed, array_of
 
 
-class Target(NamedTuple):
-    """What the backend that will print a kernel is good at."""
+def kernel_names(program: Program) -> list[str]:
+    """Those that a solve calls."""
+    names = list(_orders(program))
+    return [name for name in names if name != "derivatives"] + [*PRODUCT_KERNELS] if program.is_matrix_free else names
 
-    has_blas: bool = False
-    has_residuals_by_columns: bool = False  # as the C solver takes their dense Jacobian
+
+def spare_kernel_names(program: Program) -> list[str]:
+    """Those of the other way to the Hessian, which few programs will call."""
+    if program.is_matrix_free:
+        return ["derivatives"] * (not program.objective.refusal)
+    return [LINEARISED, PRODUCT] if OBJECTIVE in program.outputs and program.objective.has_cheap_products else []
 
 
-def kernel_names(program: Program) -> dict[str, tuple[Output, int]]:
-    """Each kernel's output and order of derivative."""
-    names: dict[str, tuple[Output, int]] = {}
-    for name, output in program.outputs.items():
-        own = ["value", "gradient", "derivatives"] if name == OBJECTIVE else [f"{name}_values"] * output.order + [name]
-        names |= {kernel: (output, order) for order, kernel in enumerate(own)}
-    return names
+def highest_kernel_name(output: Output) -> str:
+    return "derivatives" if output.name == OBJECTIVE else output.name
 
 
 def kernel_of(program: Program, name: str, target: Target) -> Kernel:
-    output, order = kernel_names(program)[name]
+    if name in PRODUCT_KERNELS:
+        return contracted(product_kernel(program.objective, _storage(program), name), target)
+    output, order = _orders(program)[name]
     writer = _Writer(program, output, target)
-    return writer.scalar(name, order) if output.name == OBJECTIVE else writer.vector(name, order)
+    return contracted(writer.scalar(name, order) if output.name == OBJECTIVE else writer.vector(name, order), target)
+
+
+def _orders(program: Program) -> dict[str, tuple[Output, int]]:
+    """Each kernel's output and order of derivative."""
+    names: dict[str, tuple[Output, int]] = {}
+    for name, output in program.outputs.items():
+        lower = ["value", "gradient"] if name == OBJECTIVE else [f"{name}_values"] * output.order
+        names |= {kernel: (output, order) for order, kernel in enumerate([*lower, highest_kernel_name(output)])}
+    return names
 
 
 def index_kernel(program: Program) -> Kernel:

@@ -7,7 +7,7 @@ from ..graph.nodes import Array, Node
 from ..program.program import Stage
 from .tree import Listed
 
-Part = Literal["adjoint", "used", "links", "curvature", "jacobian", "product"]
+Part = Literal["adjoint", "used", "links", "curvature", "jacobian", "product", "tangent", "flow"]
 
 
 class Storage:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from ..graph.integers import Loop
 from ..graph.nodes import Array, Node
@@ -185,11 +185,19 @@ class Operation:
 Step = Nest | Operation
 
 
+class Target(NamedTuple):
+    """What the backend that will print a kernel is good at."""
+
+    has_blas: bool = False
+    has_residuals_by_columns: bool = False  # as the C solver takes their dense Jacobian
+
+
 @dataclass
 class Kernel:
     """A function of the point and the parameters. All its arrays start as zeros, but for results that it overwrites.
 
-    A result that is a plain number is returned, and the others are filled in.
+    A result that is a plain number is returned, and the others are filled in. Arrays that are ``kept`` are filled by a
+    kernel with no ``inputs``, and read by those with some, at the same point.
     """
 
     name: str
@@ -200,6 +208,8 @@ class Kernel:
     listed: list[Listed] = field(default_factory=list)
     overwritten: frozenset[Array] = frozenset()
     reads_point: bool = True
+    inputs: tuple[Array, ...] = ()  # vectors that it takes beside the point
+    kept: dict[Array, tuple[Node, ...]] = field(default_factory=dict)
 
     @property
     def nests(self) -> list[Nest]:

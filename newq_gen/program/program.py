@@ -109,6 +109,12 @@ class Output:
     is_sum: bool  # it is one number, the sum of its blocks' terms
     order: int = 0
     is_sparse: bool = False  # its highest derivative is
+    refusal: str = ""  # why its Hessian cannot be formed, if it cannot
+    # How many of the Hessian's products with a vector cost as much as forming it, and as factorising it too.
+    forming_cost: float = 0
+    factoring_cost: float = 0
+    has_cheap_products: bool = False  # one is far quicker than forming the Hessian
+    is_matrix_free: bool = False  # a solve begins with products
 
     @property
     def blocks(self) -> list[tuple[Stage, Block]]:
@@ -151,3 +157,7 @@ class Program:
     @property
     def is_sparse(self) -> bool:
         return any(output.is_sparse for output in self.outputs.values())
+
+    @property
+    def is_matrix_free(self) -> bool:
+        return any(output.is_matrix_free for output in self.outputs.values())

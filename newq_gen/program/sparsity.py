@@ -38,7 +38,7 @@ def plan_storage(output: Output, size: int, known: Mapping[Node, int], may_be_sp
         )
     if not output.is_sum:
         _require_room(_entries(last) if output.is_sparse else last.cells * size, f"the {output.name}")
-    needed = _stages_with_jacobians(output)
+    needed = stages_under_curvature(output)
     for stage in (stage for stage in inner if stage in needed):
         sources = [read.source.jacobian for block in stage.blocks for read in block.reads if read.source]
         is_dense = not output.is_sparse and (stage.is_running or "dense" in sources or size <= max(16, 4 * stage.width))
@@ -126,7 +126,8 @@ def _contributions(block: Block) -> float:
     return total
 
 
-def _stages_with_jacobians(output: Output) -> set[Stage | None]:
+def stages_under_curvature(output: Output) -> set[Stage | None]:
+    """Those whose derivatives by the variables the output's highest derivative needs."""
     needed = {block.reads[k].source for _, block in output.blocks for *pair, _ in block.curvatures for k in pair}
     for stage in reversed(output.stages):
         if stage in needed or (not output.is_sum and stage is output.stages[-1]):

@@ -19,11 +19,11 @@ def bound_functions(makers: Mapping[str, Callable[[Values], Callable[..., Any]]]
     def bound(make: Callable[[Values], Callable[..., Any]]) -> Callable[..., Any]:
         made: list[Callable[..., Any]] = []
 
-        def function(x: np.ndarray) -> Any:
+        def function(x: np.ndarray, *others: Any) -> Any:
             with np.errstate(all="ignore"):
                 if not made:
                     made.append(make(parameters))
-                return made[0](x)
+                return made[0](x, *others)
 
         return function
 

@@ -4,14 +4,15 @@ import math
 
 from ...graph.formula import Formula
 from ...graph.nodes import Array, Node
+from ...loops.products import PRODUCT_KERNELS
 from ...loops.tree import Kernel, Nest, Sparse, array_of
 from ..names import comment_text
 from ..statements import indent
 from .nest import NestWriter
+from .operations import operation_lines
 from .printer import TYPES, CPrinter, wrapped
-from .statements import operation_lines
 from .stretches import COUNTER
-from .workspace import Workspace
+from .workspace import KEPT, Workspace
 
 
 class KernelWriter:
@@ -27,10 +28,12 @@ class KernelWriter:
         self._reads_data = False
 
     def arguments(self, kernel: Kernel) -> list[str]:
-        """Those that receive the results."""
+        """Those between the data and the workspace: the inputs, the results, and the arrays that are kept."""
         number = self.number if kernel.results and not array_of(kernel.results[0]).shape else "double"
         arrays = (array for array in map(array_of, kernel.results) if array.shape)
-        return [f"{number} *restrict {self.printer.array_name(array)}" for array in arrays]
+        inputs = [f"const double *restrict {self.printer.array_name(array)}" for array in kernel.inputs]
+        results = [f"{number} *restrict {self.printer.array_name(array)}" for array in arrays]
+        return inputs + results + [f"double *restrict {KEPT}"] * (kernel.name in PRODUCT_KERNELS)
 
     def body(self, kernel: Kernel) -> str:
         work, printer, lines = self.work, self.printer, list[str]()
@@ -40,8 +43,8 @@ class KernelWriter:
                 lines += ["", f"/* {comment_text(step.title)} */"] if step.title else []
                 lines += NestWriter(work, step).lines()
             else:
-                lines += operation_lines(work, step, kernel.arrays)
-        setup = work.declarations() + [COUNTER] * work.polls
+                lines += operation_lines(work, step, kernel.arrays | kernel.kept)
+        setup = work.kept_declarations(kernel) + work.declarations() + [COUNTER] * work.polls
         for result in kernel.results:
             array = array_of(result)
             if isinstance(result, Sparse):

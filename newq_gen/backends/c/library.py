@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...loops.kernels import Target, kernel_names, kernel_of
-from ...loops.tree import Transposed, array_of
+from ...loops.kernels import kernel_of
+from ...loops.products import LINEARISED, PRODUCT_KERNELS
+from ...loops.tree import Target, Transposed, array_of
 from ...program.program import OUTPUTS, RESIDUALS, Program
 from ..statements import program_nodes
 from ..templates import render, template_text
 from .batches import IN_LANES, OWN, TILE, batch_of, runs_in_lanes
+from .blas import blas_definitions
 from .source import CSource
 
 # Long straight-line code gains little from the optimiser, and costs it much. zig's -O0 would turn on its sanitizer.
@@ -31,19 +33,21 @@ class CLibrary(NamedTuple):
     polls: bool  # some loop looks for Ctrl-C
 
 
-def library_of(program: Program) -> CLibrary:
+def library_of(program: Program, names: list[str]) -> CLibrary:
     formula, source = program.formula, CSource(program, is_watched=True)
     if _gains_from_own_exp(program):
         source.spellings["exp"] = "newq_exp"
     if in_lanes := formula.kind.is_function and runs_in_lanes(program, kernel_of(program, OUTPUTS, Target())):
         source.spellings = OWN
-    kernels = source.kernels(
-        name for name in kernel_names(program) if name != "gradient" or formula.size >= _GRADIENT_FROM
-    )
+    kernels = source.kernels(name for name in names if name != "gradient" or formula.size >= _GRADIENT_FROM)
     calls, batches = [], []  # a call is a name, a number of arguments, and whether it returns the value
     for kernel in source.written:
         shapes = [array_of(result).shape for result in kernel.results]
-        calls.append((kernel.name, 3 + sum(map(bool, shapes)), () in shapes))
+        others = len(kernel.inputs) + (kernel.name in PRODUCT_KERNELS)
+        calls.append((kernel.name, 3 + others + sum(map(bool, shapes)), () in shapes))
+        if kernel.name == LINEARISED:
+            kernels += source.kept_size(kernel)
+            calls.append(("kept_size", 1, True))
         if formula.kind.is_function and not kernel.sparse:
             batches.append(batch_of(kernel, source.lane(kernel, IN_LANES, TILE) if in_lanes else ""))
             calls.append((f"{kernel.name}_many", 4 + len(shapes), False))
@@ -55,7 +59,7 @@ def library_of(program: Program) -> CLibrary:
         "library.c.jinja",
         sparse=sparse,
         fields=source.parameters + source.tables,
-        helpers=source.helpers(kernels),
+        helpers=source.helpers(kernels) + blas_definitions(kernels),
         kernels=kernels,
         modulus=template_text("c/modulus.c") if formula.is_complex else "",
         calls=calls,

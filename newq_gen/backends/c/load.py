@@ -16,6 +16,7 @@ from ..code import Code
 from ..compiler import exported, load_library, python_functions
 from ..linking import lease
 from ..numpy.load import NumpyBackend
+from .blas import connect_blas
 from .library import CLibrary
 
 # In the order of library.c.jinja.
@@ -26,10 +27,10 @@ _ListKernels = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)
 
 
 class CBackend:
-    """``addresses`` are good for as long as it lives."""
+    """``addresses`` are good for as long as it lives. A spare one has the kernels that no solve begins with."""
 
-    def __init__(self, code: Code, numpy: NumpyBackend) -> None:
-        if isinstance(part := code.library(), Exception):
+    def __init__(self, code: Code, numpy: NumpyBackend, is_spare: bool = False) -> None:
+        if isinstance(part := code.library(is_spare), Exception):
             raise part
         self.code, self.numpy = code, numpy
         self.library: CLibrary = part
@@ -64,6 +65,9 @@ class CKernels:
             "value": partial(self._call, "value"),
             "gradient": self._gradient,
             "rounding": partial(self._vector, "rounding", self.rows if self.backend.code.bounds_rows else 1),
+            "linearised": self._linearised,
+            "product": partial(self._product, "product"),
+            "magnitudes": partial(self._product, "magnitudes"),
             "holomorphic": self._holomorphic,
             "holomorphic_many": self._holomorphic_many,
             "outputs_many": partial(self._many, "outputs_many", [(), (self.size,)]),
@@ -80,6 +84,16 @@ class CKernels:
     def _gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         gradient = np.empty(self.size)
         return self._call("gradient", x, gradient), gradient
+
+    def _linearised(self, x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+        gradient, diagonal = np.empty(self.size), np.empty(self.size)
+        kept = np.empty(int(self.backend.functions["kept_size"](self.data)))
+        return self._call("linearised", x, gradient, diagonal, kept), gradient, diagonal, kept
+
+    def _product(self, name: str, x: np.ndarray, direction: np.ndarray, kept: np.ndarray) -> np.ndarray:
+        product = np.empty(self.size)
+        self._call(name, x, np.ascontiguousarray(direction, float), product, kept)
+        return product
 
     def _vector(self, name: str, length: int, x: np.ndarray) -> np.ndarray:
         values = np.empty(length)
@@ -176,6 +190,7 @@ def _load(library: CLibrary) -> tuple[dict[str, int], dict[str, Callable[..., fl
     python, new_builtin = python_functions(*_PYTHON_FUNCTIONS), _builtin_maker()
     shared = load_library(library.source, library.flags)
     holder = lease(shared)
+    connect_blas(shared, library.source)
     # NumPy's ABI has an array's pointer to its numbers right after the head that every object has.
     host = (ctypes.c_void_p * (len(python) + 1))(*python, object.__basicsize__)
     kernels, definitions = ((ctypes.c_void_p * len(library.kernels))() for _ in range(2))

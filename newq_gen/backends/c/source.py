@@ -7,16 +7,15 @@ from typing import NamedTuple
 from ...graph.functions import FUNCTIONS
 from ...graph.nodes import Array, Kind, Node, walk
 from ...graph.text import describe
-from ...loops.kernels import Target, index_kernel, kernel_of
+from ...loops.kernels import index_kernel, kernel_of
 from ...loops.tree import Kernel, array_of
 from ...program.program import Program
 from ..statements import program_names, program_nodes, tables_of
 from ..templates import needed_definitions, render, template_text
+from .blas import target_of
 from .kernel import KernelWriter
 from .nest import NestWriter
 from .printer import TYPES, CPrinter, MissingInC, spelling, wrapped
-
-_TARGET = Target(has_residuals_by_columns=True)
 
 
 class Field(NamedTuple):
@@ -62,7 +61,7 @@ class CSource:
         """
         formula, functions, sizes = self.program.formula, [], []
         for name in names:
-            kernel, writer = kernel_of(self.program, name, _TARGET), self._writer()
+            kernel, writer = kernel_of(self.program, name, target_of(self.program, self.is_watched)), self._writer()
             # A complex function's kernels are wrapped in those of its squared modulus.
             returned = "void" if array_of(kernel.results[0]).shape else writer.number
             title = f"static {returned} {self.prefix}_{'function' if formula.is_complex else 'kernel'}_{name}"
@@ -83,6 +82,12 @@ class CSource:
             names=[kernel.name for kernel in self.written],
             work_size=writer.completed([f"return (size_t)({writer.printer(largest)});"]),
         )
+
+    def kept_size(self, kernel: Kernel) -> str:
+        """PREFIX_kernel_kept_size: how many doubles the kernel keeps for others."""
+        writer = self._writer()
+        body = writer.completed([f"return (size_t)({writer.printer(writer.work.kept_size(kernel))});"])
+        return f"\nstatic size_t {self.prefix}_kernel_kept_size(const void *context)\n{{\n{body}\n}}\n"
 
     def lane(self, kernel: Kernel, spellings: dict[str, str], stride: int) -> str:
         """A straight kernel as PREFIX_lane_NAME, whose point and results have their numbers ``stride`` apart.

@@ -1,4 +1,4 @@
-"""The statements and operations of a kernel in C. Those on rows and matrices are calls into helpers.c."""
+"""The statements of a kernel in C. Those on rows are calls into helpers.c."""
 
 from collections.abc import Iterator, Sequence
 
@@ -10,7 +10,6 @@ from ...loops.tree import (
     KeepLarger,
     Listed,
     Mark,
-    Operation,
     Place,
     Report,
     Sparse,
@@ -21,7 +20,6 @@ from ...loops.tree import (
     nodes_of,
     position_in,
 )
-from .stretches import in_slabs
 from .workspace import Workspace
 
 
@@ -107,39 +105,3 @@ class Statements:
     def _pattern(self) -> str:
         self.work.searches_pattern = True
         return "&pattern"
-
-
-def operation_lines(work: Workspace, operation: Operation, shapes: dict[Array, tuple[Node, ...]]) -> list[str]:
-    printer, one = work.printer, work.graph.integer(1)
-    printer.forget()
-    helper, address = printer.helper, printer.address
-    match operation.name, operation.operands:
-        case "carry", (Listed() as listed, Node() as run, links):
-            return [helper("carry_listed", work.address_of(listed), listed.height, run, _or_null(links))]
-        case "mirror" | "add_transpose", (Array() as matrix,):
-            return [helper(operation.name, matrix, matrix.shape[0])]
-        case "add_squares", (Array() as half, Array() as weights, Array() as rows):
-            depth, size = rows.shape
-
-            def squares(first: Node, count: Node | str) -> str:
-                return helper("add_squares", half, address(weights, first), address(rows, first * size), count, size)
-
-            return in_slabs(work, depth, size, squares)
-        case "add_product", (Array() as target, Array() | Transposed() as left, Array() as right):
-            (height, size), depth = target.shape, right.shape[0]
-            down, across = (one, height) if isinstance(left, Transposed) else (depth, one)
-
-            def product(first: Node, count: Node | str) -> str:
-                factors = address(array_of(left), first * across), down, across, address(right, first * size)
-                return helper("add_product", target, *factors, height, count, size)
-
-            return in_slabs(work, depth, height, product)
-        case name, (Array() as rows, *others):
-            # The others take their operands, and then the first one's height and, if they work on rows, its width.
-            shape = shapes[rows] if name in ("fill", "running_product") else (*shapes[rows], one)[:2]
-            return [helper(name, rows, *map(_or_null, others), *shape)]
-    raise AssertionError(operation)
-
-
-def _or_null(operand: object) -> Node | Array | str:
-    return operand if isinstance(operand, Node | Array) else "NULL"

@@ -9,6 +9,8 @@ from ...graph.text import PRODUCT
 from ...loops.tree import Kernel, Listed
 from .printer import TYPES, CPrinter
 
+KEPT = "newq_kept"  # the memory of the arrays that one kernel keeps for others
+
 
 class Workspace:
     """All arrays start as zeros. The flags tell what the statements so far have come to need.
@@ -25,7 +27,7 @@ class Workspace:
         self._listed: dict[Listed, list[Array]] = {}
 
     def hold(self, kernel: Kernel) -> None:
-        self.lengths |= {array: math.prod(shape[1:], start=shape[0]) for array, shape in kernel.arrays.items()}
+        self.lengths |= _lengths(kernel.arrays)
         for rows in kernel.listed:
             parts = dict.fromkeys(["values", "columns"], rows.pool) | dict.fromkeys(["firsts", "counts"], rows.height)
             parts |= {"places": rows.width, "end": self.graph.integer(1)}
@@ -47,16 +49,30 @@ class Workspace:
         """In doubles."""
         return self.graph.add(self.graph.integer(0), *self.lengths.values()) * (1 + (self.number is Kind.COMPLEX))
 
+    def kept_size(self, kernel: Kernel) -> Node:
+        return self.graph.add(self.graph.integer(0), *_lengths(kernel.kept).values())
+
+    def kept_declarations(self, kernel: Kernel) -> list[str]:
+        lines = self._carved(KEPT, _lengths(kernel.kept))
+        return lines + [self.printer.clear(KEPT, self.kept_size(kernel))] if lines and not kernel.inputs else lines
+
     def declarations(self) -> list[str]:
         printer, number = self.printer, TYPES[self.number]
-        printer.forget()
-        lines, start = [], "work" if self.number is Kind.REAL else f"({number} *)work"
-        for array, length in self.lengths.items():
-            lines.append(f"{number} *{printer.array_name(array)} = {start};")
-            start = f"{printer.array_name(array)} + {printer(length, PRODUCT)}"
-        if lines:
+        if lines := self._carved("work" if self.number is Kind.REAL else f"({number} *)work", self.lengths):
             lines.append(printer.clear("work", self.size()))
         for rows, parts in self._listed.items():
             fields = ", ".join(map(printer.array_name, parts))
             lines.append(f"const {printer.prefix}_listed {printer.identifiers(rows, rows.name)} = {{{fields}}};")
         return lines
+
+    def _carved(self, start: str, lengths: dict[Array, Node]) -> list[str]:
+        printer, lines = self.printer, []
+        printer.forget()
+        for array, length in lengths.items():
+            lines.append(f"{TYPES[self.number]} *{printer.array_name(array)} = {start};")
+            start = f"{printer.array_name(array)} + {printer(length, PRODUCT)}"
+        return lines
+
+
+def _lengths(shapes: dict[Array, tuple[Node, ...]]) -> dict[Array, Node]:
+    return {array: math.prod(shape[1:], start=shape[0]) for array, shape in shapes.items()}

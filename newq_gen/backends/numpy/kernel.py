@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from ...graph.formula import Formula
 from ...graph.integers import Loop
 from ...graph.nodes import Array, Node, walk
+from ...loops.products import LINEARISED
 from ...loops.tree import AddOuter, AddRow, Enter, Kernel, Nest, Sparse, array_of
 from ..names import comment_text
 from ..statements import indent, longest_runs
@@ -47,7 +48,8 @@ class KernelWriter:
         body = printer.unpacking("variable") + body
         if kernel.reads_point:
             inner = printer.identifiers("kernel", "at_point")
-            body = ["", f"def {inner}(point):", *indent(_trimmed(body)), "", f"return {inner}"]
+            taken = [*map(printer.array_name, kernel.inputs), *[self._kept()] * bool(kernel.inputs)]
+            body = ["", f"def {inner}({', '.join(['point', *taken])}):", *indent(_trimmed(body)), "", f"return {inner}"]
         setup = [line for names, lines in indices if names & printer.printed for line in lines] + setup + self._cuts
         sizes = self._sizes()
         lines = [f'"""{comment_text(kernel.purpose)}"""', *printer.unpacking("parameter"), *sizes, *setup, *body]
@@ -159,11 +161,17 @@ class KernelWriter:
                 lines.append(self._new(array, array.shape, "empty" if array in kernel.overwritten else "zeros"))
             elif array not in kernel.overwritten:
                 lines.append(f"{array.name} = 0.0")
-        lines += [self._new(array, shape, "zeros") for array, shape in kernel.arrays.items()]
+        made = kernel.arrays if kernel.inputs else kernel.kept | kernel.arrays
+        lines += [self._new(array, shape, "zeros") for array, shape in made.items()]
+        if kernel.inputs and kernel.kept:
+            lines += bracketed("[", [*map(printer.array_name, kernel.kept)], f"] = {self._kept()}")
         for rows in kernel.listed:
             arguments = printer(rows.height), printer(rows.width), printer.identifiers((rows, 0))
             lines.append(f"{name_of(printer, rows)} = ListedRows({', '.join(arguments)})")
         return lines
+
+    def _kept(self) -> str:
+        return self.printer.identifiers("kept", "kept")
 
     def _new(self, array: Array, shape: tuple[Node, ...], maker: str) -> str:
         lengths = [*map(self.printer, shape), *["*point.shape[1:]"] * self.is_batched]
@@ -182,6 +190,9 @@ class KernelWriter:
             else:
                 parts = [result.entries.name, *[name_of(printer, result)] * self._has_products()]
                 results.append(f"pattern.matrix({', '.join(parts)})")
+        if self.kernel.name == LINEARISED:
+            kept = bracketed(f"{self._kept()} = [", [*map(printer.array_name, self.kernel.kept)], "]")
+            return [*kept, f"return {', '.join(results)}, {self._kept()}"]
         return [f"return {', '.join(results)}"] if results else ["yield from ()"] * (not self.nests)
 
     def _sizes(self) -> list[str]:

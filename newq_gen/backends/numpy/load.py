@@ -38,7 +38,8 @@ class NumpyBackend:
         return with_batches(functions) if self.code.takes_batches else functions
 
     def generated(self, values: Values) -> Functions:
-        return bound_functions({name: functools.partial(self._call, name) for name in self.code.kernels}, values)
+        names = self.code.kernels + self.code.spare_kernels
+        return bound_functions({name: functools.partial(self._call, name) for name in names}, values)
 
     def pattern(self, output: str, values: Values) -> SparsePattern:
         with np.errstate(all="ignore"):

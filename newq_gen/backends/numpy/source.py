@@ -1,9 +1,9 @@
 """A program as NumPy source, which runs on top of the names in ``runtime``."""
 
 from ...graph.nodes import Array
-from ...loops.kernels import Target, culprit_kernel, index_kernel, kernel_names, kernel_of
+from ...loops.kernels import culprit_kernel, highest_kernel_name, index_kernel, kernel_names, kernel_of
 from ...loops.patterns import pattern_kernel, structural_parameters
-from ...loops.tree import Kernel
+from ...loops.tree import Kernel, Target
 from ...program.program import OUTPUTS, Program
 from ...runtime import loops
 from ..names import RESERVED
@@ -53,8 +53,7 @@ class NumpySource:
 
     def pattern(self, output: str) -> str:
         """``_OUTPUT_pattern(parameters)`` alone."""
-        name = [name for name, (own, _) in kernel_names(self.program).items() if own.name == output][-1]
-        return self._pattern(kernel_of(self.program, name, _TARGET))
+        return self._pattern(kernel_of(self.program, highest_kernel_name(self.program.outputs[output]), _TARGET))
 
     def index_faults(self) -> str:
         """``_index_faults(parameters)``, which yields each ``Fault``."""
