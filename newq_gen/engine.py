@@ -21,7 +21,7 @@ from .program.build import build_program
 from .program.footprint import Footprint, footprint_of
 from .program.program import Program
 from .result import Result
-from .runtime.kernels import Functions, solver_kernels
+from .runtime.kernels import Functions, refusing, solver_kernels
 from .runtime.parameters import Parameters, Values
 from .runtime.sampling import Sampler
 from .solver.objective import Objective
@@ -73,7 +73,7 @@ class Engine:
         self._blueprint, self.kind, self.name = blueprint, KINDS[blueprint.kind], blueprint.name
         self.layout, self.starts, self.bounds = blueprint.layout, blueprint.starts, blueprint.bounds
         self.is_sparse, self.numpy = blueprint.code.is_sparse, NumpyBackend(blueprint.code)
-        self.shape = blueprint.code.shape
+        self.shape, self.is_large = blueprint.code.shape, blueprint.code.is_large
         wants_c = backend in ("auto", "c")
         self.fallback = Fallback(is_allowed=backend == "auto")
         self._c = _load_c(blueprint.code, self.numpy, self.fallback) if wants_c else None
@@ -102,13 +102,30 @@ class Engine:
         return Bound(self, values, *self.functions_at(values))
 
     def functions_at(self, values: Values) -> tuple[Functions, CKernels | None]:
-        if self._c:
-            compiled = self._c.bind(values)
-            return compiled.functions(), compiled
-        functions = self.numpy.bind(values)
+        functions: Functions
+        if compiled := self._c.bind(values) if self._c else None:
+            functions = {**compiled.functions(), **self._spare_functions(values)}
+        else:
+            functions = self.numpy.bind(values)
         if lambdified := self._blueprint.lambdified:
             return lambdified.functions(values, self.numpy.generated(values)), None
-        return functions, None
+        refusal = self._blueprint.code.refusal
+        return refusing(functions, refusal) if refusal else functions, compiled
+
+    def _spare_functions(self, values: Values) -> Functions:
+        """They are compiled when one is first called."""
+        functions = functools.cache(
+            lambda: self._spare.bind(values).functions() if self._spare else self.numpy.bind(values)
+        )
+
+        def call(name: str, *arguments: object) -> object:
+            return functions()[name](*arguments)
+
+        return {name: functools.partial(call, name) for name in self._blueprint.code.spare_kernels}
+
+    @functools.cached_property
+    def _spare(self) -> CBackend | None:
+        return _load_c(self._blueprint.code, self.numpy, self.fallback, is_spare=True)
 
     def objective_of(self, functions: Functions, values: Values) -> Objective:
         blueprint = self._blueprint
@@ -119,6 +136,7 @@ class Engine:
                 layout=self.layout,
                 bounds=self.bounds,
                 explain=functools.partial(self.numpy.explain, own),
+                times=blueprint.code.times,
                 has_sigma=blueprint.has_sigma,
                 loss=blueprint.loss,
                 loss_terms=blueprint.loss_terms,
@@ -133,7 +151,7 @@ class Bound:
 
     def __init__(self, engine: Engine, parameters: Values, functions: Functions, compiled: CKernels | None) -> None:
         self.parameters, self.functions, self._compiled = parameters, functions, compiled
-        self._kind, self._fallback, self._is_sparse = engine.kind, engine.fallback, engine.is_sparse
+        self._kind, self._fallback, self._is_large = engine.kind, engine.fallback, engine.is_large
         self._need = engine.footprint.to_solve
         if engine.kind.solve:
             self.objective = engine.objective_of(functions, parameters)
@@ -142,7 +160,7 @@ class Bound:
     def kernels(self) -> "NativeKernels | None":
         """The compiled kernels, if the C solver can run on them."""
         compiled = self._compiled
-        if compiled is None or self._is_sparse or self._kind.run is None:
+        if compiled is None or self._is_large or self._kind.run is None:
             return None
         from .backends.native import NativeKernels
 
@@ -164,7 +182,7 @@ class Bound:
 
         if options.method == DEFAULT_METHOD:
             self._need.require()
-        solve = self._is_sparse and self._kind.solve_sparse or self._kind.solve
+        solve = self._is_large and self._kind.solve_sparse or self._kind.solve
         assert solve
         return solve(self.objective, start, options, ALL_METHODS)
 
@@ -173,9 +191,9 @@ class Bound:
         return self.functions["holomorphic_many"](np.array(points, complex).ravel())
 
 
-def _load_c(code: Code, numpy: NumpyBackend, fallback: Fallback) -> CBackend | None:
+def _load_c(code: Code, numpy: NumpyBackend, fallback: Fallback, is_spare: bool = False) -> CBackend | None:
     try:
-        return CBackend(code, numpy)
+        return CBackend(code, numpy, is_spare)
     except CompilerError as error:
         fallback.take(error, "NumPy backend")
     except MissingInC:

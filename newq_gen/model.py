@@ -14,6 +14,8 @@ from .problem.columns import NewValues
 from .problem.problem import Problem
 from .result import Hessian, Result, Step, for_console
 from .runtime.kernels import rows_function
+from .runtime.parameters import Values
+from .runtime.solving_sparse import hessian_or_operator, with_portable_hessian
 from .solver.options import Options
 
 
@@ -42,6 +44,15 @@ class Model:
         """The value, the gradient and the Hessian, in one pass."""
         objective = self._default if parameters is None else self._engine.bind(parameters).objective
         return objective.derivatives(self._layout.flatten(x))
+
+    def hessian_vector(self, x: PointLike, v: PointLike, parameters: NewValues | None = None) -> np.ndarray:
+        """The exact Hessian at ``x`` times ``v``. A large one is not formed."""
+        functions, point = self._engine.bind(parameters).functions, self._layout.flatten(x)
+        direction = self._layout.flatten(v, "v")
+        if "product" in functions:
+            return functions["product"](point, direction, functions["linearised"](point)[3])
+        with np.errstate(all="ignore"):
+            return functions["derivatives"](point)[2] @ direction
 
     def residuals(self, x: PointLike, parameters: NewValues | None = None) -> np.ndarray:
         """The residuals of equations, a fit or least squares at ``x``: flat, over sigma, and before any loss."""
@@ -73,7 +84,10 @@ class Model:
         """Solve from ``start``, or from the problem's first start. ``constants`` are those of the method."""
         x = self._layout.start(start, self._engine.starts)
         options = Options(method, gtol, max_iterations, time_limit, callback, trace, seed, **constants)
-        return self._engine.bind(parameters).solve(x, options)
+        if not self._default.products:
+            return self._engine.bind(parameters).solve(x, options)
+        values = self._engine.settled(parameters)
+        return with_portable_hessian(self._engine.bind(values).solve(x, options), hessian_at, self, values)
 
     @property
     def backend(self) -> str:
@@ -119,6 +133,11 @@ class Model:
 def rebuild(problem: Problem, backend: str) -> Model:
     """Pickled models call this by name. They hold no generated code, so that any later version opens them."""
     return Model(problem, build_engine(problem, backend))
+
+
+def hessian_at(model: Model, values: Values | None, x: np.ndarray) -> Hessian:
+    """Pickled results call this by name."""
+    return hessian_or_operator(model._engine.bind(values).objective, x)
 
 
 def __getattr__(name: str) -> NoReturn:

@@ -102,18 +102,26 @@ class Result:
 
 
 class DeferredResult(Result):
-    """Where the solver never formed the Hessian, ``hess`` is made when it is first read, or pickled."""
+    """Where the solver never formed the Hessian, ``hess`` is made when it is first read.
 
-    def defer_hessian(self, make: Callable[[], Hessian]) -> None:
-        del self.hess
-        self._make_hessian = make
+    A pickle has the Hessian, unless that ``is_huge``. Then it has what makes it, if that ``is_portable``.
+    """
+
+    _is_huge = _is_portable = False
+
+    def defer_hessian(self, make: Callable[[], Hessian], is_huge: bool = False, is_portable: bool = False) -> None:
+        vars(self).pop("hess", None)
+        self._make_hessian, self._is_huge, self._is_portable = make, is_huge, is_portable
 
     @cached_property
     def hess(self) -> Hessian:  # type: ignore[override]
         return self._make_hessian()
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "_make_hessian"} | {"hess": self.hess}
+        state = {name: value for name, value in vars(self).items() if name not in ("hess", "_make_hessian")}
+        if self._is_portable:
+            return state | {"_make_hessian": self._make_hessian}
+        return state | {"hess": None if self._is_huge else self.hess}
 
 
 def duration_text(seconds: float) -> str:

@@ -28,7 +28,10 @@ class Code:
         self.size, self.kernels = formula.size * (1 + formula.is_complex), numpy_kernels(program)
         self.has_index_checks, self.takes_batches = bool(program.index_checks), takes_batches(program)
         self.shape, self.spare_kernels = program.shape, spare_kernel_names(program)
-        self.is_matrix_free = program.is_matrix_free
+        self.is_matrix_free, self.is_large = program.is_matrix_free, program.is_large
+        self.times, self.refusal = (
+            (program.objective.times, program.objective.refusal) if self.is_matrix_free else (None, "")
+        )
         self.bounds_rows = ROUNDING in outputs and not outputs[ROUNDING].is_sum
         self._column, self._rows = formula.column, program.rows
         self._others = [f"{name}_pattern" for name, output in outputs.items() if output.is_sparse]

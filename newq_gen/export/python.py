@@ -8,6 +8,7 @@ from ..backends.numpy.load import NumpyBackend
 from ..backends.numpy.source import NumpySource, numpy_kernels, takes_batches
 from ..backends.templates import render
 from ..kinds.kind import Solve
+from ..loops.kernels import spare_kernel_names
 from ..problem.specification import Specification
 from ..program.build import build_program
 from ..program.program import Program
@@ -18,7 +19,7 @@ from .summary import WIDTH, summary
 
 _SUSPECT_LIMIT = 60  # operations that a message about a NaN can name
 _OF_A_SOLVER = Name("solver.options", "Options"), Name("solver.objective", "Objective")
-_OF_A_RESULT = "success", "values"  # what only users read
+_OF_A_RESULT = "success", "values", "hess"  # what only users read
 _TEXT = re.compile(
     r'(?s:""".*?""")|"[^"\n]*"' + r"|'(?:[^'\\\n]|\\.)*'"
 )  # strings, in the forms that generated code has
@@ -29,13 +30,14 @@ def python_module(problem: Specification, with_solver: bool) -> str:
     parameters = problem.parameter_table(program.formula.integers)
     NumpyBackend(Code(program)).check_indices(parameters.defaults)
     source = NumpySource(program, is_for_file=True)
-    solve = (program.is_sparse and kind.solve_sparse or kind.solve) if with_solver else None
+    solve = (program.is_large and kind.solve_sparse or kind.solve) if with_solver else None
     calls, kernels = _calls(program, solve), _kernels(source, solve)
     data = _data(problem, parameters, source, solve)
     code = _TEXT.sub("", calls + kernels + data)
     wanted, attributes = [*runtime_names(code), Name("layout", "Layout")], re.findall(r"\.(\w+)", code)
     if solve:
         wanted += [*_OF_A_SOLVER, Name(solve.__module__.partition(".")[2], solve.__name__)]
+        wanted += [Name("solver.objective", "HessianTimes")] * program.is_matrix_free
         attributes += _OF_A_RESULT
     from_scipy = [Name("scipy", name) for name in ("special", "stats") if re.search(rf"\b{name}\.\w", code)]
     imports, embedded = embed(wanted, attributes, [Name("numpy as np"), *from_scipy])
@@ -70,13 +72,14 @@ def _calls(program: Program, solve: Solve | None) -> str:
         has_gradient="gradient" in numpy_kernels(program) and not formula.is_complex,
         vector=program.vector and program.vector.name,
         algorithm=solve and solve.__name__,
+        is_matrix_free=program.is_matrix_free,
         has_sampler=formula.kind.is_mean,
     )
 
 
 def _kernels(source: NumpySource, solve: Solve | None) -> str:
     program, formula = source.program, source.program.formula
-    names = numpy_kernels(program)
+    names = numpy_kernels(program) + spare_kernel_names(program) * program.is_matrix_free
     functions = [*map(source.kernel, names), *([source.value_faults(_SUSPECT_LIMIT)] if solve else [])]
     if program.index_checks:
         functions.append(source.index_faults())
@@ -90,6 +93,7 @@ def _kernels(source: NumpySource, solve: Solve | None) -> str:
         has_index_checks=bool(program.index_checks),
         names=names,
         wrapper=wrapper,
+        refusal=program.is_matrix_free and program.objective.refusal and literal(program.objective.refusal),
         is_complex=formula.is_complex,
         algorithm=solve,
     )
@@ -106,8 +110,10 @@ def _data(problem: Specification, parameters: Parameters, source: NumpySource, s
         constants["_STARTS"] = literal(problem.starts)
         if problem.bounds:
             constants["_BOUNDS"], known["bounds"] = literal(problem.bounds), "_BOUNDS"
-        if program.is_sparse:
+        if program.is_large:
             constants["_PLANS"], known["plans"] = "{}", "_PLANS"
+        if program.is_matrix_free:
+            known["times"] = f"HessianTimes{literal(tuple(program.objective.times or ()))}"
         known |= {"has_sigma": "True"} if problem.sigma_name else {}
         if problem.loss:
             known |= {"loss": literal((problem.loss, problem.scale)), "loss_terms": literal(list(program.loss_terms))}

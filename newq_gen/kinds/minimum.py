@@ -1,15 +1,13 @@
 """An objective to minimise."""
 
-import functools
-
 import numpy as np
 
-from ..linalg.elimination import Elimination
-from ..linalg.sparse import SparseSymmetric
 from ..linalg.symmetric import Symmetric
-from ..result import Result
+from ..result import DeferredResult, Result
 from ..runtime.solving import Methods, complete
+from ..runtime.solving_sparse import complete_deferring
 from ..solver.host import Host
+from ..solver.minimise.iterating import IteratingHost, IteratingMinimumRun
 from ..solver.minimise.safe import MinimumRun
 from ..solver.objective import Objective
 from ..solver.options import Options
@@ -21,8 +19,8 @@ def solve_dense(objective: Objective, start: np.ndarray, options: Options, metho
 
 
 def solve_sparse(objective: Objective, start: np.ndarray, options: Options, methods: Methods) -> Result:
-    matrix = functools.partial(SparseSymmetric, Elimination(objective.plans))
-    return complete(MinimumRun(Host(objective, options, matrix), start), methods)
+    run = IteratingMinimumRun(IteratingHost(objective, options), start)
+    return complete_deferring(run, methods, DeferredResult) if objective.products else complete(run, methods)
 
 
 KIND = ProblemKind(

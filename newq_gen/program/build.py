@@ -15,6 +15,7 @@ from ..problem.specification import Specification
 from .arithmetic import to_arithmetic
 from .checks import index_checks
 from .collector import collector_paused
+from .costs import plan_products
 from .differentiate import differentiate
 from .forecast import SLOW_TO_REWRITE, refuse_too_many
 from .passes import count_of_passes
@@ -37,7 +38,10 @@ def build_program(problem: Specification, dense: bool = False, for_solver: bool 
     def add(output: Output) -> None:
         if output.order:
             differentiate(output)
-            plan_storage(output, formula.size, formula.known_sizes, not dense and _may_be_sparse(output, formula))
+            may_be_sparse = not dense and _may_be_sparse(output, formula)
+            plan_storage(output, formula.size, formula.known_sizes, may_be_sparse)
+            if output.is_sum and not formula.is_complex:
+                plan_products(output, formula.size, may_be_sparse and not kind.is_least_squares)
         to_arithmetic(output)
         outputs[output.name] = output
 

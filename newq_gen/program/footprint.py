@@ -49,10 +49,11 @@ def footprint_of(program: Program, problem: Specification) -> Footprint:
     samples = sum(problem.parameters[name].size for name in problem.columns) if problem.sampler else 0
     size, main = program.formula.size, next(iter(program.outputs.values()))
     kept = max(map(_kept, main.stages))
-    pattern = Need(_PER_SPARSE_VARIABLE * size * main.is_sparse * main.is_sum, f"the Hessian of {size:,} variables")
+    has_pattern = main.is_sparse and main.is_sum and not main.is_matrix_free
+    pattern = Need(_PER_SPARSE_VARIABLE * size * has_pattern, f"the Hessian of {size:,} variables")
     advice = '; the backend "c" holds nothing for each pass of a loop'
     loops = [Need(_held(block), f"the loop over {block.title}", advice) for _, block in main.blocks]
-    solving = _PER_SOLVED_SPARSE_VARIABLE * size if program.is_sparse else _PER_SOLVED_DENSE_ENTRY * size**2
+    solving = _PER_SOLVED_SPARSE_VARIABLE * size if program.is_large else _PER_SOLVED_DENSE_ENTRY * size**2
     variables = Need(0 if program.vector else solving, f"solving for {size:,} variables")
     pool = Need(_PER_SOLVED_SAMPLE * samples, "pooling the batches", "; use a smaller batch")
     return Footprint(max(kept, pattern), max(kept, pattern, *loops), max(variables, pool))

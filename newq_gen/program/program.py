@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 from ..graph.formula import Formula
 from ..graph.integers import Loop
 from ..graph.nodes import Array, Node
+from ..solver.objective import HessianTimes
 
 # The outputs' names. The squares of the residuals add up to the objective; under a robust loss, the residuals as they
 # were written are "outputs", as are those of a vector function.
@@ -110,9 +111,7 @@ class Output:
     order: int = 0
     is_sparse: bool = False  # its highest derivative is
     refusal: str = ""  # why its Hessian cannot be formed, if it cannot
-    # How many of the Hessian's products with a vector cost as much as forming it, and as factorising it too.
-    forming_cost: float = 0
-    factoring_cost: float = 0
+    times: HessianTimes | None = None
     has_cheap_products: bool = False  # one is far quicker than forming the Hessian
     is_matrix_free: bool = False  # a solve begins with products
 
@@ -161,3 +160,8 @@ class Program:
     @property
     def is_matrix_free(self) -> bool:
         return any(output.is_matrix_free for output in self.outputs.values())
+
+    @property
+    def is_large(self) -> bool:
+        """Whether a solve has other matrices than dense ones."""
+        return self.is_sparse or self.is_matrix_free

@@ -30,14 +30,14 @@ def plan_storage(output: Output, size: int, known: Mapping[Node, int], may_be_sp
     is_large = may_be_sparse and size > SPARSE_FROM
     output.is_sparse = is_large and (_has_sparse_hessian if output.is_sum else _has_sparse_rows)(output, size, known)
     if output.is_sum and size > DENSE_LIMIT and not output.is_sparse:
-        heaviest = max((block for _, block in output.blocks), key=_contributions)
-        raise ProblemError(
+        heaviest = max((block for _, block in output.blocks), key=contributions)
+        output.refusal = (
             f"the term {heaviest.title} couples too many of the {size:,} variables: "
             f"the Hessian would be dense, and the limit for that is {DENSE_LIMIT:,} variables "
             f"({_ENTRY_LIMIT * 8 / 1e9:.0f} GB)"
         )
     if not output.is_sum:
-        _require_room(_entries(last) if output.is_sparse else last.cells * size, f"the {output.name}")
+        output.refusal = _lack_of_room(_entries(last) if output.is_sparse else last.cells * size, f"the {output.name}")
     needed = stages_under_curvature(output)
     for stage in (stage for stage in inner if stage in needed):
         sources = [read.source.jacobian for block in stage.blocks for read in block.reads if read.source]
@@ -45,15 +45,16 @@ def plan_storage(output: Output, size: int, known: Mapping[Node, int], may_be_sp
         stage.jacobian = "dense" if is_dense else "listed"
         if not is_dense:
             stage.capacity, stage.pool = _room(stage, size)
-        _require_room(stage.cells * (size if is_dense else stage.width), f"the sums of {stage.blocks[0].title}")
+        entries = stage.cells * (size if is_dense else stage.width)
+        output.refusal = output.refusal or _lack_of_room(entries, f"the sums of {stage.blocks[0].title}")
+    if output.refusal and not (output.is_sum and may_be_sparse):
+        raise ProblemError(output.refusal)
+    output.is_sparse = output.is_sparse and not output.refusal
 
 
-def _require_room(entries: float, owners: str) -> None:
-    if entries > 4 * _ENTRY_LIMIT:
-        raise ProblemError(
-            f"{owners} have too many derivatives to hold: "
-            f"the limit is {4 * _ENTRY_LIMIT:,} ({_ENTRY_LIMIT * 32 / 1e9:.0f} GB)"
-        )
+def _lack_of_room(entries: float, owners: str) -> str:
+    limit = f"{4 * _ENTRY_LIMIT:,} ({_ENTRY_LIMIT * 32 / 1e9:.0f} GB)"
+    return f"{owners} have too many derivatives to hold: the limit is {limit}" * (entries > 4 * _ENTRY_LIMIT)
 
 
 def _has_sparse_rows(output: Output, size: int, known: Mapping[Node, int]) -> bool:
@@ -70,7 +71,7 @@ def _has_sparse_hessian(output: Output, size: int, known: Mapping[Node, int]) ->
     """Counting reads overstates the entries where several reach one variable, so only a low count is final."""
     blocks = [block for _, block in output.blocks]
     most = min(_SPARSE_SHARE * size**2, _ENTRY_LIMIT)
-    if sum(map(_contributions, blocks)) <= most:
+    if sum(map(contributions, blocks)) <= most:
         return True
     if sum(block.passes * len(block.reads) for block in blocks) > min(max(size**2, _PROBED_READS[0]), _PROBED_READS[1]):
         return False
@@ -78,7 +79,7 @@ def _has_sparse_hessian(output: Output, size: int, known: Mapping[Node, int]) ->
         return False
     for stage, width in found.widths.items():
         stage.width = min(stage.width, max(width, 1))
-    return sum(map(_contributions, blocks)) <= _ENTRY_LIMIT
+    return sum(map(contributions, blocks)) <= _ENTRY_LIMIT
 
 
 def _estimate(stage: Stage, size: int, known: Mapping[Node, int]) -> None:
@@ -116,7 +117,7 @@ def _moves(read: Read, block: Block, stage: Stage) -> bool:
     return any(loop.index in read.position.free for loop in block.loops[stage.depth :])
 
 
-def _contributions(block: Block) -> float:
+def contributions(block: Block) -> float:
     """How many numbers the block adds to the Hessian. Several may go to one entry."""
     total = 0.0
     for a, b, _ in block.curvatures:

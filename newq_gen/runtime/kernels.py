@@ -1,12 +1,14 @@
 """From a backend's functions to the kernels that the solver calls."""
 
+import functools
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
+from ..errors import ProblemError
 from ..result import Hessian
-from ..solver.objective import Kernels
+from ..solver.objective import Kernels, Times
 from .parameters import Values
 
 # By the names of ``loops/kernels.py``. Each takes a point, and gives NaN without a warning.
@@ -71,10 +73,26 @@ def solver_kernels(functions: Functions) -> Kernels:
         derivatives=functions["derivatives"],
         rounding=functions["rounding"],
         gradient=gradient and (lambda x: gradient(x)[1]),
+        products=functools.partial(_products_at, functions) if "magnitudes" in functions else None,
         residuals=functions.get("residuals"),
         residuals_before_loss=functions.get("outputs"),
         holomorphic=functions.get("holomorphic"),
     )
+
+
+def _products_at(functions: Functions, x: np.ndarray) -> tuple[float, np.ndarray, Times, Times, np.ndarray]:
+    fun, gradient, diagonal, kept = functions["linearised"](x)
+    product, magnitudes = functions["product"], functions["magnitudes"]
+    return fun, gradient, lambda v: product(x, v, kept), lambda v: magnitudes(x, v, kept), diagonal
+
+
+def refusing(functions: Functions, reason: str) -> Functions:
+    """Those of a problem whose Hessian is too large to form."""
+
+    def derivatives(x: np.ndarray) -> NoReturn:
+        raise ProblemError(reason)
+
+    return {**functions, "derivatives": derivatives}
 
 
 def rows_function(functions: Functions, with_jacobian: bool) -> Callable[..., Any] | None:

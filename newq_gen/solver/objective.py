@@ -2,11 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ..layout import Layout
 from ..result import Hessian
+
+Times = Callable[[np.ndarray], np.ndarray]
+
+
+class HessianTimes(NamedTuple):
+    """Estimates, in nanoseconds."""
+
+    product: float
+    forming: float  # infinite if it is too large
+    is_sparse: bool
 
 
 @dataclass(kw_only=True)
@@ -18,6 +29,8 @@ class Kernels:
     # Bounds on the rounding errors: one for each equation, or else one for the value or a root's function.
     rounding: Callable[[np.ndarray], np.ndarray]
     gradient: Callable[[np.ndarray], np.ndarray] | None = None  # where it is much cheaper than ``derivatives``
+    # Where a solve begins without the Hessian: the value, the gradient, H v, a bound on |H| v, and about H's diagonal.
+    products: Callable[[np.ndarray], tuple[float, np.ndarray, Times, Times, np.ndarray]] | None = None
     # The residuals whose squares add up to the value, with their Jacobian. A sparse one keeps its pattern.
     residuals: Callable[[np.ndarray], tuple[np.ndarray, Hessian]] | None = None
     residuals_before_loss: Callable[[np.ndarray], tuple[np.ndarray, Hessian]] | None = None
@@ -29,6 +42,7 @@ class Objective(Kernels):
     layout: Layout
     bounds: tuple[np.ndarray, np.ndarray] | None = None
     explain: Callable[[np.ndarray], str] | None = None  # says what is not finite at a point, as "log(x - 3) is nan"
+    times: HessianTimes | None = None  # where there are ``products``
     has_sigma: bool = False  # a fit's residuals are divided by absolute standard deviations
     loss: tuple[str, float] | None = None  # a robust one's name and scale
     # With a robust loss, runs of its terms: how many there are in each, and how many residuals one of them has.

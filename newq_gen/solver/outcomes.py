@@ -91,6 +91,12 @@ CALLED_OFF = Outcome(16, Status.STOPPED, "The callback stopped the solve.")
 ON_BOUNDED_PLATEAU = Outcome(
     19, Status.STALLED, "The objective's slope is too small for floating point here. Start nearer to where it varies."
 )
+UNCONFIRMED = Outcome(
+    20,
+    Status.STALLED,
+    "The gradient vanishes, but the Hessian is too large to form and too ill-conditioned for iterations to confirm a "
+    "minimum. Add a small penalty on the variables, or write the coupling with a variable of its own.",
+)
 
 # Of complex roots
 AT_ROOT = Outcome(32, Status.MINIMUM, "This is a root.")

@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..linalg.arrays import Mask, Variables
-from ..linalg.symmetric import Symmetric
+from ..linalg.symmetric import Cholesky, Symmetric
 from ..result import Status
 from .host import Host
+from .minimise.spectrum import inverse_iteration, least_shift
+from .minimise.step import reflected_step
 from .outcomes import BAD_START, CALLED_OFF, OUT_OF_STEPS, RUNNING, Outcome
 
 
@@ -71,6 +73,23 @@ class Run:
     def earlier_place(self) -> Variables:
         """Where the verdict on a descent from ``point`` looks back to for a plateau's edge, until it has fallen."""
         return self.point.x
+
+    def row_sums(self, hessian: Symmetric, weights: Variables) -> Variables:
+        """Of the magnitudes of the scaled Hessian, or more. This and the next four differ where it is iterated on."""
+        return weights * hessian.magnitudes_times(weights)
+
+    def newton_step(self, matrix: Symmetric, gradient: Variables, damping: float) -> tuple[Variables, float, bool]:
+        return reflected_step(matrix, gradient, damping)
+
+    def least_shift(self, matrix: Symmetric) -> float:
+        return least_shift(matrix)
+
+    def softest(self, matrix: Symmetric, shift: float, cholesky: Cholesky, start: Variables) -> tuple[Variables, float]:
+        return inverse_iteration(matrix, shift, cholesky, start)
+
+    def evident_minimum(self, point: Point) -> Outcome:
+        """The verdict on a point whose gradient is small, if it shows without a descent from there. Else RUNNING."""
+        return RUNNING
 
     def rounding(self, x: Variables) -> float:
         """A bound on the rounding error of the value, or 0 where the formula gives none."""

@@ -8,33 +8,29 @@ from typing import Any
 import numpy as np
 
 from ...linalg.arrays import Mask, Rows, Variables, dot
-from ...linalg.elimination import Elimination
 from ...linalg.jacobian import JacobianPattern, SparseJacobian
 from ...linalg.patterns import plan_for
 from ...linalg.pseudoinverse import Factoriser
-from ...linalg.sparse import SparseSymmetric
 from ...linalg.symmetric import Symmetric
-from ...result import Hessian
-from ..host import Host
+from ..minimise.iterating import IteratingHost
 from ..objective import Objective
 from ..options import Options
 from .losses import loss_weights, term_starts
 
 
-class SparseHost(Host):
+class SparseHost(IteratingHost):
     """Takes the Jacobian and the Hessian in either form. It keeps the latest residuals, which are often asked again."""
 
     def __init__(self, objective: Objective, options: Options) -> None:
-        elimination = Elimination(objective.plans)
-
-        def matrix(hessian: Hessian) -> Symmetric:
-            return Symmetric(hessian) if isinstance(hessian, np.ndarray) else SparseSymmetric(elimination, hessian)
-
-        super().__init__(objective, options, matrix)
-        self.factoriser, self._x = Factoriser(elimination), np.full(objective.layout.size, np.nan)
+        super().__init__(objective, options)
+        self.factoriser, self._x = Factoriser(self.elimination), np.full(objective.layout.size, np.nan)
         self._pattern: JacobianPattern | None = None
         self._loss = objective.loss if objective.residuals_before_loss else None
         self._is_frozen = False
+
+    def prefers_iterations(self) -> bool:
+        """The Jacobian is factorised in any case."""
+        return False
 
     def residuals(self, x: Variables) -> tuple[Rows, Any]:
         """With a loss, they are reweighted, and their squares do not add up to ``total``."""

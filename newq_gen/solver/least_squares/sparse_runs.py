@@ -11,6 +11,7 @@ from ...linalg.arrays import EPSILON, Mask, Rows, Variables, norm
 from ...linalg.patterns import coordinates
 from ..minimise.curvature import generic
 from ..minimise.descent import Descent
+from ..minimise.iterating import IteratingRun
 from ..minimise.survey import NEARBY
 from ..outcomes import AT_BOUNDED_MINIMUM, AT_FLAT_MINIMUM, AT_MINIMUM, RUNNING, Outcome
 from .equations import EquationsRun
@@ -29,7 +30,7 @@ _MOST_NEWTON_STEPS = 128
 _MOST_RESCALED = 16
 
 
-class SparseRun(SquaresRun):
+class SparseRun(IteratingRun, SquaresRun):
     host: SparseHost
 
     def visit(self, x: Variables) -> Any:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ...linalg.arrays import Mask, Variables, Vector, dot, norm
+from ...linalg.arrays import Mask, Variables, Vector, dot
 from ...linalg.symmetric import Cholesky, Symmetric
 from ..run import Point
 from .descent import Descent
+from .spectrum import LEAST_POWER
 
 # In units of each variable's size: a move that only a kink would notice.
 NUDGE = 2.0**-36
@@ -13,12 +14,10 @@ NUDGE = 2.0**-36
 _RESOLVED = 1e6
 # A slope counts as none if it is this share of its change over the variables' sizes.
 _NEGLIGIBLE = 1e-10
-# A scaled Hessian is definite if its least eigenvalue is above the first, and semi-definite within 2 to the second.
-_SINGULAR, _LEAST_POWER = 1e-14, -44
+# A scaled Hessian is definite if its least eigenvalue is above this.
+_SINGULAR = 1e-14
 # A share so small that Hessians which are all rounding do not agree to it by chance.
 _SAME_HESSIAN = 1e-3
-# Inverse iteration for a negative eigenvalue ends when that changes by less than this share.
-_MOST_INVERSE_ITERATIONS, _CONVERGED = 60, 1e-3
 # The faces of a corner that are tried. That is all of them, for up to 10 bounds that hold nothing back.
 _MOST_CORNER_FACES = 1024
 _GOLDEN_RATIO = 1.618033988749895
@@ -50,7 +49,7 @@ class Curvature:
         self.held = descent.active_set(np.where(abs(point.jac) > self.negligible, point.jac, 0.0))
         self.weights = descent.weights(~(self.held | point.undefined), 0 * self.sizes)
         self.unseen, self.matrix = ~self.held & (self.weights == 0), point.hess.scaled(self.weights)
-        self.shift = _least_shift(self.matrix)
+        self.shift = descent.run.least_shift(self.matrix)
         self.cholesky = self.matrix.factor(self.shift)
         self.draw_softest()
 
@@ -58,23 +57,28 @@ class Curvature:
         return self.shift == 0 and self.least > _SINGULAR and not self.unseen.any()
 
     def is_regular(self) -> bool:
-        """Kantorovich's condition: Newton's step is negligible, and the Hessian holds on both sides beyond its end.
+        """Whether Newton's step is negligible, and the Hessian holds around it."""
+        descent = self.descent
+        step = self.weights * self.cholesky.solve(self.weights * descent.gradient)
+        is_level = (self.held | (abs(descent.gradient) <= self.negligible)).all()
+        return self.holds_around(step, 0.0, 0.0) and is_level and dot(descent.gradient, step) <= descent.noise
+
+    def holds_around(self, step: Variables, along_softest: float, fall: float) -> bool:
+        """Kantorovich's condition: the Hessian holds on both sides beyond the end of a step that gains ``fall``.
 
         It must also hold as far as rounding hides the rise, since rounding may be all that has made the gradient 0.
         """
         descent = self.descent
-        step = self.weights * self.cholesky.solve(self.weights * descent.gradient)
         nudge = NUDGE * abs(self.x) + 4 * abs(step) + np.sqrt(descent.noise) * self.weights
         nudge = self.generic(np.maximum(nudge, NUDGE * NUDGE * self.sizes * (self.x == 0)))
-        nudge = nudge + np.sqrt(descent.noise / self.least) * self.softest
+        nudge = nudge + (np.sqrt(descent.noise / self.least) + 4 * along_softest) * self.softest
         for sign in 1.0, -1.0:
             point = self.beside(sign * nudge)
-            is_higher = descent.point.fun - point.fun <= 2 * descent.noise
+            is_higher = descent.point.fun - point.fun <= 2 * descent.noise + fall
             holds = np.where(self.held, descent.active_set(point.jac), self._holds_at(point))
             if not (holds.all() and is_higher and self._bends(point)):
                 return False
-        is_level = (self.held | (abs(descent.gradient) <= self.negligible)).all()
-        return is_level and dot(descent.gradient, step) <= descent.noise
+        return True
 
     def is_steady(self) -> bool:
         """Whether the curvature along ``softest`` is much the same close by. If not, it is rounding or is fading."""
@@ -89,7 +93,7 @@ class Curvature:
         descent, place = self.descent, np.arange(len(self.x))
         inwards = np.where(self.x <= descent.lower, 1.0, np.where(self.x >= descent.upper, -1.0, 0.0))
         corner, closed = (self.weights > 0) & (inwards != 0), np.full(len(self.x), False)
-        for _ in range(_MOST_CORNER_FACES if self.shift > 2.0**_LEAST_POWER else 0):
+        for _ in range(_MOST_CORNER_FACES if self.shift > 2.0**LEAST_POWER else 0):
             if self._is_face_indefinite(np.where(closed, 0.0, self.weights), inwards):
                 return True
             if (closed == corner).all():
@@ -133,8 +137,8 @@ class Curvature:
         """Bounds that the softest direction would cross are closed in turn, as a large corner has too many faces."""
         while True:
             face = self.descent.point.hess.scaled(weights)
-            shift = _least_shift(face)
-            if shift <= 2.0**_LEAST_POWER:
+            shift = self.descent.run.least_shift(face)
+            if shift <= 2.0**LEAST_POWER:
                 return False
             self._soften(face, shift, face.factor(shift), weights)
             self.softest = self.softest if dot(self.softest, inwards) >= 0 else -self.softest
@@ -143,14 +147,7 @@ class Curvature:
             weights = np.where(self.softest * inwards < 0, 0.0, weights)
 
     def _soften(self, matrix: Symmetric, shift: float, cholesky: Cholesky, weights: Variables) -> None:
-        """By inverse iteration."""
-        vector, self.least = self.generic(1.0 * (weights > 0)), 1.0
-        for count in range(_MOST_INVERSE_ITERATIONS if (weights > 0).any() else 0):
-            vector = cholesky.solve(vector)
-            vector = vector / norm(vector)
-            before, self.least = self.least, dot(vector, matrix @ vector)
-            if count > 0 and (shift <= 2.0**_LEAST_POWER or before - self.least < -_CONVERGED * self.least):
-                break
+        vector, self.least = self.descent.run.softest(matrix, shift, cholesky, self.generic(1.0 * (weights > 0)))
         self.softest = weights * vector
 
 
@@ -160,15 +157,3 @@ def generic(sizes: Vector, draw: int) -> Vector:
     turns = _GOLDEN_RATIO * place * (place + draw)
     share = turns - np.floor(turns)
     return sizes * np.where(share < 0.5, share - 1, share)
-
-
-def _least_shift(matrix: Symmetric) -> float:
-    """0 for a positive definite matrix, and else the least power of 2 that makes it so."""
-    if matrix.factor(0.0).exists():
-        return 0.0
-    failing, working, middle = _LEAST_POWER - 1, 2, _LEAST_POWER  # the scaling leaves no eigenvalue below -1
-    while working - failing > 1:
-        is_enough = matrix.factor(2.0**middle).exists()
-        failing, working = failing if is_enough else middle, middle if is_enough else working
-        middle = (failing + working) // 2
-    return 2.0**working

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...linalg.arrays import EPSILON, TINY, Mask, Variables, dot, norm
 from ..run import Point, Run
-from .step import LEAST_DAMPING, reflected_step
+from .step import LEAST_DAMPING
 
 # Armijo's constant. The usual 1e-4 accepts wild steps that barely fall.
 _ARMIJO = 0.1
@@ -134,7 +134,7 @@ class Descent:
             sizes = self.sizes()
             diagonal = np.where(diagonal < TINY, hessian.magnitudes_times(sizes * free) / sizes, diagonal)
         first = np.where(free & (diagonal >= TINY), 1 / np.sqrt(diagonal), 0.0)
-        return first / np.sqrt(np.maximum(first * hessian.magnitudes_times(first), 1.0))
+        return first / np.sqrt(np.maximum(self.run.row_sums(hessian, first), 1.0))
 
     def _arrive(self, point: Point) -> None:
         origin, before = self.point.x, self.point.fun
@@ -189,7 +189,7 @@ class Descent:
         scaled = weights * gradient
         if not (scaled != 0).any():
             return scaled, self.damping, True
-        step, damping, is_convex = reflected_step(self.point.hess.scaled(weights), scaled, self.damping)
+        step, damping, is_convex = self.run.newton_step(self.point.hess.scaled(weights), scaled, self.damping)
         return weights * step, damping, is_convex
 
     def _trusted(self, step: Variables, most: Variables, is_convex: bool) -> Variables:

@@ -19,7 +19,7 @@ _OTHER_SIDE = 100.0
 # Each escape from a saddle may free one variable only; along a crease they would go on for ever.
 _ESCAPES, _ESCAPES_PER_VARIABLE, _MOST_ESCAPES = 30, 4, 300
 # A point where a method stopped is judged by a descent of at most so many steps, which is to stay this near.
-_TRIAL_STEPS, _NEAR = 300, 0.01
+_TRIAL_STEPS, NEAR = 300, 0.01
 
 
 class MinimumRun(Run):
@@ -76,11 +76,14 @@ def _count_step(descent: Descent) -> bool:
 
 def judge(run: Run, point: Point) -> Outcome:
     """The verdict on a point where a test on the gradient stopped a method: what a descent from there runs into."""
+    evident = run.evident_minimum(point)
+    if evident is not RUNNING:
+        return evident
     descent = Descent(run, point, run.host.lower, run.host.upper, abs(run.start))
     weights = descent.weights(~point.undefined, 0 * point.x)
     scales = np.where(weights > 0, 1 / weights, 0.0)
     # By the scaled length alone, a variable of little effect could go any distance.
-    near, leeway = _NEAR * norm(scales * descent.reach), _NEAR * np.maximum(descent.reach, 1.0)
+    near, leeway = NEAR * norm(scales * descent.reach), NEAR * np.maximum(descent.reach, 1.0)
     is_convex = is_near = True
     for _ in range(_TRIAL_STEPS):
         if not descent.advance():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...linalg.arrays import Variables, dot, norm
+from ...linalg.arrays import Variables, Vector, dot, norm
 from ...linalg.symmetric import Symmetric
 
 # Added to A at the least, so that rounding does not make a singular matrix look indefinite.
@@ -23,7 +23,7 @@ def reflected_step(matrix: Symmetric, gradient: Variables, damping: float) -> tu
     length = norm(gradient)
     basis, values, vectors, residuals = matrix.lanczos(gradient / length)
     least = values.min()
-    amounts = vectors[0] / (np.maximum(abs(values), -_EIGENVALUE_FLOOR * least) + damping)
+    amounts = reflected_amounts(values, vectors[0], damping)
     step = basis @ (vectors @ (-length * amounts))
     if (least < -_KRYLOV_TOLERANCE or abs(dot(residuals, amounts)) < _KRYLOV_TOLERANCE) and dot(gradient, step) < 0:
         return step, damping, False
@@ -34,3 +34,8 @@ def reflected_step(matrix: Symmetric, gradient: Variables, damping: float) -> tu
         damping *= _SHIFT_GROWTH
         cholesky = matrix.factor(damping)
     return cholesky.solve(-gradient), damping, False
+
+
+def reflected_amounts(values: Vector, shares: Vector, damping: float) -> Vector:
+    """The step along each eigenvector, given the gradient's ``shares`` of them."""
+    return shares / (np.maximum(abs(values), -_EIGENVALUE_FLOOR * values.min()) + damping)

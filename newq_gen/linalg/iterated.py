@@ -1,0 +1,194 @@
+"""Symmetric matrices that are solved with by iterations, for as long as those cost less than a factorisation."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Mask, Square, Variables, norm
+from .lanczos import ConjugateGradients, Lanczos, Pivots
+from .symmetric import Cholesky, Symmetric
+
+# The chance that a random start has so little of some eigenvector that the iteration ends without meeting it.
+CHANCE_TO_MISS = 1e-6
+# As shares of the norm: an eigenvalue counts as 0 below the first, and as negative below minus the second.
+_NULL, _NEGATIVE = 2.0**-43, 2.0**-44
+# To show that nothing lies below minus this share, the iteration must tell 0 from CHANCE_TO_MISS times as much.
+_MARGIN = 1e-6
+_ROUGHLY = 0.1  # a negative eigenvalue is wanted to this share
+
+
+class Products(NamedTuple):
+    """A matrix that need not have been formed. Its diagonal may be an estimate, and its magnitudes a bound."""
+
+    times: Callable[[Variables], Variables]
+    magnitudes_times: Callable[[Variables], Variables]
+    diagonal: Variables
+    formed: Callable[[], Symmetric]
+
+
+class Allowance:
+    """How far the iterations of one solve may go. Once one has cost as much as a factorisation, those take over."""
+
+    accuracy: float  # of a solve, as the share of the right side that is left
+    has_run_out = False  # and the matrices are factorised from now on
+    is_in_doubt = False  # the latest question about eigenvalues was left open
+
+    def allows(self, count: int, matrix: "Iterated") -> bool:
+        raise NotImplementedError
+
+
+class Lowest(NamedTuple):
+    """The least eigenvalue that an iteration has met, and a shift that makes the matrix positive definite."""
+
+    value: float
+    shift: float
+    lanczos: Lanczos
+
+
+class Iterated(Symmetric):
+    """W A W, where A is the Hessian at ``x`` of a function whose value there is ``fun``."""
+
+    def __init__(
+        self, allowance: Allowance, products: Products, x: Variables, fun: float, weights: Variables | None = None
+    ) -> None:
+        self.allowance, self.products, self.x, self.fun, self.weights = allowance, products, x, fun, weights
+        self._undefined: Mask | None = None
+
+    def __matmul__(self, vector: Variables) -> Variables:
+        return self._through(self.products.times, vector)
+
+    def magnitudes_times(self, vector: Variables) -> Variables:
+        return self._through(self.products.magnitudes_times, vector)
+
+    def diagonal(self) -> Variables:
+        return self._diagonal
+
+    @property
+    def entries(self) -> np.ndarray:  # type: ignore[override]
+        return self.direct.entries
+
+    def is_within_reach(self) -> bool:
+        return False
+
+    def array(self) -> Square:
+        return self.direct.array()
+
+    def scaled(self, weights: Variables) -> Symmetric:
+        if self.allowance.has_run_out:
+            return self.direct.scaled(weights)
+        scaled = Iterated(self.allowance, self.products, self.x, self.fun, weights)
+        scaled._undefined = self._undefined
+        return scaled
+
+    def drop_undefined(self, gradient: Variables) -> Mask:
+        undefined = ~(np.isfinite(gradient) & np.isfinite(self.products.diagonal))
+        self._undefined = undefined if undefined.any() else None
+        return undefined
+
+    def factor(self, shift: float) -> Cholesky:
+        """It stands in for one. Whether it exists is not asked until it is wanted."""
+        return _Solves(self, shift)
+
+    @cached_property
+    def direct(self) -> Symmetric:
+        """The same matrix, formed."""
+        formed = self.products.formed()
+        formed.drop_undefined(np.where(False if self._undefined is None else self._undefined, np.nan, 0 * self.x))
+        return formed if self.weights is None else formed.scaled(self.weights)
+
+    def goes_on(self, lanczos: Lanczos) -> bool:
+        return not lanczos.is_exhausted() and self.allowance.allows(len(lanczos.diagonal), self)
+
+    def is_definite(self, shift: float) -> bool:
+        pivots = Pivots(self._probe, shift)
+        self.allowance.is_in_doubt = False
+        while pivots.follow() and not self._vouches(pivots):
+            if not self._probes_further():
+                return self.allowance.has_run_out and self.direct.factor(shift).exists()
+        return pivots.is_definite
+
+    @cached_property
+    def lowest(self) -> Lowest | None:
+        """None if the allowance runs out first, and the matrix can be factorised."""
+        probe, self.allowance.is_in_doubt = self._probe, False
+        if not probe.is_finite():
+            self.allowance.is_in_doubt = True
+            return Lowest(0.0, _NEGATIVE, probe)
+        scale = probe.scale or 1.0
+        plain, null, negative, margin = (Pivots(probe, share * scale) for share in (0, -_NULL, _NEGATIVE, _MARGIN))
+        while negative.follow():
+            if not null.follow() and margin.follow() and self._vouches(margin):
+                return Lowest(0.0, _NEGATIVE, probe)
+            if null.is_definite and plain.follow() and self._vouches(plain):
+                return Lowest(probe.eigen(1)[0][0], 0.0, probe)
+            if not self._probes_further():
+                return None if self.allowance.has_run_out else Lowest(0.0, _NEGATIVE, probe)
+        while True:
+            (value,), vectors = probe.eigen(1)
+            if probe.beside[-1] * abs(vectors[-1, 0]) < -_ROUGHLY * value or not self.goes_on(probe):
+                return Lowest(value, max(-2 * value, 2 * _NEGATIVE), probe)
+            probe.extend()
+
+    def _vouches(self, pivots: Pivots) -> bool:
+        """Whether no eigenvalue lies below minus the shift.
+
+        A residual is p(A) times the start, where p is 1 at minus the shift and has its roots above. So it keeps all
+        that the start has of an eigenvector further down, which is a standard normal number.
+        """
+        return pivots.least_residual < CHANCE_TO_MISS or (self._probe.is_exhausted() and self._probe.is_finite())
+
+    def _probes_further(self) -> bool:
+        if self.goes_on(self._probe):
+            self._probe.extend()
+            if self._probe.is_finite():
+                return True
+        self.allowance.is_in_doubt = not self.allowance.has_run_out
+        return False
+
+    @cached_property
+    def _probe(self) -> Lanczos:
+        start = np.random.default_rng(0).standard_normal(self.x.size)
+        probe = Lanczos(self.__matmul__, start if self.weights is None else start * (self.weights != 0))
+        probe.extend()
+        return probe
+
+    @cached_property
+    def _diagonal(self) -> Variables:
+        diagonal = self.products.diagonal if self.weights is None else self.products.diagonal * self.weights**2
+        return diagonal if self._undefined is None else np.where(np.isfinite(diagonal), diagonal, 0.0)
+
+    def _through(self, times: Callable[[Variables], Variables], vector: Variables) -> Variables:
+        vector = vector if self.weights is None else self.weights * vector
+        if self._undefined is None:
+            product = times(vector)
+        else:
+            product = np.where(self._undefined, 0.0, times(np.where(self._undefined, 0.0, vector)))
+        if self.weights is not None:
+            product *= self.weights
+        return product
+
+
+class _Solves(Cholesky):
+    def __init__(self, matrix: Iterated, shift: float) -> None:
+        self._matrix, self._shift = matrix, shift
+
+    def exists(self) -> bool:
+        return self._matrix.is_definite(self._shift)
+
+    def solve(self, vector: Variables) -> Variables:
+        matrix, allowance = self._matrix, self._matrix.allowance
+        if not self.exists():
+            return math.nan * vector
+        if not (length := norm(vector)) > 0:
+            return vector
+        steps = ConjugateGradients(Lanczos(matrix.__matmul__, vector), self._shift)
+        while abs(steps.residual) > allowance.accuracy * length and matrix.goes_on(steps.lanczos) and steps.advance():
+            pass
+        return self._factor.solve(vector) if allowance.has_run_out else steps.solution
+
+    @cached_property
+    def _factor(self) -> Cholesky:
+        return self._matrix.direct.factor(self._shift)

@@ -1,0 +1,50 @@
+"""Decides whether a solve forms the Hessian, from estimates of the times. Those are in nanoseconds."""
+
+import math
+
+from ..linalg.fill import dense_factoring_time, iteration_time
+from ..solver.objective import HessianTimes
+from .program import Block, Output
+from .sparsity import contributions, stages_under_curvature
+
+ITERATED_FROM = 1000  # variables
+# For a multiplication: in a loop, in a product of dense matrices, and one whose place in a sparse matrix is looked up.
+_IN_LOOP, _IN_BLAS, _SCATTERED = 0.5, 0.03, 2.0
+# Products are used if so many take no longer than forming the Hessian: for one of them, and in a solve. A dense
+# Hessian's factorisation is counted with it, and then it must be the third number.
+_FOR_ONE, _FOR_SPARSE, _FOR_DENSE = 4, 8, 150
+
+
+def plan_products(output: Output, size: int, may_choose: bool) -> None:
+    """Unless it ``may_choose``, a solve goes without the Hessian only if it must."""
+    product, forming = _product_time(output), math.inf if output.refusal else _forming_time(output, size)
+    output.times, each = HessianTimes(product, forming, output.is_sparse), iteration_time(size, product)
+    output.has_cheap_products = forming > _FOR_ONE * each
+    pays = (
+        forming > _FOR_SPARSE * each if output.is_sparse else forming + dense_factoring_time(size) > _FOR_DENSE * each
+    )
+    output.is_matrix_free = bool(output.refusal) or (may_choose and size > ITERATED_FROM and pays)
+
+
+def _product_time(output: Output) -> float:
+    curved = stages_under_curvature(output)
+    steps = (
+        block.passes * (len(block.curvatures) + len(block.reads) * (stage in curved)) for stage, block in output.blocks
+    )
+    return 2 * _IN_LOOP * sum(steps)
+
+
+def _forming_time(output: Output, size: int) -> float:
+    if output.is_sparse:
+        return _SCATTERED * sum(contributions(block) for _, block in output.blocks)
+    total = float(size**2)
+    for _, block in output.blocks:
+        if any(read.source and read.source.jacobian == "dense" for read in block.reads):
+            total += _IN_BLAS * min(contributions(block), size * (size + block.passes) * _cells_read(block))
+        else:
+            total += _IN_LOOP * contributions(block)
+    return total
+
+
+def _cells_read(block: Block) -> float:
+    return sum(stage.cells for stage in {read.source for read in block.reads} if stage)

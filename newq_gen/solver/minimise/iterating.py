@@ -1,0 +1,195 @@
+"""New Q-Newton's method where the Hessian is too large to form or to factorise. This is not translated to C."""
+
+import math
+from functools import cache, partial
+
+import numpy as np
+
+from ...linalg.arrays import EPSILON, Variables, dot, norm
+from ...linalg.elimination import Elimination
+from ...linalg.fill import dense_factoring_time, iteration_time, sparse_factoring_time
+from ...linalg.iterated import Allowance, Iterated, Products
+from ...linalg.lanczos import ConjugateGradients, Lanczos
+from ...linalg.patterns import plan_for
+from ...linalg.sparse import SparseSymmetric
+from ...linalg.symmetric import Cholesky, Symmetric
+from ...result import Hessian
+from ..host import Host
+from ..objective import Objective
+from ..options import DEFAULT_METHOD, Options
+from ..outcomes import AT_BOUNDED_MINIMUM, AT_MINIMUM, RUNNING, UNCONFIRMED, Outcome
+from ..run import Point, Run
+from .curvature import Curvature
+from .descent import Descent
+from .safe import NEAR, MinimumRun
+from .step import reflected_amounts
+
+# Iterations are tried if so many cost no more than a factorisation.
+_WORTH_TRYING = 150
+# Where no factorisation can take over: the most products for a step, and for anything else.
+_MOST_FOR_STEP, _MOST_PRODUCTS = 2000, 20_000
+# Far from a minimum, a step is good enough once k times the k-th product's share of the gain is below this.
+_STALLED = 0.5
+# A verdict needs only the size of Newton's step. The paper's methods take the step itself.
+_FOR_SIZE, _FOR_STEP = 1e-2, 1e-10
+# A row of the Hessian may outweigh its diagonal so many times more than the rows do on average, and be scaled by it.
+_UNEVEN = 32.0
+
+
+class IteratingHost(Host, Allowance):
+    """Its Hessians are products with vectors, or else formed: dense or sparse, and iterated on if that is quicker."""
+
+    def __init__(self, objective: Objective, options: Options) -> None:
+        self.elimination = Elimination(objective.plans)
+        super().__init__(objective, options, self._formed)
+        is_default = options.method == DEFAULT_METHOD
+        self.accuracy, self._budget = _FOR_SIZE if is_default else _FOR_STEP, math.nan
+        self.can_form = not objective.times or objective.times.forming < math.inf
+        self.has_run_out = self.can_form and not (is_default and self.prefers_iterations())
+
+    def prefers_iterations(self) -> bool:
+        return True
+
+    def derivatives(self, x: Variables) -> tuple[float, Variables, Symmetric]:
+        if self.objective.products and not self.has_run_out:
+            fun, gradient, times, magnitudes, diagonal = self.objective.products(x)
+            formed = cache(lambda: self._formed(self.objective.derivatives(x)[2]))
+            return np.float64(fun), gradient, Iterated(self, Products(times, magnitudes, diagonal, formed), x, fun)
+        fun, gradient, matrix = super().derivatives(x)
+        if math.isnan(self._budget) and not self.has_run_out:
+            self._budget = self._budget_for(matrix, iteration_time(x.size, matrix.entries.size))
+            self.has_run_out = self._budget < _WORTH_TRYING
+        if self.has_run_out or not np.isfinite(matrix.entries.data).all():
+            return fun, gradient, matrix
+        products = Products(matrix.__matmul__, matrix.magnitudes_times, matrix.diagonal(), lambda: matrix)
+        return fun, gradient, Iterated(self, products, x, fun)
+
+    def allows(self, count: int, matrix: Iterated) -> bool:
+        if self.has_run_out or self.interruption() is not RUNNING:
+            return False
+        if not self.can_form:
+            return count < _MOST_PRODUCTS
+        if math.isnan(self._budget) and (times := self.objective.times):
+            each = iteration_time(matrix.x.size, times.product)
+            if times.is_sparse and count < _WORTH_TRYING + times.forming / each:
+                return True  # the pattern is not studied before that would pay
+            self._budget = times.forming / each
+            self._budget += self._budget_for(matrix.products.formed() if times.is_sparse else None, each)
+        self.has_run_out = count >= self._budget
+        return not self.has_run_out
+
+    def _budget_for(self, matrix: Symmetric | None, each: float) -> float:
+        """How many iterations, of ``each`` nanoseconds, take as long as a factorisation."""
+        if not isinstance(matrix, SparseSymmetric):
+            return dense_factoring_time(self.lower.size) / each
+
+        def factoring_time(pattern: Hessian) -> float:
+            return sparse_factoring_time(pattern, _WORTH_TRYING * each / 2)
+
+        return plan_for(self.objective.plans, matrix.entries, factoring_time) / each
+
+    def _formed(self, hessian: Hessian) -> Symmetric:
+        return Symmetric(hessian) if isinstance(hessian, np.ndarray) else SparseSymmetric(self.elimination, hessian)
+
+
+class IteratingRun(Run):
+    """Lanczos's iteration does what factorisations do for the descent and the verdict."""
+
+    host: IteratingHost
+    _highest = -math.inf  # of the values from which steps were taken
+
+    def row_sums(self, hessian: Symmetric, weights: Variables) -> Variables:
+        """Rows are scaled alike where they can be, since iterations are quickest with an even diagonal."""
+        sums = super().row_sums(hessian, weights)
+        if not isinstance(hessian, Iterated) or not (seen := sums[sums > 0]).size:
+            return sums
+        return np.maximum(sums, min(seen.max(), _UNEVEN / np.mean(1 / np.maximum(seen, 1.0))))
+
+    def newton_step(self, matrix: Symmetric, gradient: Variables, damping: float) -> tuple[Variables, float, bool]:
+        if not isinstance(matrix, Iterated):
+            return super().newton_step(matrix, gradient, damping)
+        self._highest = max(self._highest, matrix.fun)
+        steps = ConjugateGradients(lanczos := Lanczos(matrix.__matmul__, -gradient), damping)
+        is_enough = partial(self._is_enough, steps, matrix, *self._floors(matrix, gradient))
+        while steps.advance() and not is_enough() and self._may_step_on(matrix, lanczos):
+            pass
+        if self.host.has_run_out:
+            return super().newton_step(matrix.direct, gradient, damping)
+        if not lanczos.is_finite():
+            return steps.solution if steps.gain > 0 else -gradient, damping, False
+        if steps.is_definite:
+            return steps.solution, damping, True
+        gain = 0.0
+        while True:
+            values, vectors = lanczos.eigen()
+            amounts = reflected_amounts(values, vectors[0], damping)
+            before, gain = gain, dot(amounts, vectors[0])
+            if values.size * abs(1 - before / gain) <= _STALLED or values.size > 2 * steps.count + 8:
+                break
+            if not self._may_step_on(matrix, lanczos):
+                break
+            lanczos.extend()
+        return lanczos.combine(vectors @ (lanczos.length * amounts)), damping, False
+
+    def least_shift(self, matrix: Symmetric) -> float:
+        if not isinstance(matrix, Iterated):
+            return super().least_shift(matrix)
+        if matrix.weights is not None and not matrix.weights.any():
+            return 0.0
+        return matrix.lowest.shift if matrix.lowest else super().least_shift(matrix.direct)
+
+    def softest(self, matrix: Symmetric, shift: float, cholesky: Cholesky, start: Variables) -> tuple[Variables, float]:
+        if not (isinstance(matrix, Iterated) and start.any()):
+            return super().softest(matrix, shift, cholesky, start)
+        if not matrix.lowest:
+            return super().softest(matrix.direct, shift, matrix.direct.factor(shift), start)
+        if not (lanczos := matrix.lowest.lanczos).is_finite():
+            return start / norm(start), 0.0
+        vector = lanczos.combine(lanczos.eigen(1)[1][:, 0])
+        vector /= norm(vector)
+        return vector, dot(vector, matrix @ vector)
+
+    def evident_minimum(self, point: Point) -> Outcome:
+        """By Kantorovich's condition, which spares the steps from here to the last digit."""
+        if not isinstance(point.hess, Iterated):
+            return RUNNING
+        descent = Descent(self, point, self.host.lower, self.host.upper, abs(self.start))
+        curvature = Curvature(descent)
+        if not curvature.is_definite() or self.host.is_in_doubt:
+            return RUNNING
+        weights, gradient = curvature.weights, curvature.weights * descent.gradient
+        # The solve is rough. What it lacks is largest if all of its residual lies along the softest direction.
+        step = weights * curvature.cholesky.solve(gradient)
+        lack = _FOR_SIZE * norm(gradient) / curvature.least
+        is_near = (abs(step) + lack * abs(curvature.softest) <= NEAR * np.maximum(descent.reach, 1.0)).all()
+        if not (is_near and curvature.holds_around(step, lack, dot(descent.gradient, step))):
+            return RUNNING
+        return AT_BOUNDED_MINIMUM if curvature.held.any() else AT_MINIMUM
+
+    def finish(self, outcome: Outcome) -> None:
+        if outcome.is_success() and self.host.is_in_doubt:
+            outcome = UNCONFIRMED if self.host.interruption() is RUNNING else self.host.interruption()
+        super().finish(outcome)
+
+    def _may_step_on(self, matrix: Iterated, lanczos: Lanczos) -> bool:
+        return matrix.goes_on(lanczos) and (self.host.can_form or len(lanczos.diagonal) < _MOST_FOR_STEP)
+
+    def _floors(self, matrix: Iterated, gradient: Variables) -> tuple[float, float]:
+        """Residuals that need no lowering: one that the rounding of x leaves anyway, and one that meets ``gtol``."""
+        assert matrix.weights is not None
+        scales = np.where(matrix.weights > 0, 1 / matrix.weights, 0.0)
+        share = self.host.gtol / norm(scales * gradient) if self.host.gtol > 0 else 0.0
+        return EPSILON * norm(matrix.diagonal() * scales * matrix.x), norm(gradient) * share / 2 * (share < 1)
+
+    def _is_enough(self, steps: ConjugateGradients, matrix: Iterated, rounding: float, wanted: float) -> bool:
+        """Nash and Sofer's test (Oper. Res. Lett. 9, 1990), made stricter as less of the fall is left.
+
+        So the steps converge as Newton's do, faster than linearly.
+        """
+        left = steps.gain / (steps.gain + 2 * (self._highest - matrix.fun))
+        is_stalled = steps.count * steps.last_gain <= min(_STALLED, left) * steps.gain
+        return is_stalled or abs(steps.residual) <= max(rounding, wanted)
+
+
+class IteratingMinimumRun(IteratingRun, MinimumRun):
+    pass
