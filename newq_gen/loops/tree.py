@@ -6,8 +6,8 @@ once, as NumPy does.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from ..graph.integers import Loop
@@ -48,6 +48,27 @@ class Sparse:
 
 
 Matrix = Array | Transposed | Listed | Sparse
+
+
+@dataclass(frozen=True)
+class View:
+    """Entries of a flat array, as an array with several axes. The offset and the strides count entries."""
+
+    array: Array
+    offset: int
+    shape: tuple[int, ...]
+    strides: tuple[int, ...]
+
+    def along(self, *axes: int) -> View:
+        """With only these axes, in this order."""
+        shape, strides = (tuple(own[axis] for axis in axes) for own in (self.shape, self.strides))
+        return View(self.array, self.offset, shape, strides)
+
+    @property
+    def transposed(self) -> View:
+        """Each matrix in its last two axes."""
+        count = len(self.shape)
+        return self.along(*range(count - 2), count - 1, count - 2)
 
 
 @dataclass(frozen=True)
@@ -158,6 +179,13 @@ class Nest:
         sums = [Add(*target, amounts[0].graph.add(*amounts)) for target, amounts in self._sums.items()]
         return [*self._statements, *sums]
 
+    def doing(self, statements: Iterable[Statement]) -> Nest:
+        """The same passes, with other statements."""
+        nest = replace(self, _statements=[], _sums={})
+        for statement in statements:
+            nest.do(statement)
+        return nest
+
 
 OperationName = Literal[
     "fill",  # (array, number)
@@ -169,17 +197,21 @@ OperationName = Literal[
     "add_scaled_rows",  # (target, weights, rows)
     "add_squares",  # (half, weights, rows): with its transpose, twice the sum of weights[k] * rows[k]' * rows[k]
     "add_product",  # (target, left, right)
+    "contract",  # (target, left, right, scale): target += scale * left right, for views of stacks of matrices
+    # (product, left, right, used): sums again each entry that is not finite, over the entries of left that are used
+    "mend_product",
     "mirror",  # (matrix): from the upper triangle to the lower
     "add_transpose",  # (matrix)
 ]
+Operand = Matrix | View | Node | None
 
 
 @dataclass(frozen=True)
 class Operation:
-    """Each has a function of its name in ``runtime``, and one in ``helpers.c``."""
+    """Each has a function of its name in ``runtime``, and one in C. ``contract`` is spelt in several ways."""
 
     name: OperationName
-    operands: tuple[Matrix | Node | None, ...]
+    operands: tuple[Operand, ...]
 
 
 Step = Nest | Operation
@@ -188,7 +220,8 @@ Step = Nest | Operation
 class Target(NamedTuple):
     """What the backend that will print a kernel is good at."""
 
-    has_blas: bool = False
+    has_blas: bool = False  # and loops so slow beside it that a dense product beats any sparser way
+    contracts: bool = False  # it has the operations on views
     has_residuals_by_columns: bool = False  # as the C solver takes their dense Jacobian
 
 

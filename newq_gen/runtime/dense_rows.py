@@ -72,9 +72,17 @@ def add_squares(half: np.ndarray, weights: np.ndarray, rows: np.ndarray) -> None
     add_product(half, rows.T * weights, rows)
 
 
-def add_product(target: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
+def add_product(target: np.ndarray, left: np.ndarray, right: np.ndarray, scale: float = 1) -> None:
     for slab in _slabs(len(right), max(_LONGEST_PRODUCT // target.size, _THINNEST_SLAB)):
-        target += left[:, slab] @ right[slab]
+        product = left[:, slab] @ right[slab]
+        target += product if scale == 1 else scale * product
+
+
+def mend_product(product: np.ndarray, left: np.ndarray, right: np.ndarray, used: np.ndarray) -> None:
+    """For stacks of matrices. Where it is not ``used``, left has a 0, which an infinity in right has made a NaN."""
+    for matrix, row in np.argwhere(~np.isfinite(product).all(axis=2)):
+        kept = used[matrix, row] != 0
+        product[matrix, row] = left[matrix, row, kept] @ right[matrix, kept]
 
 
 def mirror(upper: np.ndarray) -> None:

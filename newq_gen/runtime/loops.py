@@ -52,6 +52,12 @@ def stretches(indices: Indices, *arrays: PerPass) -> list[Sequence[PerPass]]:
     return [[part(array, corner) for array in arrays] for corner in corners]
 
 
+def strided(array: np.ndarray, offset: int, shape: tuple[int, ...], strides: tuple[int, ...]) -> np.ndarray:
+    """A view of the flat array. The offset and the strides count entries."""
+    flat = array.reshape(-1)[offset:]
+    return np.lib.stride_tricks.as_strided(flat, shape, [stride * flat.strides[0] for stride in strides])
+
+
 def summed(amount: PerPass, indices: Indices) -> Any:
     """Over all the passes, also along the axes on which it does not change."""
     return np.broadcast_to(amount, shape_of_nest(indices)).sum()

@@ -1,7 +1,8 @@
-"""A kernel's operations on whole arrays, as calls into helpers.c."""
+"""A kernel's operations on whole arrays, as calls into helpers.c and blas.c."""
 
 from ...graph.nodes import Array, Node
-from ...loops.tree import Listed, Operation, Transposed, array_of
+from ...loops.tree import Listed, Operation, Transposed, View, array_of
+from .blas import contraction_lines, mending_lines, squares_lines
 from .stretches import in_slabs
 from .workspace import Workspace
 
@@ -15,6 +16,12 @@ def operation_lines(work: Workspace, operation: Operation, shapes: dict[Array, t
             return [helper("carry_listed", work.address_of(listed), listed.height, run, _or_null(links))]
         case "mirror" | "add_transpose", (Array() as matrix,):
             return [helper(operation.name, matrix, matrix.shape[0])]
+        case "contract", (View() as target, View() as left, View() as right, Node() as scale):
+            return contraction_lines(work, target, left, right, scale)
+        case "mend_product", (View() as target, View() as left, View() as right, View() as used):
+            return mending_lines(work, target, left, right, used)
+        case "add_squares", (Array() as half, Array() as weights, View() as view):
+            return squares_lines(work, half, weights, view)
         case "add_squares", (Array() as half, Array() as weights, Array() as rows):
             depth, size = rows.shape
 

@@ -4,12 +4,13 @@ import math
 from collections.abc import Sequence
 
 from ...graph.integers import Loop, highest, lowest
-from ...graph.nodes import Node, split_coefficient, walk
+from ...graph.nodes import Node, walk
+from ...loops.boxes import index_steps
 
 
 def is_distinct(position: Node, loops: Sequence[Loop], counter: Node | None) -> bool:
     """Whether no two passes have the same: each index must step further than those before it can reach together."""
-    if (steps := _steps(position)) is None:
+    if (steps := index_steps(position)) is None:
         return False
     if counter in steps:
         return len(steps) == 1
@@ -26,7 +27,7 @@ def as_slices(position: Node, loops: Sequence[Loop], shape: Sequence[float] = (m
 
     It is empty unless the loops are fixed, and each rises along an axis of its own, in the order of the axes.
     """
-    steps = _steps(position)
+    steps = index_steps(position)
     is_known = all(node.op in ("const", "index", "add", "mul", "neg") for node in walk([position]))
     is_box = all(loop.is_fixed and loop.start.data < loop.stop.data for loop in loops)
     if not (steps and is_known and is_box and min(steps.values()) > 0 and (first := lowest(position, loops)) >= 0):
@@ -45,15 +46,3 @@ def as_slices(position: Node, loops: Sequence[Loop], shape: Sequence[float] = (m
             return ""
         parts, pending = [*parts, f"{start}:{last + 1}" + f":{step}" * (step > 1)], pending[1:]
     return "" if any(loop.index in steps for loop in pending) else ", ".join(parts + ["None"] * len(pending))
-
-
-def _steps(position: Node) -> dict[Node, int] | None:
-    """The coefficient of each index, if it is linear in them."""
-    steps = {}
-    for term in position.args if position.op == "add" else [position]:
-        coefficient, factors = split_coefficient(term)
-        if len(factors) == 1 and factors[0].op == "index":
-            steps[factors[0]] = coefficient
-        elif term.free:
-            return None
-    return steps

@@ -11,13 +11,13 @@ from ..statements import indent, program_names, program_nodes, tables_of
 from .kernel import KernelWriter
 from .printer import NumpyPrinter, bracketed, quoted
 
-_TARGET = Target(has_blas=True)
+_TARGET = Target(has_blas=True, contracts=True)
 # People read a file, so there a loop keeps its plain form until each of its arrays would take 128 MB.
 _LONGEST_IN_FILES = 2**24
 # What kernels call.
 _CALLED = """
-    loop numbered stretches summed add_at keep_larger add_rows running_product carry carry_back clear_unused
-    add_scaled_rows add_squares add_product mirror add_transpose ListedRows OuterProducts PatternDraft
+    loop numbered stretches strided summed add_at keep_larger add_rows running_product carry carry_back clear_unused
+    add_scaled_rows add_squares add_product mend_product mirror add_transpose ListedRows OuterProducts PatternDraft
     kept_while_same Fault
 """
 RUNTIME = _CALLED.split()

@@ -22,11 +22,13 @@ from ...loops.tree import (
     Statement,
     Store,
     Transposed,
+    View,
     nodes_of,
     position_in,
 )
 from .places import as_slices, is_distinct
 from .printer import NumpyPrinter, assignment, bracketed, has_axes, headed, quoted
+from .views import contraction_lines, view_text
 
 
 class Statements:
@@ -163,6 +165,9 @@ class Statements:
 
 
 def operation_lines(printer: NumpyPrinter, operation: Operation) -> list[str]:
+    match operation.name, operation.operands:
+        case "contract", (View() as target, View() as left, View() as right, Node() as scale):
+            return contraction_lines(printer, target, left, right, scale)
     first, *others = (name_of(printer, operand) for operand in operation.operands)
     if isinstance(operation.operands[0], Listed):
         return [f"{first} = {first}.carried({', '.join(others)})"]
@@ -171,7 +176,7 @@ def operation_lines(printer: NumpyPrinter, operation: Operation) -> list[str]:
     return bracketed(f"{operation.name}(", [first, *others], ")")
 
 
-def name_of(printer: NumpyPrinter, operand: Matrix | Node | str | None) -> str:
+def name_of(printer: NumpyPrinter, operand: Matrix | View | Node | str | None) -> str:
     """A sparse matrix goes by the name of its sum of outer products."""
     match operand:
         case Node():
@@ -180,6 +185,8 @@ def name_of(printer: NumpyPrinter, operand: Matrix | Node | str | None) -> str:
             return printer.array_name(operand)
         case Transposed(array):
             return f"{printer.array_name(array)}.T"
+        case View():
+            return view_text(printer, operand)
         case Listed():
             return printer.identifiers(operand, operand.name)
         case Sparse():
