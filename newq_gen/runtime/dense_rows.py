@@ -6,6 +6,8 @@ from .loops import LONGEST_STRETCH, Indices, PerPass, every_pass
 
 _LONGEST_PRODUCT = 2**31  # multiplications in one call of BLAS, which take a tenth of a second
 _THINNEST_SLAB = 512  # rows; with fewer, adding up the slabs' products would be a large part of the work
+_LONGEST_SQUARE = 2**28  # multiplications, for which the scaled rows stay in the processor's cache
+_NARROWEST_SQUARE = 64  # columns; with fewer, sorting the rows by sign costs more than the other triangle
 _BLAS_ADVANTAGE = 64  # in operations a second, over ``np.add.at``
 
 
@@ -69,7 +71,16 @@ def add_scaled_rows(target: np.ndarray, weights: np.ndarray, rows: np.ndarray) -
 
 
 def add_squares(half: np.ndarray, weights: np.ndarray, rows: np.ndarray) -> None:
-    add_product(half, rows.T * weights, rows)
+    """Of real rows that are scaled by the roots of their weights, NumPy has BLAS multiply only one triangle."""
+    if np.iscomplexobj(rows) or rows.shape[1] < _NARROWEST_SQUARE:
+        add_product(half, rows.T * weights, rows)
+        return
+    for slab in _slabs(len(rows), max(_LONGEST_SQUARE // half.size, _THINNEST_SLAB)):
+        scaled, is_negative = np.sqrt(abs(weights[slab, np.newaxis])) * rows[slab], weights[slab] < 0
+        if is_negative.any():
+            negative, scaled = scaled[is_negative], scaled[~is_negative]
+            half -= negative.T @ negative
+        half += scaled.T @ scaled
 
 
 def add_product(target: np.ndarray, left: np.ndarray, right: np.ndarray, scale: float = 1) -> None:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -36,20 +36,24 @@ def numbered(indices: Indices) -> np.ndarray:
     return np.arange(math.prod(shape)).reshape(shape)
 
 
-def stretches(indices: Indices, *arrays: PerPass) -> list[Sequence[PerPass]]:
-    """Arrays over a nest, cut into those over short nests whose passes follow each other."""
-    shape = shape_of_nest(indices)
-    if math.prod(shape) <= LONGEST_STRETCH:
-        return [arrays]
-    axis = next(k for k in range(len(shape)) if math.prod(shape[k + 1 :]) <= LONGEST_STRETCH)
-    steps = [*[1] * axis, LONGEST_STRETCH // math.prod(shape[axis + 1 :])]
+def stretches(indices: Indices, *arrays: PerPass) -> Callable[..., list[list[PerPass]]]:
+    """Cuts arrays over a nest into those over short nests whose passes follow each other.
 
-    def part(array: PerPass, corner: tuple[int, ...]) -> PerPass:
-        cuts = zip(corner, steps, np.shape(array), strict=False)
-        return array[*(slice(first, first + step) if length > 1 else slice(None) for first, step, length in cuts)]
+    What it returns gives those, together with the parts of any further arrays that it is handed.
+    """
+    shape, cuts = shape_of_nest(indices), [list[slice]()]
+    if math.prod(shape) > LONGEST_STRETCH:
+        axis = next(k for k in range(len(shape)) if math.prod(shape[k + 1 :]) <= LONGEST_STRETCH)
+        steps = [*[1] * axis, LONGEST_STRETCH // math.prod(shape[axis + 1 :])]
+        corners = itertools.product(*map(range, [0] * len(steps), shape, steps))
+        cuts = [[slice(first, first + step) for first, step in zip(at, steps, strict=True)] for at in corners]
 
-    corners = itertools.product(*map(range, [0] * len(steps), shape, steps))
-    return [[part(array, corner) for array in arrays] for corner in corners]
+    def part(array: PerPass, cut: list[slice]) -> PerPass:
+        own = [along if length > 1 else slice(None) for along, length in zip(cut, np.shape(array), strict=False)]
+        return array[*own] if own else array
+
+    fixed = [(cut, [part(array, cut) for array in arrays]) for cut in cuts]
+    return lambda *others: [parts + [part(array, cut) for array in others] for cut, parts in fixed]
 
 
 def strided(array: np.ndarray, offset: int, shape: tuple[int, ...], strides: tuple[int, ...]) -> np.ndarray:

@@ -9,7 +9,7 @@ from ...graph.integers import Loop
 from ...graph.nodes import Array, Node, walk
 from ...loops.products import LINEARISED
 from ...loops.tree import AddOuter, AddRow, Enter, Kernel, Nest, Sparse, array_of
-from ..names import comment_text
+from ..names import comment_text, identifier
 from ..statements import indent, longest_runs
 from .printer import NumpyPrinter, assignment, bracketed, quoted
 from .statements import Statements, name_of, operation_lines
@@ -34,6 +34,7 @@ class KernelWriter:
         self._known: dict[Loops, dict[Node, str]] = {(): {}}
         self._repeats: Counter[str] = Counter()
         self._cuts: list[str] = []  # lines that cut nests into stretches
+        self._views: dict[str, str] = {}  # what such nests read anew at each point, by the names of their stretches
         self._is_one_formula = len(kernel.results) == 1 and not array_of(kernel.results[0]).shape and kernel.overwritten
         for statements in self.nests.values():
             statements.returns = bool(self._is_one_formula)
@@ -84,7 +85,13 @@ class KernelWriter:
             lines.append(f"{printer(nest.counter)} = numbered({statements.indices()})")
         for item in (node for node in self._unnamed(operands) if node.op == "item" and node.free):
             if view := statements.view_of(item):
-                printer.names[item] = view
+                printer.names[item] = (
+                    printer.identifiers.numbered(f"{identifier(item.data.name)}_") if statements.is_cut else view
+                )
+                if statements.is_cut and item.varies:
+                    self._views[printer.names[item]] = view
+                elif statements.is_cut:
+                    lines += assignment(printer.names[item], view)
         reached = walk(operands, lambda node: node.varies and node not in printer.names)
         constants = [node for node in reached if not node.varies] if self.kernel.reads_point else []
         lines += printer.statements(constants * 2)
@@ -114,9 +121,11 @@ class KernelWriter:
 
     def _in_stretches(self, statements: Statements, names: list[str], body: list[str]) -> list[str]:
         """``names`` are those of the arrays over the nest that ``body`` uses."""
-        parts = self.printer.identifiers.numbered("stretches")
-        self._cuts += bracketed(f"{parts} = stretches(", [statements.indices(), *names], ")")
-        return [*bracketed("for [", names, f"] in {parts}:"), *indent(body)]
+        parts, fixed = self.printer.identifiers.numbered("stretches"), [n for n in names if n not in self._views]
+        views = {name: self._views[name] for name in names if name in self._views} | statements.targets
+        self._cuts += bracketed(f"{parts} = stretches(", [statements.indices(), *fixed], ")")
+        *head, last = bracketed("for [", [*fixed, *views], f"] in {parts}(")
+        return [*head, *bracketed(last, [*views.values()], "):"), *indent(body)]
 
     def _shared(self, operands: dict[Nest, list[Node]]) -> dict[Nest, list[Node]]:
         """For each nest, its values that later ones use."""

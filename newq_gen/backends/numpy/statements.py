@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 
 from ...graph.nodes import Array, Kind, Node
+from ...loops.boxes import length_of, never_meets, view_at
 from ...loops.tree import (
     Add,
     AddOuter,
@@ -28,7 +29,9 @@ from ...loops.tree import (
 )
 from .places import as_slices, is_distinct
 from .printer import NumpyPrinter, assignment, bracketed, has_axes, headed, quoted
-from .views import contraction_lines, view_text
+from .views import assignable, contraction_lines, view_text
+
+_LEAST_RESHAPED = 2**12  # passes; with fewer, an array of positions reads better and costs little more
 
 
 class Statements:
@@ -38,6 +41,7 @@ class Statements:
         self.printer, self.nest, self.is_cut = printer, nest, is_cut
         self.body = [self._masked(statement) for statement in nest.body]
         self.slots: list[str] = []
+        self.targets: dict[str, str] = {}  # the views that it writes to, by the names of their stretches
         self.returns = False  # the number that it stores is the kernel's one result
         self._indices = frozenset(loop.index for loop in nest.loops)
 
@@ -46,25 +50,33 @@ class Statements:
         return [node for statement in self.body for node in self._operands(statement)]
 
     def view_of(self, item: Node) -> str:
-        """What the item reads in all the passes, as slices of its array, if it has that form."""
+        """What the item reads in all the passes, as a view of its array, if it has that form."""
         array, (position,) = item.data, item.args
-        if self.is_cut or (array.is_integer and item.kind is Kind.REAL):
+        if array.is_integer and item.kind is Kind.REAL:
             return ""
         if has_axes(array) and (slices := as_slices(position, self.nest.loops, [n.data for n in array.shape])):
             return f"{self.printer.shaped_name(array)}[{slices}]"
-        slices = as_slices(position, self.nest.loops)
-        return slices and f"{self.printer.array_name(array)}[{slices}]"
+        if slices := as_slices(position, self.nest.loops):
+            return f"{self.printer.array_name(array)}[{slices}]"
+        view = self._view_at(array, position)
+        return view_text(self.printer, view) if view else ""
 
-    def _slices_of(self, array: Array, place: Place) -> str:
+    def _target_view(self, array: Array, place: Place) -> str:
         """For a place that is written to, if it has an axis for each loop."""
-        if self.is_cut or not place or not position_in(array, place).free >= self._indices:
+        if not place or not (position := position_in(array, place)).free >= self._indices:
             return ""
-        if len(place) == 1:
-            return as_slices(place[0], self.nest.loops)
-        width = array.shape[1]
-        return (
-            as_slices(position_in(array, place), self.nest.loops, (math.inf, width.data)) if width.op == "const" else ""
-        )
+        widths = [length.data if length.op == "const" else 0 for length in array.shape[1 : len(place)]]
+        if all(widths) and (slices := as_slices(position, self.nest.loops, (math.inf, *widths))):
+            return f"{self.printer.array_name(array)}[{slices}]"
+        view = self._view_at(array, position)
+        return assignable(view_text(self.printer, view)) if view and never_meets(view) else ""
+
+    def _view_at(self, array: Array, position: Node) -> View | None:
+        """With an axis for each loop, of length 1 if the position stays put along it."""
+        loops = self.nest.loops
+        if not all(loop.is_fixed for loop in loops) or length_of(loops) < _LEAST_RESHAPED:
+            return None
+        return view_at(array, position, [(loop,) * (loop.index in position.free) for loop in loops])
 
     def lines(self) -> Iterator[str]:
         printer, slots = self.printer, iter(self.slots)
@@ -113,7 +125,7 @@ class Statements:
         match statement:
             case Add(array, place, amount) if self._is_scattered(array, place):
                 return [position_in(array, place), amount]
-            case Add(array, place, amount) | Store(array, (place,), amount) if self._slices_of(array, place):
+            case Add(array, place, amount) | Store(array, (place,), amount) if self._target_view(array, place):
                 return [amount]
             case Enter(_, _, amount) if self.slots:
                 return [amount]
@@ -147,15 +159,20 @@ class Statements:
         return f"[{', '.join(self.printer(loop.index) for loop in self.nest.loops)}]"
 
     def _entry(self, array: Array, place: Place) -> str:
-        inside = self._slices_of(array, place) or ", ".join(map(self.printer, place))
-        return self.printer.array_name(array) + f"[{inside}]" * bool(place)
+        if not (view := self._target_view(array, place)):
+            return self.printer.array_name(array) + f"[{', '.join(map(self.printer, place))}]" * bool(place)
+        if not self.is_cut:
+            return view
+        name = self.printer.identifiers.numbered(f"{array.name}_")
+        self.targets[name] = view.removesuffix("[:]")
+        return assignable(name)
 
     def _is_fixed(self, place: Place) -> bool:
         return not any(index.free for index in place)
 
     def _is_scattered(self, array: Array, place: Place) -> bool:
         """Whether it takes ``add_at``: passes may meet, or ``+=`` would be slow, on two long arrays of indices."""
-        if self._is_fixed(place) or self._slices_of(array, place):
+        if self._is_fixed(place) or self._target_view(array, place):
             return False
         if len(place) == 2 and len(self.nest.loops) > 1:
             return True
