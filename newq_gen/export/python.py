@@ -41,7 +41,7 @@ def python_module(problem: Specification, with_solver: bool) -> str:
         attributes += _OF_A_RESULT
     from_scipy = [Name("scipy", name) for name in ("special", "stats") if re.search(rf"\b{name}\.\w", code)]
     imports, embedded = embed(wanted, attributes, [Name("numpy as np"), *from_scipy])
-    public = re.findall(r"^def (\w+)", calls, re.MULTILINE)
+    public = re.findall(r"^def ([a-z]\w*)", calls, re.MULTILINE)
     return render(
         "module.py.jinja",
         summary=summary(problem, program, with_solver),

@@ -92,6 +92,11 @@ class Descent:
         longest = longest if longest > 0 else np.inf
         limit = min(longest, self.radius / (abs(step) / sizes).max())
         taken = 1.0 if self._try_zeros(step) else self._search(step, longest, limit)
+        self._adapt(step, length, taken, longest, limit)
+        return taken > 0
+
+    def _adapt(self, step: Variables, length: float, taken: float, longest: float, limit: float) -> None:
+        """The trust region and the damping, to the share that was ``taken`` of a step with this scaled ``length``."""
         self.long_steps = self.long_steps + 1 if 2 * taken > limit else 0
         self.radius = 2 * self.radius if self.long_steps > _PATIENCE else 1.0
         # As in Levenberg and Marquardt's method, a step that had to be shortened damps the next.
@@ -100,7 +105,6 @@ class Descent:
         elif taken > 0 and length > 0:
             curvature = -dot(self.gradient, step) / length / length
             self.damping = min(max(self.damping, curvature * (1 / taken - 1) / 4), _MOST_DAMPING)
-        return taken > 0
 
     def settle_on_zeros(self) -> bool:
         """Put at 0 the variables that have dwindled, if that is clearly lower."""
@@ -139,7 +143,10 @@ class Descent:
     def _arrive(self, point: Point) -> None:
         origin, before = self.point.x, self.point.fun
         self.point = point
-        self._update(origin, before, self.run.rounding(point.x))
+        self._update(origin, before, self._rounding(point.x))
+
+    def _rounding(self, x: Variables) -> float:
+        return self.run.rounding(x)
 
     def _update(self, origin: Variables, before: float, rounding: float) -> None:
         """What follows from a new point, which was reached from ``origin`` where the value was ``before``."""
@@ -251,7 +258,7 @@ class Descent:
                 if halvings == 0 and length == 1 and fun - before < _WORTH_DOUBLING * slope:
                     length, x, fun = self._doubled(step, longest, fun)
                 # Where the formula loses its digits, as beside a pole that cancels, a value is low by chance.
-                rounding = self.run.rounding(x)
+                rounding = self._rounding(x)
                 if fun + rounding <= before + self.noise:
                     self.point = self.run.evaluate(x)  # which in C copies no Hessian, as _arrive would
                     self._update(origin, before, rounding)

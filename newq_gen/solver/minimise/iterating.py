@@ -19,6 +19,7 @@ from ..objective import Objective
 from ..options import DEFAULT_METHOD, Options
 from ..outcomes import AT_BOUNDED_MINIMUM, AT_MINIMUM, RUNNING, UNCONFIRMED, Outcome
 from ..run import Point, Run
+from .approach import Approach
 from .curvature import Curvature
 from .descent import Descent
 from .safe import NEAR, MinimumRun
@@ -187,9 +188,15 @@ class IteratingRun(Run):
         So the steps converge as Newton's do, faster than linearly.
         """
         left = steps.gain / (steps.gain + 2 * (self._highest - matrix.fun))
-        is_stalled = steps.count * steps.last_gain <= min(_STALLED, left) * steps.gain
+        is_stalled = steps.count * steps.last_gain <= min(_STALLED, math.sqrt(left)) * steps.gain
         return is_stalled or abs(steps.residual) <= max(rounding, wanted)
 
 
 class IteratingMinimumRun(IteratingRun, MinimumRun):
-    pass
+    def solve(self) -> Outcome:
+        if isinstance(self.point.hess, Iterated):
+            Approach(self, self.point, self.host.lower, self.host.upper, abs(self.start)).follow()
+        return super().solve() if self.outcome is RUNNING else self.outcome
+
+    def earlier_place(self) -> Variables:
+        return self.start

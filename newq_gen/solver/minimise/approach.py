@@ -1,0 +1,52 @@
+"""The descent's first part on a large problem. This is not translated to C."""
+
+import numpy as np
+
+from ...linalg.arrays import Mask, Variables, dot, norm
+from ..run import Point
+from .descent import RUNAWAY, Descent, has_outgrown_start
+
+# It ends once a step gains less than this share of the value, well before rounding could matter.
+_CLEAR_GAIN = 1e-10
+_MOST_STEPS = 64
+
+
+class Approach(Descent):
+    """Goes without the bounds on rounding and the watch on each variable, which cost more than a rough step does.
+
+    It ends at the first sign of anything but plain progress, and the whole descent goes on from there.
+    """
+
+    def follow(self) -> None:
+        """Leaves the run at the last point."""
+        run = self.run
+        for _ in range(_MOST_STEPS):
+            free = ~self.active_set(self.point.jac)
+            if self.point.undefined.any() or norm(self.gradient * free) < run.host.gtol or not self._advance(free):
+                break
+            run.point = self.point
+            if not run.step_to(self.point.x, self.point.fun, self.point.jac) or self.is_spent:
+                break
+
+    def _advance(self, free: Mask) -> bool:
+        x, weights = self.point.x, self.weights(free, 0 * self.gradient)
+        step, self.is_convex = self._step(weights)
+        if not -dot(self.gradient, step) > self.noise:
+            return False
+        scales = np.where(weights > 0, 1 / weights, 0.0)
+        length = norm(scales * step)
+        longest = self.radius * (norm(scales * x) or norm(scales)) / length
+        taken = self._search(step, longest, longest)
+        self._adapt(step, length, taken, longest, longest)
+        return taken > 0
+
+    def _rounding(self, x: Variables) -> float:
+        return 0.0
+
+    def _update(self, origin: Variables, before: float, rounding: float) -> None:
+        self.reach, self.gradient = np.maximum(self.reach, abs(self.point.x)), self.point.jac
+        self.noise = _CLEAR_GAIN * abs(self.point.fun)
+        self.is_spent = self.poles > 0 or has_outgrown_start(self.run, self.point.x, RUNAWAY)
+
+    def _try_by_slopes(self, trial: Point, length: float) -> bool:
+        return False
