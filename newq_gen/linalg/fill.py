@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _BY_LAPACK = 0.035  # for an operation
+_FOR_ENTRY = 15.0  # of a dense matrix, which is also scaled, checked and copied
 _BY_DISSECTION = 8.0  # for each of w^3 operations, where w is the width of the band, and so about that of a separator
 _FOR_VECTORS, _FOR_CALLS = 5.0, 15_000.0  # in a step of an iteration: for each variable, and once
 _WORTH_PEELING = 0.98  # a round must leave no more than this share of the entries
@@ -22,7 +23,7 @@ def iteration_time(size: int, product: float) -> float:
 
 
 def dense_factoring_time(size: int) -> float:
-    return _BY_LAPACK * size**3 / 3
+    return _BY_LAPACK * size**3 / 3 + _FOR_ENTRY * size**2
 
 
 def sparse_factoring_time(matrix: "csr_array", enough: float) -> float:

@@ -30,7 +30,7 @@ class Products(NamedTuple):
 
 
 class Allowance:
-    """How far the iterations of one solve may go. Once one has cost as much as a factorisation, those take over."""
+    """How far the iterations of one solve may go. Once they have cost more than factorisations would, those take over."""
 
     accuracy: float  # of a solve, as the share of the right side that is left
     has_run_out = False  # and the matrices are factorised from now on

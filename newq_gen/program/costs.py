@@ -4,12 +4,12 @@ import math
 
 from ..linalg.fill import dense_factoring_time, iteration_time
 from ..solver.objective import HessianTimes
-from .program import Block, Output
+from .program import Block, Output, Read
 from .sparsity import contributions, stages_under_curvature
 
 ITERATED_FROM = 1000  # variables
-# For a multiplication: in a loop, in a product of dense matrices, and one whose place in a sparse matrix is looked up.
-_IN_LOOP, _IN_BLAS, _SCATTERED = 0.5, 0.03, 2.0
+# For a multiplication: in a loop, in a product of large matrices and of thin ones, and into a sparse matrix.
+_IN_LOOP, _IN_BLAS, _IN_THIN_BLAS, _SCATTERED = 0.5, 0.03, 0.1, 2.0
 # Products are used if so many take no longer than forming the Hessian: for one of them, and in a solve. A dense
 # Hessian's factorisation is counted with it, and then it must be the third number.
 _FOR_ONE, _FOR_SPARSE, _FOR_DENSE = 4, 8, 150
@@ -27,11 +27,17 @@ def plan_products(output: Output, size: int, may_choose: bool) -> None:
 
 
 def _product_time(output: Output) -> float:
-    curved = stages_under_curvature(output)
-    steps = (
-        block.passes * (len(block.curvatures) + len(block.reads) * (stage in curved)) for stage, block in output.blocks
-    )
-    return 2 * _IN_LOOP * sum(steps)
+    curved, total = stages_under_curvature(output), 0.0
+    for stage, block in output.blocks:
+        slopes = [_time_of(read, block) for read in block.reads] if stage in curved else []
+        total += 2 * block.passes * (sum(slopes) + _IN_LOOP * len(block.curvatures))
+    return total
+
+
+def _time_of(read: Read, block: Block) -> float:
+    """A product of matrices has three indices, each of which one of its arrays lacks."""
+    is_product = all(len(node.free) < len(block.loops) for node in (read.slope, read.position, read.cell))
+    return _IN_THIN_BLAS if is_product and len(block.loops) > 2 else _IN_LOOP
 
 
 def _forming_time(output: Output, size: int) -> float:

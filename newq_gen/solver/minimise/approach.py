@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from ...linalg.arrays import Mask, Variables, dot, norm
+from ...linalg.arrays import TINY, Mask, Variables, dot, norm
 from ..run import Point
 from .descent import RUNAWAY, Descent, has_outgrown_start
 
 # It ends once a step gains less than this share of the value, well before rounding could matter.
 _CLEAR_GAIN = 1e-10
 _MOST_STEPS = 64
+_ALIKE = 2.0
 
 
 class Approach(Descent):
@@ -16,6 +17,8 @@ class Approach(Descent):
 
     It ends at the first sign of anything but plain progress, and the whole descent goes on from there.
     """
+
+    _factor = 0.0
 
     def follow(self) -> None:
         """Leaves the run at the last point."""
@@ -29,7 +32,7 @@ class Approach(Descent):
                 break
 
     def _advance(self, free: Mask) -> bool:
-        x, weights = self.point.x, self.weights(free, 0 * self.gradient)
+        x, weights = self.point.x, self._weights(free)
         step, self.is_convex = self._step(weights)
         if not -dot(self.gradient, step) > self.noise:
             return False
@@ -40,6 +43,16 @@ class Approach(Descent):
         self._adapt(step, length, taken, longest, longest)
         return taken > 0
 
+    def _weights(self, free: Mask) -> Variables:
+        """Once they have come out as the diagonal's times one factor, that serves while the diagonal is positive."""
+        diagonal = self.point.hess.diagonal()
+        if self._factor and diagonal.min() >= TINY:
+            return self._factor * free / np.sqrt(diagonal)
+        weights = self.weights(free, 0 * diagonal)
+        factors = (weights * np.sqrt(diagonal))[free]
+        self._factor = factors.min() if factors.size and factors.max() < _ALIKE * factors.min() else 0.0
+        return weights
+
     def _rounding(self, x: Variables) -> float:
         return 0.0
 
@@ -49,4 +62,6 @@ class Approach(Descent):
         self.is_spent = self.poles > 0 or has_outgrown_start(self.run, self.point.x, RUNAWAY)
 
     def _try_by_slopes(self, trial: Point, length: float) -> bool:
-        return False
+        self._arrive(trial)
+        self.is_spent = True
+        return True

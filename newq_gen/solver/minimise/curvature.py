@@ -49,7 +49,10 @@ class Curvature:
         self.held = descent.active_set(np.where(abs(point.jac) > self.negligible, point.jac, 0.0))
         self.weights = descent.weights(~(self.held | point.undefined), 0 * self.sizes)
         self.unseen, self.matrix = ~self.held & (self.weights == 0), point.hess.scaled(self.weights)
-        self.shift = descent.run.least_shift(self.matrix)
+        self.measure()
+
+    def measure(self) -> None:
+        self.shift = self.descent.run.least_shift(self.matrix)
         self.cholesky = self.matrix.factor(self.shift)
         self.draw_softest()
 
@@ -156,4 +159,4 @@ def generic(sizes: Vector, draw: int) -> Vector:
     place = np.arange(len(sizes)) + (draw + 1) * np.sqrt(2.0)
     turns = _GOLDEN_RATIO * place * (place + draw)
     share = turns - np.floor(turns)
-    return sizes * np.where(share < 0.5, share - 1, share)
+    return sizes * (share - 1.0 * (share < 0.5))

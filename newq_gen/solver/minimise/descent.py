@@ -300,5 +300,6 @@ def has_run_off(run: Run, x: Variables, fun: float) -> bool:
 
 def has_outgrown_start(run: Run, x: Variables, factor: float) -> bool:
     """Only a variable with no bound on its side counts: nothing runs off in a box."""
-    size, is_open = abs(run.start).max(), np.isinf(np.where(x > 0, run.host.upper, run.host.lower))
-    return bool((is_open & (abs(x) > factor * (size if size > 0 else 1.0))).any())
+    size = abs(run.start).max()
+    is_far = abs(x) > factor * (size if size > 0 else 1.0)
+    return bool(is_far.any() and (is_far & np.isinf(np.where(x > 0, run.host.upper, run.host.lower))).any())

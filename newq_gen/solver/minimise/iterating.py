@@ -35,6 +35,8 @@ _STALLED = 0.5
 _FOR_SIZE, _FOR_STEP = 1e-2, 1e-10
 # A row of the Hessian may outweigh its diagonal so many times more than the rows do on average, and be scaled by it.
 _UNEVEN = 32.0
+# Newton's step must be so many times shorter than the distance that counts as near.
+_CLEAR = 10.0
 
 
 class IteratingHost(Host, Allowance):
@@ -45,6 +47,7 @@ class IteratingHost(Host, Allowance):
         super().__init__(objective, options, self._formed)
         is_default = options.method == DEFAULT_METHOD
         self.accuracy, self._budget = _FOR_SIZE if is_default else _FOR_STEP, math.nan
+        self._products = self._hessians = 0
         self.can_form = not objective.times or objective.times.forming < math.inf
         self.has_run_out = self.can_form and not (is_default and self.prefers_iterations())
 
@@ -52,6 +55,7 @@ class IteratingHost(Host, Allowance):
         return True
 
     def derivatives(self, x: Variables) -> tuple[float, Variables, Symmetric]:
+        self._hessians += 1
         if self.objective.products and not self.has_run_out:
             fun, gradient, times, magnitudes, diagonal = self.objective.products(x)
             formed = cache(lambda: self._formed(self.objective.derivatives(x)[2]))
@@ -70,13 +74,14 @@ class IteratingHost(Host, Allowance):
             return False
         if not self.can_form:
             return count < _MOST_PRODUCTS
+        self._products += 1
         if math.isnan(self._budget) and (times := self.objective.times):
             each = iteration_time(matrix.x.size, times.product)
-            if times.is_sparse and count < _WORTH_TRYING + times.forming / each:
-                return True  # the pattern is not studied before that would pay
-            self._budget = times.forming / each
-            self._budget += self._budget_for(matrix.products.formed() if times.is_sparse else None, each)
-        self.has_run_out = count >= self._budget
+            if times.is_sparse and self._products < _WORTH_TRYING * self._hessians:
+                return True  # the pattern is not studied before that could pay
+            formed = matrix.products.formed() if times.is_sparse else None
+            self._budget = times.forming / each + self._budget_for(formed, each)
+        self.has_run_out = self._products >= self._budget * self._hessians
         return not self.has_run_out
 
     def _budget_for(self, matrix: Symmetric | None, each: float) -> float:
@@ -151,19 +156,10 @@ class IteratingRun(Run):
         return vector, dot(vector, matrix @ vector)
 
     def evident_minimum(self, point: Point) -> Outcome:
-        """By Kantorovich's condition, which spares the steps from here to the last digit."""
         if not isinstance(point.hess, Iterated):
             return RUNNING
-        descent = Descent(self, point, self.host.lower, self.host.upper, abs(self.start))
-        curvature = Curvature(descent)
-        if not curvature.is_definite() or self.host.is_in_doubt:
-            return RUNNING
-        weights, gradient = curvature.weights, curvature.weights * descent.gradient
-        # The solve is rough. What it lacks is largest if all of its residual lies along the softest direction.
-        step = weights * curvature.cholesky.solve(gradient)
-        lack = _FOR_SIZE * norm(gradient) / curvature.least
-        is_near = (abs(step) + lack * abs(curvature.softest) <= NEAR * np.maximum(descent.reach, 1.0)).all()
-        if not (is_near and curvature.holds_around(step, lack, dot(descent.gradient, step))):
+        curvature = _ShortOfMinimum(Descent(self, point, self.host.lower, self.host.upper, abs(self.start)))
+        if not curvature.is_evident:
             return RUNNING
         return AT_BOUNDED_MINIMUM if curvature.held.any() else AT_MINIMUM
 
@@ -190,6 +186,25 @@ class IteratingRun(Run):
         left = steps.gain / (steps.gain + 2 * (self._highest - matrix.fun))
         is_stalled = steps.count * steps.last_gain <= min(_STALLED, math.sqrt(left)) * steps.gain
         return is_stalled or abs(steps.residual) <= max(rounding, wanted)
+
+
+class _ShortOfMinimum(Curvature):
+    """Kantorovich's condition shows a regular minimum close by, which spares the steps from here to the last digit."""
+
+    def measure(self) -> None:
+        """Newton's step is no longer than the gradient over the least eigenvalue."""
+        descent, weights, self.is_evident = self.descent, self.weights, False
+        gradient, leeway = np.where(weights > 0, weights * descent.gradient, 0.0), NEAR * np.maximum(descent.reach, 1.0)
+        length, room = norm(gradient), norm(np.where(weights > 0, leeway / weights, 0.0))
+        # A family of minima is told at once: this far off its floor, it has eigenvalues of the gradient's size.
+        if self.unseen.any() or not (room > 0 and self.matrix.factor(-_CLEAR * length / room).exists()):
+            return
+        super().measure()
+        if self.is_definite() and (length / self.least * abs(self.softest) <= leeway).all():
+            diagonal = np.maximum(abs(self.matrix.diagonal()), self.least)
+            self.is_evident = self.holds_around(
+                weights * gradient / diagonal, length / self.least, length**2 / self.least
+            )
 
 
 class IteratingMinimumRun(IteratingRun, MinimumRun):
