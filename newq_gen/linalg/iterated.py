@@ -32,7 +32,7 @@ class Products(NamedTuple):
 class Allowance:
     """How far the iterations of one solve may go. Once they have cost more than factorisations would, those take over."""
 
-    accuracy: float  # of a solve, as the share of the right side that is left
+    accuracy: float  # of a solve, as the error's share of the solution
     has_run_out = False  # and the matrices are factorised from now on
     is_in_doubt = False  # the latest question about eigenvalues was left open
 
@@ -123,7 +123,7 @@ class Iterated(Symmetric):
             if not null.follow() and margin.follow() and self._vouches(margin):
                 return Lowest(0.0, _NEGATIVE, probe)
             if null.is_definite and plain.follow() and self._vouches(plain):
-                return Lowest(probe.eigen(1)[0][0], 0.0, probe)
+                return Lowest(self.least_met(), 0.0, probe)
             if not self._probes_further():
                 return None if self.allowance.has_run_out else Lowest(0.0, _NEGATIVE, probe)
         while True:
@@ -131,6 +131,10 @@ class Iterated(Symmetric):
             if probe.beside[-1] * abs(vectors[-1, 0]) < -_ROUGHLY * value or not self.goes_on(probe):
                 return Lowest(value, max(-2 * value, 2 * _NEGATIVE), probe)
             probe.extend()
+
+    def least_met(self) -> float:
+        """The least eigenvalue that the questions so far have come upon."""
+        return self._probe.eigen(1)[0][0]
 
     def _vouches(self, pivots: Pivots) -> bool:
         """Whether no eigenvalue lies below minus the shift.
@@ -182,11 +186,16 @@ class _Solves(Cholesky):
         matrix, allowance = self._matrix, self._matrix.allowance
         if not self.exists():
             return math.nan * vector
+        if allowance.has_run_out:
+            return self._factor.solve(vector)
         if not (length := norm(vector)) > 0:
             return vector
         steps = ConjugateGradients(Lanczos(matrix.__matmul__, vector), self._shift)
-        while abs(steps.residual) > allowance.accuracy * length and matrix.goes_on(steps.lanczos) and steps.advance():
-            pass
+        # The error is at most the residual over the least eigenvalue, and the solution's length at least gain / length.
+        least = matrix.least_met() + self._shift
+        while abs(steps.residual) * length > allowance.accuracy * least * steps.gain:
+            if not (matrix.goes_on(steps.lanczos) and steps.advance()):
+                break
         return self._factor.solve(vector) if allowance.has_run_out else steps.solution
 
     @cached_property

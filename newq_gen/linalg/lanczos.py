@@ -18,7 +18,7 @@ class Lanczos:
     """The tridiagonal matrix T that A is in the Krylov space of ``start``, one row more with each ``extend``."""
 
     def __init__(self, times: Callable[[Variables], Variables], start: Variables) -> None:
-        self._times, self.length = times, float(norm(start))
+        self._times, self.length = times, norm(start)
         self.diagonal: list[float] = []
         self.beside: list[float] = []  # the last entry joins T to the next vector
         self.scale = 0.0  # about the norm of T
@@ -29,9 +29,9 @@ class Lanczos:
         vector, product = self._next, self._times(self._next)
         if self.beside:
             product -= self.beside[-1] * self.latest
-        self.diagonal.append(float(dot(vector, product)))
+        self.diagonal.append(dot(vector, product))
         product -= self.diagonal[-1] * vector
-        self.beside.append(float(norm(product)))
+        self.beside.append(norm(product))
         self.scale = max(self.scale, abs(self.diagonal[-1]) + self.beside[-1])
         if not self.is_exhausted():
             product *= 1 / self.beside[-1]

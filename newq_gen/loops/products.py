@@ -21,6 +21,9 @@ LINEARISED, PRODUCT, MAGNITUDES = PRODUCT_KERNELS = "linearised", "product", "ma
 # Tables of local derivatives may take so many numbers, or so many for each variable and cell if that is more.
 _TABLE_ROOM, _TABLE_ROOM_EACH = 2**22, 8
 
+# Curvature in so few sums has low rank. Iterations remove it in as many steps, unless its diagonal scales the rest.
+_FEW_CELLS = 16
+
 Change = Callable[[Node], Node]
 
 
@@ -60,7 +63,7 @@ class _Linearisation(NoHessian):
         self.kept = dict(storage.shapes)
 
     def kernel(self) -> Kernel:
-        """The diagonal leaves out what joins two different ways to one variable (Becker and LeCun, 1988)."""
+        """The diagonal leaves out what joins two ways to one variable (Becker and LeCun, 1988), and terms of low rank."""
         sweeps, diagonal = _Sweeps(self, _square), Array("diagonal", (self.storage.variables,), "stage")
         steps = self.steps + sweeps.back(diagonal, sweeps.on_diagonal)
         purpose = "The objective, its gradient and an estimate of the Hessian's diagonal. It keeps what products read."
@@ -129,6 +132,8 @@ class _Sweeps:
     def on_diagonal(self, block: Block, weight: Node) -> Iterator[tuple[Read, Node]]:
         for first, second, value in curvatures_of(block):
             factor, gap = self.at.looked_up(weight * value, block), first.position - second.position
+            if first.source and first.source.cells <= _FEW_CELLS:
+                continue
             if first is second:
                 yield first, factor
             elif first.source is second.source and lowest(gap, block.loops) <= 0 <= highest(gap, block.loops):

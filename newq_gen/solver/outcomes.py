@@ -95,7 +95,7 @@ UNCONFIRMED = Outcome(
     20,
     Status.STALLED,
     "The gradient vanishes, but the Hessian is too large to form and too ill-conditioned for iterations to confirm a "
-    "minimum. Add a small penalty on the variables, or write the coupling with a variable of its own.",
+    "minimum. Rescale the variables, or add a small penalty on them.",
 )
 
 # Of complex roots

@@ -32,7 +32,7 @@ _MOST_FOR_STEP, _MOST_PRODUCTS = 2000, 20_000
 # Far from a minimum, a step is good enough once k times the k-th product's share of the gain is below this.
 _STALLED = 0.5
 # A verdict needs only the size of Newton's step. The paper's methods take the step itself.
-_FOR_SIZE, _FOR_STEP = 1e-2, 1e-10
+_FOR_SIZE, _FOR_STEP = 0.5, 1e-8
 # A row of the Hessian may outweigh its diagonal so many times more than the rows do on average, and be scaled by it.
 _UNEVEN = 32.0
 # Newton's step must be so many times shorter than the distance that counts as near.
