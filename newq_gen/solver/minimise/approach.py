@@ -4,7 +4,7 @@ import numpy as np
 
 from ...linalg.arrays import TINY, Mask, Variables, dot, norm
 from ..run import Point
-from .descent import RUNAWAY, Descent, has_outgrown_start
+from .descent import CLEAR_FALL, RUNAWAY, Descent, has_outgrown_start
 
 # It ends once a step gains less than this share of the value, well before rounding could matter.
 _CLEAR_GAIN = 1e-10
@@ -20,9 +20,9 @@ class Approach(Descent):
 
     _factor = 0.0
 
-    def follow(self) -> None:
-        """Leaves the run at the last point."""
-        run = self.run
+    def follow(self) -> Variables:
+        """Leaves the run at the last point, and gives the last place that was clearly higher."""
+        run, self.gradient_noise = self.run, np.zeros(self.reach.size)
         for _ in range(_MOST_STEPS):
             free = ~self.active_set(self.point.jac)
             if self.point.undefined.any() or norm(self.gradient * free) < run.host.gtol or not self._advance(free):
@@ -30,8 +30,12 @@ class Approach(Descent):
             run.point = self.point
             if not run.step_to(self.point.x, self.point.fun, self.point.jac) or self.is_spent:
                 break
+        return self.anchor
 
     def _advance(self, free: Mask) -> bool:
+        """A variable whose own curvature is not positive needs its trust region after all."""
+        if not self.point.hess.diagonal().min() >= TINY:
+            return self.advance()
         x, weights = self.point.x, self._weights(free)
         step, self.is_convex = self._step(weights)
         if not -dot(self.gradient, step) > self.noise:
@@ -44,9 +48,9 @@ class Approach(Descent):
         return taken > 0
 
     def _weights(self, free: Mask) -> Variables:
-        """Once they have come out as the diagonal's times one factor, that serves while the diagonal is positive."""
+        """Once they have come out as the diagonal's times one factor, that factor is kept."""
         diagonal = self.point.hess.diagonal()
-        if self._factor and diagonal.min() >= TINY:
+        if self._factor:
             return self._factor * free / np.sqrt(diagonal)
         weights = self.weights(free, 0 * diagonal)
         factors = (weights * np.sqrt(diagonal))[free]
@@ -59,6 +63,7 @@ class Approach(Descent):
     def _update(self, origin: Variables, before: float, rounding: float) -> None:
         self.reach, self.gradient = np.maximum(self.reach, abs(self.point.x)), self.point.jac
         self.noise = _CLEAR_GAIN * abs(self.point.fun)
+        self.anchor = origin if before - self.point.fun > CLEAR_FALL * self.noise else self.anchor
         self.is_spent = self.poles > 0 or has_outgrown_start(self.run, self.point.x, RUNAWAY)
 
     def _try_by_slopes(self, trial: Point, length: float) -> bool:

@@ -24,7 +24,7 @@ _VANISHING, _DWINDLING = 1e-9, 1e-5
 # A move of fewer units in the last place than this counts as none.
 _LEAST_MOVE = 64 * EPSILON
 # A fall by this many times the noise leaves a point behind that the verdict can look back to.
-_CLEAR_FALL = 1e5
+CLEAR_FALL = 1e5
 # Beyond these, no problem has its units.
 _FARTHEST_VARIABLE, _LOWEST_VALUE = 1e100, -1e300
 # So many times as far out as the start, a point may be on its way to infinity; and has run off, if it is no minimum.
@@ -156,7 +156,7 @@ class Descent:
         self.gradient_noise = self.point.hess.magnitudes_times(EPSILON * size)
         inherited = EPSILON * (abs(self.point.fun) + dot(abs(self.gradient) + self.gradient_noise, size))
         self.noise = 2 * (rounding + inherited) + TINY
-        if before - self.point.fun > _CLEAR_FALL * self.noise:
+        if before - self.point.fun > CLEAR_FALL * self.noise:
             self.anchor = origin
 
     def _predicted(self, step: Variables) -> float:

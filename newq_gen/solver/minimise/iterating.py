@@ -209,9 +209,10 @@ class _ShortOfMinimum(Curvature):
 
 class IteratingMinimumRun(IteratingRun, MinimumRun):
     def solve(self) -> Outcome:
+        self._anchor = self.point.x
         if isinstance(self.point.hess, Iterated):
-            Approach(self, self.point, self.host.lower, self.host.upper, abs(self.start)).follow()
+            self._anchor = Approach(self, self.point, self.host.lower, self.host.upper, abs(self.start)).follow()
         return super().solve() if self.outcome is RUNNING else self.outcome
 
     def earlier_place(self) -> Variables:
-        return self.start
+        return self._anchor
