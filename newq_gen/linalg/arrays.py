@@ -4,6 +4,7 @@ A type names its lengths: n is the number of variables, m that of residuals, and
 checks them, and lays out the workspace by them.
 """
 
+from collections.abc import Callable
 from typing import Annotated
 
 import numpy as np
@@ -14,6 +15,7 @@ Mask = Annotated[np.ndarray, "n", bool]
 Square = Annotated[np.ndarray, "n", "n"]
 Rows = Annotated[np.ndarray, "m"]
 Jacobian = Annotated[np.ndarray, "m", "n"]
+Times = Callable[[np.ndarray], np.ndarray]  # a matrix, as its products with vectors
 
 EPSILON = 2.0**-52
 TINY = 1e-300
@@ -30,6 +32,11 @@ def reserve(matrix: np.ndarray, copies: int) -> None:
 
 def dot(a: Vector, b: Vector) -> float:
     return a @ b if a.size < _LONGEST_FOR_BLAS else np.einsum("i,i", a, b)
+
+
+def reciprocals(weights: Vector) -> Vector:
+    """With 0 for a weight of 0. This is not for code that is translated to C."""
+    return np.divide(1.0, weights, out=np.zeros(weights.size), where=weights > 0)
 
 
 def norm(vector: Vector) -> float:

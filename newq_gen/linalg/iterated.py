@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Mask, Square, Variables, norm
+from .arrays import Mask, Square, Times, Variables, norm
 from .lanczos import ConjugateGradients, Lanczos, Pivots
 from .symmetric import Cholesky, Symmetric
 
@@ -23,14 +23,14 @@ _ROUGHLY = 0.1  # a negative eigenvalue is wanted to this share
 class Products(NamedTuple):
     """A matrix that need not have been formed. Its diagonal may be an estimate, and its magnitudes a bound."""
 
-    times: Callable[[Variables], Variables]
-    magnitudes_times: Callable[[Variables], Variables]
+    times: Times
+    magnitudes_times: Times
     diagonal: Variables
     formed: Callable[[], Symmetric]
 
 
 class Allowance:
-    """How far the iterations of one solve may go. Once they have cost more than factorisations would, those take over."""
+    """How far one solve's iterations may go. Once they have cost more than factorisations would, those take over."""
 
     accuracy: float  # of a solve, as the error's share of the solution
     has_run_out = False  # and the matrices are factorised from now on
@@ -58,10 +58,10 @@ class Iterated(Symmetric):
         self._undefined: Mask | None = None
 
     def __matmul__(self, vector: Variables) -> Variables:
-        return self._through(self.products.times, vector)
+        return _through(self.products.times, self.weights, self._undefined, vector)
 
     def magnitudes_times(self, vector: Variables) -> Variables:
-        return self._through(self.products.magnitudes_times, vector)
+        return _through(self.products.magnitudes_times, self.weights, self._undefined, vector)
 
     def diagonal(self) -> Variables:
         return self._diagonal
@@ -155,7 +155,8 @@ class Iterated(Symmetric):
     @cached_property
     def _probe(self) -> Lanczos:
         start = np.random.default_rng(0).standard_normal(self.x.size)
-        probe = Lanczos(self.__matmul__, start if self.weights is None else start * (self.weights != 0))
+        times = partial(_through, self.products.times, self.weights, self._undefined)  # a cycle would keep the basis
+        probe = Lanczos(times, start if self.weights is None else start * (self.weights != 0))
         probe.extend()
         return probe
 
@@ -164,15 +165,13 @@ class Iterated(Symmetric):
         diagonal = self.products.diagonal if self.weights is None else self.products.diagonal * self.weights**2
         return diagonal if self._undefined is None else np.where(np.isfinite(diagonal), diagonal, 0.0)
 
-    def _through(self, times: Callable[[Variables], Variables], vector: Variables) -> Variables:
-        vector = vector if self.weights is None else self.weights * vector
-        if self._undefined is None:
-            product = times(vector)
-        else:
-            product = np.where(self._undefined, 0.0, times(np.where(self._undefined, 0.0, vector)))
-        if self.weights is not None:
-            product *= self.weights
-        return product
+
+def _through(times: Times, weights: Variables | None, undefined: Mask | None, vector: Variables) -> Variables:
+    vector = vector if weights is None else weights * vector
+    product = times(vector) if undefined is None else np.where(undefined, 0.0, times(np.where(undefined, 0.0, vector)))
+    if weights is not None:
+        product *= weights
+    return product
 
 
 class _Solves(Cholesky):

@@ -5,11 +5,11 @@ Appl. 113, 1989).
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from .arrays import EPSILON, Variables, Vector, dot, norm
+from .arrays import EPSILON, Times, Variables, Vector, dot, norm
 
 _ROOM_FOR_BASIS = 2**23  # numbers; vectors beyond it are made again when they are needed
 
@@ -17,7 +17,7 @@ _ROOM_FOR_BASIS = 2**23  # numbers; vectors beyond it are made again when they a
 class Lanczos:
     """The tridiagonal matrix T that A is in the Krylov space of ``start``, one row more with each ``extend``."""
 
-    def __init__(self, times: Callable[[Variables], Variables], start: Variables) -> None:
+    def __init__(self, times: Times, start: Variables) -> None:
         self._times, self.length = times, norm(start)
         self.diagonal: list[float] = []
         self.beside: list[float] = []  # the last entry joins T to the next vector

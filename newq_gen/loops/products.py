@@ -63,7 +63,7 @@ class _Linearisation(NoHessian):
         self.kept = dict(storage.shapes)
 
     def kernel(self) -> Kernel:
-        """The diagonal leaves out what joins two ways to one variable (Becker and LeCun, 1988), and terms of low rank."""
+        """The diagonal lacks what joins two ways to one variable (Becker and LeCun, 1988), and terms of low rank."""
         sweeps, diagonal = _Sweeps(self, _square), Array("diagonal", (self.storage.variables,), "stage")
         steps = self.steps + sweeps.back(diagonal, sweeps.on_diagonal)
         purpose = "The objective, its gradient and an estimate of the Hessian's diagonal. It keeps what products read."

@@ -7,8 +7,9 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ..errors import ProblemError
+from ..linalg.arrays import Times
 from ..result import Hessian
-from ..solver.objective import Kernels, Times
+from ..solver.objective import Kernels
 from .parameters import Values
 
 # By the names of ``loops/kernels.py``. Each takes a point, and gives NaN without a warning.

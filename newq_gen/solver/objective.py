@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..layout import Layout
+from ..linalg.arrays import Times
 from ..result import Hessian
-
-Times = Callable[[np.ndarray], np.ndarray]
 
 
 class HessianTimes(NamedTuple):

@@ -73,6 +73,8 @@ class SparseFitRun(SparseRun, FitRun):
     def linear_parameters(self, model: Any, point: Any) -> Mask:
         from scipy.sparse import csr_array
 
+        if not self.host.can_form:
+            return np.full(self.x.size, False)
         difference = csr_array(csr_array(point.hess.entries) - model.hessian().entries)
         (rows, columns), lengths = coordinates(difference), model.lengths
         is_bent = ~(abs(difference.data) < 2 * LINEAR_PRECISION * lengths[rows] * lengths[columns])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...linalg.arrays import TINY, Mask, Variables, dot, norm
+from ...linalg.arrays import TINY, Mask, Variables, dot, norm, reciprocals
 from ..run import Point
 from .descent import CLEAR_FALL, RUNAWAY, Descent, has_outgrown_start
 
@@ -40,7 +40,7 @@ class Approach(Descent):
         step, self.is_convex = self._step(weights)
         if not -dot(self.gradient, step) > self.noise:
             return False
-        scales = np.where(weights > 0, 1 / weights, 0.0)
+        scales = reciprocals(weights)
         length = norm(scales * step)
         longest = self.radius * (norm(scales * x) or norm(scales)) / length
         taken = self._search(step, longest, longest)

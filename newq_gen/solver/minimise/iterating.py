@@ -1,15 +1,14 @@
 """New Q-Newton's method where the Hessian is too large to form or to factorise. This is not translated to C."""
 
 import math
-from functools import cache, partial
+from functools import cache, cached_property
 
 import numpy as np
 
-from ...linalg.arrays import EPSILON, Variables, dot, norm
+from ...linalg.arrays import Variables, dot, norm, reciprocals
 from ...linalg.elimination import Elimination
 from ...linalg.fill import dense_factoring_time, iteration_time, sparse_factoring_time
 from ...linalg.iterated import Allowance, Iterated, Products
-from ...linalg.lanczos import ConjugateGradients, Lanczos
 from ...linalg.patterns import plan_for
 from ...linalg.sparse import SparseSymmetric
 from ...linalg.symmetric import Cholesky, Symmetric
@@ -23,14 +22,12 @@ from .approach import Approach
 from .curvature import Curvature
 from .descent import Descent
 from .safe import NEAR, MinimumRun
-from .step import reflected_amounts
+from .truncated import Truncation
 
 # Iterations are tried if so many cost no more than a factorisation.
 _WORTH_TRYING = 150
 # Where no factorisation can take over: the most products for a step, and for anything else.
 _MOST_FOR_STEP, _MOST_PRODUCTS = 2000, 20_000
-# Far from a minimum, a step is good enough once k times the k-th product's share of the gain is below this.
-_STALLED = 0.5
 # A verdict needs only the size of Newton's step. The paper's methods take the step itself.
 _FOR_SIZE, _FOR_STEP = 0.5, 1e-8
 # A row of the Hessian may outweigh its diagonal so many times more than the rows do on average, and be scaled by it.
@@ -102,7 +99,6 @@ class IteratingRun(Run):
     """Lanczos's iteration does what factorisations do for the descent and the verdict."""
 
     host: IteratingHost
-    _highest = -math.inf  # of the values from which steps were taken
 
     def row_sums(self, hessian: Symmetric, weights: Variables) -> Variables:
         """Rows are scaled alike where they can be, since iterations are quickest with an even diagonal."""
@@ -112,30 +108,12 @@ class IteratingRun(Run):
         return np.maximum(sums, min(seen.max(), _UNEVEN / np.mean(1 / np.maximum(seen, 1.0))))
 
     def newton_step(self, matrix: Symmetric, gradient: Variables, damping: float) -> tuple[Variables, float, bool]:
-        if not isinstance(matrix, Iterated):
-            return super().newton_step(matrix, gradient, damping)
-        self._highest = max(self._highest, matrix.fun)
-        steps = ConjugateGradients(lanczos := Lanczos(matrix.__matmul__, -gradient), damping)
-        is_enough = partial(self._is_enough, steps, matrix, *self._floors(matrix, gradient))
-        while steps.advance() and not is_enough() and self._may_step_on(matrix, lanczos):
-            pass
-        if self.host.has_run_out:
-            return super().newton_step(matrix.direct, gradient, damping)
-        if not lanczos.is_finite():
-            return steps.solution if steps.gain > 0 else -gradient, damping, False
-        if steps.is_definite:
-            return steps.solution, damping, True
-        gain = 0.0
-        while True:
-            values, vectors = lanczos.eigen()
-            amounts = reflected_amounts(values, vectors[0], damping)
-            before, gain = gain, dot(amounts, vectors[0])
-            if values.size * abs(1 - before / gain) <= _STALLED or values.size > 2 * steps.count + 8:
-                break
-            if not self._may_step_on(matrix, lanczos):
-                break
-            lanczos.extend()
-        return lanczos.combine(vectors @ (lanczos.length * amounts)), damping, False
+        if isinstance(matrix, Iterated):
+            step, is_convex = self._truncation.step(matrix, gradient, damping)
+            if not self.host.has_run_out:
+                return step, damping, is_convex
+            matrix = matrix.direct
+        return super().newton_step(matrix, gradient, damping)
 
     def least_shift(self, matrix: Symmetric) -> float:
         if not isinstance(matrix, Iterated):
@@ -168,24 +146,9 @@ class IteratingRun(Run):
             outcome = UNCONFIRMED if self.host.interruption() is RUNNING else self.host.interruption()
         super().finish(outcome)
 
-    def _may_step_on(self, matrix: Iterated, lanczos: Lanczos) -> bool:
-        return matrix.goes_on(lanczos) and (self.host.can_form or len(lanczos.diagonal) < _MOST_FOR_STEP)
-
-    def _floors(self, matrix: Iterated, gradient: Variables) -> tuple[float, float]:
-        """Residuals that need no lowering: one that the rounding of x leaves anyway, and one that meets ``gtol``."""
-        assert matrix.weights is not None
-        scales = np.where(matrix.weights > 0, 1 / matrix.weights, 0.0)
-        share = self.host.gtol / norm(scales * gradient) if self.host.gtol > 0 else 0.0
-        return EPSILON * norm(matrix.diagonal() * scales * matrix.x), norm(gradient) * share / 2 * (share < 1)
-
-    def _is_enough(self, steps: ConjugateGradients, matrix: Iterated, rounding: float, wanted: float) -> bool:
-        """Nash and Sofer's test (Oper. Res. Lett. 9, 1990), made stricter as less of the fall is left.
-
-        So the steps converge as Newton's do, faster than linearly.
-        """
-        left = steps.gain / (steps.gain + 2 * (self._highest - matrix.fun))
-        is_stalled = steps.count * steps.last_gain <= min(_STALLED, math.sqrt(left)) * steps.gain
-        return is_stalled or abs(steps.residual) <= max(rounding, wanted)
+    @cached_property
+    def _truncation(self) -> Truncation:
+        return Truncation(self.host.gtol, math.inf if self.host.can_form else _MOST_FOR_STEP)
 
 
 class _ShortOfMinimum(Curvature):
@@ -195,7 +158,7 @@ class _ShortOfMinimum(Curvature):
         """Newton's step is no longer than the gradient over the least eigenvalue."""
         descent, weights, self.is_evident = self.descent, self.weights, False
         gradient, leeway = np.where(weights > 0, weights * descent.gradient, 0.0), NEAR * np.maximum(descent.reach, 1.0)
-        length, room = norm(gradient), norm(np.where(weights > 0, leeway / weights, 0.0))
+        length, room = norm(gradient), norm(leeway * reciprocals(weights))
         # A family of minima is told at once: this far off its floor, it has eigenvalues of the gradient's size.
         if self.unseen.any() or not (room > 0 and self.matrix.factor(-_CLEAR * length / room).exists()):
             return
