@@ -8,7 +8,7 @@ import sympy as sp
 
 from newq_gen import Problem
 
-rows, inputs, units = 400, 2, 12
+rows, inputs, units = 300, 2, 10
 i, j, k = sp.symbols("i j k", integer=True)
 W = sp.IndexedBase("W", shape=(inputs, units))
 b = sp.IndexedBase("b", shape=(units,))
@@ -31,5 +31,5 @@ problem = Problem(
     loss + penalty,
     [W, b, v, c],
     start={W: rng.normal(size=(inputs, units)), b: rng.normal(size=units), v: rng.normal(0, 0.3, units), c: 0},
-    parameters={X: samples, target: targets, decay: 0.02},
+    parameters={X: samples, target: targets, decay: 0.05},
 )
