@@ -85,7 +85,7 @@ class _Writer:
     def _multiply(self, plan: Plan, group: Group) -> None:
         graph = plan.term.position.graph
         if group not in self._shared:
-            left, used = self._operand(plan.left, plan.left_axes)
+            left, used = self._left(plan)
             right, _ = self._operand(plan.right, plan.right_axes)
             if plan.target and len(group.plans) == 1:
                 self._steps.append(Operation("contract", (plan.target, left, right, graph.number(plan.outer.scale))))
@@ -103,7 +103,7 @@ class _Writer:
         loops, amount = right.loops(plan.right_axes), replace(plan.right, scale=plan.outer.scale)
         self._add(plan.term, loops, right.array, (number_of_pass(loops),), amount)
         if plan is group.plans[-1]:
-            left, _ = self._operand(guide.left, guide.left_axes)
+            left, _ = self._left(guide)
             if guide.target:
                 self._steps.append(Operation("contract", (guide.target, left, right.view, graph.one)))
             else:
@@ -127,6 +127,9 @@ class _Writer:
             self._fill(copy := self._array("term", loops), loops, amount)
             amount = Monomial(factors=(graph.item(copy, number_of_pass(loops)),))
         self._steps.append(Nest(loops).doing([Add(array, term.own_nodes(place), amount.node(graph))]))
+
+    def _left(self, plan: Plan) -> tuple[View, Array | None]:
+        return (plan.left_view, None) if plan.left_view else self._operand(plan.left, plan.left_axes)
 
     def _operand(self, operand: Monomial, axes: Sequence[Axis]) -> tuple[View, Array | None]:
         if view := in_place(operand, axes):

@@ -2,8 +2,9 @@
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 from ..graph.integers import Loop
 from ..graph.nodes import Array, Kind, Node, walk
@@ -13,6 +14,7 @@ from .tree import View
 
 _MOST_LOOPS, _MOST_SETS = 6, 6  # of indices among a term's factors; the ways to try double with each
 LONGEST = 2**31 - 1  # BLAS counts in 32 bits
+THIN = 36  # columns; up to here, BLAS spends more on packing the left operand than it gains by that
 _LEAST_SCALE = 1e-100  # and its inverse is the largest. BLAS reads nothing at a scale of 0, not even a NaN.
 # Costs, in passes of the plain loop.
 _MULTIPLICATION, _READ, _COPY, _CALL = 1 / 16, 1 / 4, 1.0, 100.0
@@ -64,9 +66,23 @@ class Plan:
         return view if view and never_meets(view) else None
 
     @cached_property
+    def left_view(self) -> View | None:
+        """The left operand, if it needs no copy."""
+        through: Literal["abs", "square"]
+        match self.left.factors:
+            case (node,) if node.is_call("abs") or (node.op == "power" and node.data == 2):
+                item, through = node.args[0], "abs" if node.op == "call" else "square"
+            case (item, other) if item is other:
+                through = "square"
+            case _:
+                return in_place(self.left, self.left_axes)
+        view = in_place(replace(self.left, factors=(item,)), self.left_axes)
+        return replace(view, through=through) if view and length_of(self.columns) <= THIN else None
+
+    @cached_property
     def cost(self) -> float:
         left, right, product = (size_of(axes) for axes in (self.left_axes, self.right_axes, self.product_axes))
-        copied = left * (not in_place(self.left, self.left_axes)) + left * bool(self.left.guards)
+        copied = left * (not self.left_view) + left * bool(self.left.guards)
         copied += right * (not in_place(self.right, self.right_axes)) + length_of(self.outer_loops) * (not self.target)
         arithmetic = _MULTIPLICATION * left * length_of(self.columns) + _READ * (left + right + product)
         return arithmetic + _COPY * copied + _CALL * length_of(self.batch)
@@ -87,7 +103,7 @@ def matrices_at(array: Array, position: Node, axes: Sequence[Axis]) -> View | No
 def in_place(operand: Monomial, axes: Sequence[Axis]) -> View | None:
     """The operand, if it needs no copy."""
     match operand.factors, operand.guards:
-        case (item,), () if item.op == "item" and item.args and item.data.role != "table":
+        case (item,), () if item.op == "item" and item.kind is Kind.REAL and item.args and item.data.role != "table":
             return matrices_at(item.data, item.args[0], axes)
     return None
 

@@ -52,17 +52,21 @@ Matrix = Array | Transposed | Listed | Sparse
 
 @dataclass(frozen=True)
 class View:
-    """Entries of a flat array, as an array with several axes. The offset and the strides count entries."""
+    """Entries of a flat array, as an array with several axes. The offset and the strides count entries.
+
+    The left operand of a thin product may be read through a function, which saves a copy of it.
+    """
 
     array: Array
     offset: int
     shape: tuple[int, ...]
     strides: tuple[int, ...]
+    through: Literal["", "abs", "square"] = ""
 
     def along(self, *axes: int) -> View:
         """With only these axes, in this order."""
         shape, strides = (tuple(own[axis] for axis in axes) for own in (self.shape, self.strides))
-        return View(self.array, self.offset, shape, strides)
+        return replace(self, shape=shape, strides=strides)
 
     @property
     def transposed(self) -> View:

@@ -29,21 +29,39 @@ typedef struct {
     double lanes __attribute__((vector_size(32)));
 } newq_quad;
 
-/* *sum += a * b. A compiler that is left to fuse them one lane at a time spills the sums of a tile. */
-static inline __attribute__((always_inline)) void newq_add_quad(newq_quad *sum, double a, const newq_quad *b)
+typedef enum {
+    NEWQ_SAME,
+    NEWQ_ABS,
+    NEWQ_SQUARE
+} newq_through;
+
+/* A function of a number, in each lane. The number is spread first, which the load does for nothing. */
+static inline __attribute__((always_inline)) newq_quad newq_spread(double a, const newq_through through)
 {
-    const newq_quad each = {{a, a, a, a}};
+    typedef int64_t bits __attribute__((vector_size(32)));
+    newq_quad each = {{a, a, a, a}};
+    if (through == NEWQ_ABS)
+        each.lanes = (__typeof__(each.lanes))((bits)each.lanes & INT64_MAX);
+    if (through == NEWQ_SQUARE)
+        each.lanes *= each.lanes;
+    return each;
+}
+
+/* *sum += a * b. A compiler that is left to fuse them one lane at a time spills the sums of a tile. */
+static inline __attribute__((always_inline)) void newq_add_quad(newq_quad *sum, const newq_quad *a, const newq_quad *b)
+{
 #if defined(__x86_64__) && defined(__FMA__)
-    __asm__("vfmadd231pd %2, %1, %0" : "+x"(sum->lanes) : "x"(each.lanes), "x"(b->lanes));
+    __asm__("vfmadd231pd %2, %1, %0" : "+x"(sum->lanes) : "x"(a->lanes), "x"(b->lanes));
 #else
-    sum->lanes += each.lanes * b->lanes;
+    sum->lanes += a->lanes * b->lanes;
 #endif
 }
 
 /* The first `height` rows and `width` columns of c += scale a b, where b is packed in rows of so many quads. The sums
  * stay in registers. A tile that is not full takes its last row again. */
 static inline __attribute__((always_inline)) void newq_add_tile(newq_matrix c, double scale, newq_matrix a,
-        const newq_quad *b, int64_t height, int64_t depth, int64_t width, const int tall, const int quads)
+        const newq_quad *b, int64_t height, int64_t depth, int64_t width, const int tall, const int quads,
+        const newq_through through)
 {
     newq_quad sums[8][3];
     const double *rows[8];
@@ -55,10 +73,12 @@ static inline __attribute__((always_inline)) void newq_add_tile(newq_matrix c, d
     for (int64_t k = 0, at = 0; k < depth; k++, at += a.across, b += quads) {
         __builtin_prefetch(rows[0] + at + 16);
 #pragma GCC unroll 8
-        for (int i = 0; i < tall; i++)
+        for (int i = 0; i < tall; i++) {
+            const newq_quad entry = newq_spread(rows[i][at], through);
 #pragma GCC unroll 3
             for (int j = 0; j < quads; j++)
-                newq_add_quad(&sums[i][j], rows[i][at], b + j);
+                newq_add_quad(&sums[i][j], &entry, b + j);
+        }
     }
     double tile[8][12];
 #pragma GCC unroll 8
@@ -76,8 +96,9 @@ static inline __attribute__((always_inline)) void newq_add_tile(newq_matrix c, d
 /* c += scale a b, for a b with few columns. BLAS would spend most of its time on packing a, which this reads in place.
  * Read across its rows, a is taken in shallow slabs, whose cache lines last until the next tile. */
 static inline __attribute__((always_inline)) void newq_add_thin(newq_matrix c, double scale, newq_matrix a,
-        newq_matrix b, int64_t height, int64_t depth, int64_t width, const int tall, const int quads)
+        newq_matrix b, int64_t height, int64_t depth, int64_t width, const int quads, const newq_through through)
 {
+    const int tall = quads == 1 ? 8 : 12 / quads;
     enum { DEEP = 1024, SHALLOW = 64 };
     newq_quad panel[3 * DEEP];
     const int64_t slab = a.across == 1 ? DEEP : SHALLOW;
@@ -85,33 +106,24 @@ static inline __attribute__((always_inline)) void newq_add_thin(newq_matrix c, d
         for (int64_t left = 0; left < width; left += 4 * quads) {
             const int64_t deep = depth - first < slab ? depth - first : slab;
             const int64_t wide = width - left < 4 * quads ? width - left : 4 * quads;
+            memset(panel, 0, (size_t)(deep * quads) * sizeof *panel);
             for (int64_t k = 0; k < deep; k++)
-                for (int j = 0; j < 4 * quads; j++)
-                    panel[k * quads + j / 4].lanes[j % 4] = j < wide ? b.at[(first + k) * b.down + (left + j) * b.across] : 0;
+                for (int64_t j = 0; j < wide; j++)
+                    panel[k * quads + j / 4].lanes[j % 4] = b.at[(first + k) * b.down + (left + j) * b.across];
             for (int64_t i = 0; i < height; i += tall)
                 newq_add_tile(newq_view(c.at + i * c.down + left * c.across, c.down, c.across), scale,
                               newq_view(a.at + i * a.down + first * a.across, a.down, a.across), panel,
-                              height - i < tall ? height - i : tall, deep, wide, tall, quads);
+                              height - i < tall ? height - i : tall, deep, wide, tall, quads, through);
         }
 }
 
-static __attribute__((noinline)) void newq_add_by_4(newq_matrix c, double scale, newq_matrix a, newq_matrix b,
-        int64_t height, int64_t depth, int64_t width)
-{
-    newq_add_thin(c, scale, a, b, height, depth, width, 8, 1);
-}
-
-static __attribute__((noinline)) void newq_add_by_8(newq_matrix c, double scale, newq_matrix a, newq_matrix b,
-        int64_t height, int64_t depth, int64_t width)
-{
-    newq_add_thin(c, scale, a, b, height, depth, width, 6, 2);
-}
-
-static __attribute__((noinline)) void newq_add_by_12(newq_matrix c, double scale, newq_matrix a, newq_matrix b,
-        int64_t height, int64_t depth, int64_t width)
-{
-    newq_add_thin(c, scale, a, b, height, depth, width, 4, 3);
-}
+/* Defines that for one width of tile and one function of a. It is compiled once, however many kernels call it. */
+#define NEWQ_THIN(name, quads, through)                                                                   \
+    static __attribute__((noinline)) void name(newq_matrix c, double scale, newq_matrix a, newq_matrix b, \
+                                               int64_t height, int64_t depth, int64_t width)              \
+    {                                                                                                     \
+        newq_add_thin(c, scale, a, b, height, depth, width, quads, through);                              \
+    }
 
 /* Fortran's routines, whose matrices are stored by columns. */
 typedef struct {

@@ -35,7 +35,7 @@ def eagerly(with_blas=False):
         patch.setattr(contractions, "LEAST_PASSES", 1)
         patch.setattr(sharing, "_GAIN", math.inf)
         if with_blas:
-            for name, value in ("_LEAST_FOR_BLAS", 1), ("_THIN", 1), ("_SLAB", 3), ("_LONGEST_CALL", 1):
+            for name, value in ("_LEAST_FOR_BLAS", 1), ("THIN", 1), ("_SLAB", 3), ("_LONGEST_CALL", 1):
                 patch.setattr(blas, name, value)
             patch.setattr(dense_products, "LEAST_MULTIPLICATIONS", 1)
             patch.setattr(dense_products, "_NARROWEST", 1)
@@ -76,7 +76,7 @@ def products(draw):
     factors = [
         (
             [(c, *draw(spacing)) for c in draw(axes)],
-            draw(st.sampled_from([None, None, None, "abs", "sin"])),
+            draw(st.sampled_from([None, None, None, "abs", "square", "sin"])),
             is_variable,
         )
         for is_variable in [True, *draw(st.lists(st.booleans(), min_size=1, max_size=2))]
@@ -101,7 +101,7 @@ def posed(cases):
             base = sp.IndexedBase(f"A{len(start) + len(parameters)}", shape=numbers.shape)
             (start if is_variable and numbers.size < 400 else parameters)[base] = numbers
             entry, read = base[tuple(step * INDICES[c] + offset for c, step, offset in axes)], numbers[np.ix_(*places)]
-            body *= {None: entry, "abs": sp.Abs(entry), "sin": sp.sin(entry)}[function]
+            body *= {None: entry, "abs": sp.Abs(entry), "square": entry**2, "sin": sp.sin(entry)}[function]
             operands.append(getattr(np, function)(read) if function else read)
         limits = {c: (INDICES[c], first, first + count - 1) for c, (first, count) in ranges.items()}
         kept = [c for c in ranges if c not in summed]

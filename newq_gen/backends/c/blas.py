@@ -2,10 +2,12 @@
 
 import ctypes
 import math
+import re
 from collections.abc import Callable
 
 from ...graph.nodes import Array, Node
 from ...linalg.elimination import start_blas
+from ...loops.plans import THIN
 from ...loops.tree import Target, View
 from ...program.program import Program
 from ..compiler import exported, python_functions
@@ -17,7 +19,7 @@ _ROUTINES = "dgemm", "dgemv", "dsyrk"  # in the order of blas.c
 _CONNECT = "newq_connect_blas"
 # Multiplications. Fewer would take thousands of calls to repay the import of scipy.linalg.
 _LEAST_FOR_BLAS = 2**19
-_PANEL, _THIN = 12, 36  # columns: the most that blas.c takes at once, and the most at which that beats OpenBLAS
+_PANEL, _QUAD = 12, 4  # columns: the most that a thin product takes at once, and those in one register
 _LONGEST_CALL = 2**31  # multiplications between two looks for Ctrl-C
 _SLAB = 256  # rows; with fewer, BLAS spends much of its time on the target
 
@@ -28,19 +30,19 @@ def target_of(program: Program, is_library: bool) -> Target:
 
 def contraction_lines(work: Workspace, target: View, left: View, right: View, scale: Node) -> list[str]:
     (batch, height, width), depth = target.shape, left.shape[2]
-    is_large, thinnest = height * depth * width >= _LEAST_FOR_BLAS, min(height, width)
-    is_gemm = is_large and thinnest > _THIN and depth > 1
+    suits_blas = height * depth * width >= _LEAST_FOR_BLAS and depth > 1 and not left.through
+    is_gemm = suits_blas and min(height, width) > THIN
     if target.strides[1] != 1 if is_gemm else height < width:
         target, left, right, height, width = target.transposed, right.transposed, left.transposed, width, height
-    if is_gemm or (is_large and width == 1 and depth > 1):
+    if is_gemm or (suits_blas and width == 1):
         name = "gemm" if is_gemm else "gemv"
     else:
-        name = f"add_by_{4 * math.ceil(width / math.ceil(width / _PANEL) / 4)}"
+        name = f"thin_{math.ceil(width / math.ceil(width / _PANEL) / _QUAD)}_{left.through or 'same'}"
 
     def call(first: str, count: str) -> str:
         factors = _matrix(work, left, first, 2), _matrix(work, right, first, 1)
-        lengths = [height, count, width][: 2 if name == "gemv" else 3]
-        return work.printer.helper(name, _matrix(work, target), scale, *factors, *lengths)  # type: ignore[arg-type]
+        lengths = [str(height), count, str(width)][: 2 if name == "gemv" else 3]
+        return work.printer.helper(name, _matrix(work, target), scale, *factors, *lengths)
 
     slab = max(_LONGEST_CALL // (height * width), _SLAB)
     return _for_each_matrix(batch, _in_slabs(work, depth, slab, call, batch * height * width))
@@ -88,7 +90,11 @@ def _in_slabs(work: Workspace, depth: int, slab: int, call: Callable[[str, str],
 
 def blas_definitions(kernels: str) -> str:
     """The C that these kernels need in front of them."""
-    return "\n\n" + needed_definitions(template_text("c/blas.c"), kernels) if "newq_view(" in kernels else ""
+    if "newq_view(" not in kernels:
+        return ""
+    called = sorted(set(re.findall(r"\b(newq_thin_(\d)_(\w+))\(", kernels)))
+    thin = "".join(f"\nNEWQ_THIN({name}, {quads}, NEWQ_{through.upper()})" for name, quads, through in called)
+    return f"\n\n{needed_definitions(template_text('c/blas.c'), kernels + thin)}\n{thin}"
 
 
 def connect_blas(shared: ctypes.CDLL, source: str) -> None:

@@ -52,6 +52,7 @@ class KernelWriter:
             taken = [*map(printer.array_name, kernel.inputs), *[self._kept()] * bool(kernel.inputs)]
             body = ["", f"def {inner}({', '.join(['point', *taken])}):", *indent(_trimmed(body)), "", f"return {inner}"]
         setup = [line for names, lines in indices if names & printer.printed for line in lines] + setup + self._cuts
+        setup += [line for name, text in printer.constants.items() for line in assignment(name, text)]
         sizes = self._sizes()
         lines = [f'"""{comment_text(kernel.purpose)}"""', *printer.unpacking("parameter"), *sizes, *setup, *body]
         return "\n".join([f"def _{kernel.name}(parameters):", *indent(lines)])

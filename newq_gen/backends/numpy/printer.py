@@ -51,11 +51,12 @@ def has_axes(array: Array) -> bool:
 
 
 class NumpyPrinter(CodePrinter):
-    """``printed`` gathers the names of values as they are used."""
+    """``printed`` gathers the names of values as they are used, and ``constants`` the arrays to be worked out ahead."""
 
     def __init__(self, identifiers: Names) -> None:
         super().__init__(identifiers)
         self.printed: set[str] = set()
+        self.constants: dict[str, str] = {}
         self._shaped: dict[Array, None] = {}
 
     def __call__(self, node: Node, at_least: int = CHOICE) -> str:

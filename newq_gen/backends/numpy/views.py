@@ -1,6 +1,7 @@
 """Views of flat arrays in NumPy, and their products."""
 
 import math
+from dataclasses import replace
 
 from ...graph.nodes import Array, Node
 from ...graph.text import PRODUCT
@@ -13,12 +14,29 @@ _LONGEST_CALL = 2**31  # multiplications; a longer product is cut into slabs, be
 
 def view_text(printer: NumpyPrinter, view: View) -> str:
     """As a block of the array in another shape, if it is one."""
+    if view.through:
+        return _function_text(printer, view)
     moving = sorted((k for k, length in enumerate(view.shape) if length > 1), key=lambda k: -view.strides[k])
     order = [moving.pop(0) if length > 1 else k for k, length in enumerate(view.shape)]
     block = view.along(*order)
     if any(n > 1 and block.strides[k] != math.prod(block.shape[k + 1 :]) for k, n in enumerate(block.shape)):
         return f"strided({printer.array_name(view.array)}, {view.offset}, {view.shape}, {view.strides})"
-    text = _block_text(printer, view.array, view.offset, block.shape)
+    return _in_order(_block_text(printer, view.array, view.offset, block.shape), order)
+
+
+def _function_text(printer: NumpyPrinter, view: View) -> str:
+    """That of the data is worked out once, and in the order in which they lie."""
+    order = sorted(range(len(view.shape)), key=lambda k: -view.strides[k])
+    plain = replace(view.along(*order), through="")
+    text = f"np.{view.through}({view_text(printer, plain)})"
+    if view.array.role == "parameter":
+        name = printer.identifiers(view.along(*order), f"{view.array.name}_{view.through}")
+        printer.constants[name], text = text, name
+    return _in_order(text, order)
+
+
+def _in_order(text: str, order: list[int]) -> str:
+    """Undoes this ``order`` of the axes."""
     if order == sorted(order):
         return text
     return f"{text}.T" if len(order) == 2 else f"{text}.transpose{tuple(map(order.index, sorted(order)))}"
