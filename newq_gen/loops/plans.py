@@ -14,7 +14,7 @@ from .tree import View
 
 _MOST_LOOPS, _MOST_SETS = 6, 6  # of indices among a term's factors; the ways to try double with each
 LONGEST = 2**31 - 1  # BLAS counts in 32 bits
-THIN = 36  # columns; up to here, BLAS spends more on packing the left operand than it gains by that
+THIN = 24  # columns; up to here, BLAS spends more on packing the left operand than it gains by that
 _LEAST_SCALE = 1e-100  # and its inverse is the largest. BLAS reads nothing at a scale of 0, not even a NaN.
 # Costs, in passes of the plain loop.
 _MULTIPLICATION, _READ, _COPY, _CALL = 1 / 16, 1 / 4, 1.0, 100.0

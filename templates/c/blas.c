@@ -25,59 +25,51 @@ static void newq_mend_product(newq_matrix c, newq_matrix a, newq_matrix b, newq_
         }
 }
 
-typedef struct {
-    double lanes __attribute__((vector_size(32)));
-} newq_quad;
-
 typedef enum {
     NEWQ_SAME,
     NEWQ_ABS,
     NEWQ_SQUARE
 } newq_through;
 
-/* A function of a number, in each lane. The number is spread first, which the load does for nothing. */
-static inline __attribute__((always_inline)) newq_quad newq_spread(double a, const newq_through through)
-{
-    typedef int64_t bits __attribute__((vector_size(32)));
-    newq_quad each = {{a, a, a, a}};
-    if (through == NEWQ_ABS)
-        each.lanes = (__typeof__(each.lanes))((bits)each.lanes & INT64_MAX);
-    if (through == NEWQ_SQUARE)
-        each.lanes *= each.lanes;
-    return each;
-}
-
-/* *sum += a * b. A compiler that is left to fuse them one lane at a time spills the sums of a tile. */
-static inline __attribute__((always_inline)) void newq_add_quad(newq_quad *sum, const newq_quad *a, const newq_quad *b)
-{
-#if defined(__x86_64__) && defined(__FMA__)
-    __asm__("vfmadd231pd %2, %1, %0" : "+x"(sum->lanes) : "x"(a->lanes), "x"(b->lanes));
-#else
-    sum->lanes += a->lanes * b->lanes;
-#endif
-}
+/* Four numbers side by side. */
+#define NEWQ_QUAD(type) type __attribute__((vector_size(32)))
 
 /* The first `height` rows and `width` columns of c += scale a b, where b is packed in rows of so many quads. The sums
  * stay in registers. A tile that is not full takes its last row again. */
 static inline __attribute__((always_inline)) void newq_add_tile(newq_matrix c, double scale, newq_matrix a,
-        const newq_quad *b, int64_t height, int64_t depth, int64_t width, const int tall, const int quads,
+        const NEWQ_QUAD(double) *b, int64_t height, int64_t depth, int64_t width, const int tall, const int quads,
         const newq_through through)
 {
-    newq_quad sums[8][3];
+#ifdef __clang__
+#pragma clang fp contract(on)
+#endif
+    NEWQ_QUAD(double) sums[8][3];
     const double *rows[8];
 #pragma GCC unroll 8
     for (int i = 0; i < tall; i++) {
         rows[i] = a.at + (i < height ? i : height - 1) * a.down;
-        sums[i][0] = sums[i][1] = sums[i][2] = (newq_quad){{0}};
+        sums[i][0] = sums[i][1] = sums[i][2] = (NEWQ_QUAD(double)){0};
     }
     for (int64_t k = 0, at = 0; k < depth; k++, at += a.across, b += quads) {
+        NEWQ_QUAD(double) held[3];
+#pragma GCC unroll 3
+        for (int j = 0; j < quads; j++) {
+            held[j] = b[j];
+#ifdef __AVX__
+            __asm__("" : "+x"(held[j])); /* else GCC loads it again for each row */
+#endif
+        }
         __builtin_prefetch(rows[0] + at + 16);
 #pragma GCC unroll 8
         for (int i = 0; i < tall; i++) {
-            const newq_quad entry = newq_spread(rows[i][at], through);
+            NEWQ_QUAD(double) entry = {rows[i][at], rows[i][at], rows[i][at], rows[i][at]};
+            if (through == NEWQ_SQUARE)
+                entry *= entry;
+            if (through == NEWQ_ABS)
+                entry = (NEWQ_QUAD(double))((NEWQ_QUAD(int64_t))entry & INT64_MAX);
 #pragma GCC unroll 3
             for (int j = 0; j < quads; j++)
-                newq_add_quad(&sums[i][j], &entry, b + j);
+                sums[i][j] += entry * held[j];
         }
     }
     double tile[8][12];
@@ -85,7 +77,7 @@ static inline __attribute__((always_inline)) void newq_add_tile(newq_matrix c, d
     for (int i = 0; i < tall; i++)
 #pragma GCC unroll 3
         for (int j = 0; j < quads; j++) {
-            const newq_quad scaled = {scale * sums[i][j].lanes};
+            const NEWQ_QUAD(double) scaled = scale * sums[i][j];
             memcpy(&tile[i][4 * j], &scaled, sizeof scaled);
         }
     for (int64_t i = 0; i < height; i++)
@@ -98,9 +90,9 @@ static inline __attribute__((always_inline)) void newq_add_tile(newq_matrix c, d
 static inline __attribute__((always_inline)) void newq_add_thin(newq_matrix c, double scale, newq_matrix a,
         newq_matrix b, int64_t height, int64_t depth, int64_t width, const int quads, const newq_through through)
 {
-    const int tall = quads == 1 ? 8 : 12 / quads;
+    const int tall = quads == 1 ? 8 : 10 / quads; /* the sums and a row of b leave 3 of 16 registers free */
     enum { DEEP = 1024, SHALLOW = 64 };
-    newq_quad panel[3 * DEEP];
+    NEWQ_QUAD(double) panel[3 * DEEP];
     const int64_t slab = a.across == 1 ? DEEP : SHALLOW;
     for (int64_t first = 0; first < depth; first += slab)
         for (int64_t left = 0; left < width; left += 4 * quads) {
@@ -109,7 +101,7 @@ static inline __attribute__((always_inline)) void newq_add_thin(newq_matrix c, d
             memset(panel, 0, (size_t)(deep * quads) * sizeof *panel);
             for (int64_t k = 0; k < deep; k++)
                 for (int64_t j = 0; j < wide; j++)
-                    panel[k * quads + j / 4].lanes[j % 4] = b.at[(first + k) * b.down + (left + j) * b.across];
+                    panel[k * quads + j / 4][j % 4] = b.at[(first + k) * b.down + (left + j) * b.across];
             for (int64_t i = 0; i < height; i += tall)
                 newq_add_tile(newq_view(c.at + i * c.down + left * c.across, c.down, c.across), scale,
                               newq_view(a.at + i * a.down + first * a.across, a.down, a.across), panel,
@@ -117,10 +109,17 @@ static inline __attribute__((always_inline)) void newq_add_thin(newq_matrix c, d
         }
 }
 
-/* Defines that for one width of tile and one function of a. It is compiled once, however many kernels call it. */
+/* As in BLAS, products and sums are fused. GCC's copies for constant arguments would spill the sums of a tile. */
+#ifdef __clang__
+#define NEWQ_FUSED __attribute__((noinline))
+#else
+#define NEWQ_FUSED __attribute__((noinline, noclone, optimize("fp-contract=fast")))
+#endif
+
+/* Defines newq_add_thin for one width of tile and one function of a. It is compiled once for all kernels. */
 #define NEWQ_THIN(name, quads, through)                                                                   \
-    static __attribute__((noinline)) void name(newq_matrix c, double scale, newq_matrix a, newq_matrix b, \
-                                               int64_t height, int64_t depth, int64_t width)              \
+    static NEWQ_FUSED void name(newq_matrix c, double scale, newq_matrix a, newq_matrix b,                \
+                                int64_t height, int64_t depth, int64_t width)                             \
     {                                                                                                     \
         newq_add_thin(c, scale, a, b, height, depth, width, quads, through);                              \
     }
