@@ -67,7 +67,7 @@ class _Writer:
                 self._steps.append(step)
                 continue
             rest = step.doing(each for statement in statements for each in _left_of(*statement, frozenset(gone)))
-            self._steps += [_without_idle_loops(rest)] * bool(rest.body)
+            self._steps.append(_without_idle_loops(rest) if rest.body else Nest((), step.title))
             for plan, group in sorted((chosen[term] for term in gone), key=lambda way: way[1].plans.index(way[0])):
                 (self._add_to_sum if group.is_summed else self._multiply)(plan, group)
         return replace(self._kernel, steps=self._steps, arrays=self._arrays)
