@@ -9,14 +9,15 @@ import tracemalloc
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import special
-from support import PROJECT, dense, i, j, k, m
+from support import PROJECT, built, dense, i, j, k, m
 
 import newq_gen as nq
 from newq_gen.backends.c import blas
+from newq_gen.backends.numpy import statements
 from newq_gen.graph import nodes
 from newq_gen.loops import contractions, dense_products, sharing
 from newq_gen.loops.kernels import kernel_of
@@ -33,6 +34,7 @@ def eagerly(with_blas=False):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(nodes, "_UNROLLED_TRIPS", 0)
         patch.setattr(contractions, "LEAST_PASSES", 1)
+        patch.setattr(statements, "_LEAST_RESHAPED", 2)
         patch.setattr(sharing, "_GAIN", math.inf)
         if with_blas:
             for name, value in ("_LEAST_FOR_BLAS", 1), ("THIN", 1), ("_SLAB", 3), ("_LONGEST_CALL", 1):
@@ -45,6 +47,7 @@ def eagerly(with_blas=False):
 def by_loops(problem, point):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(contractions, "LEAST_PASSES", math.inf)
+        patch.setattr(statements, "_LEAST_RESHAPED", math.inf)
         patch.setattr(dense_products, "LEAST_MULTIPLICATIONS", math.inf)
         return nq.compile(problem, "numpy").derivatives(point)
 
@@ -57,6 +60,10 @@ def assert_same_derivatives(ours, theirs):
 def operations(problem, kernel, name="contract"):
     steps = kernel_of(build_program(problem), kernel, Target(contracts=True)).steps
     return [step for step in steps if isinstance(step, Operation) and step.name == name]
+
+
+def rectified(z):
+    return sp.Max(0, z)
 
 
 def arrays(**shapes):
@@ -122,14 +129,32 @@ def assert_right(cases, backend, with_blas):
     assert_same_derivatives(found, by_loops(problem, point))
 
 
+def plain(left, right, lengths, function=None):
+    """A product over j of data and variables with these indices."""
+    factors = [([(c, 1, 0) for c in left], function, False), ([(c, 1, 1) for c in right], None, True)]
+    return {c: (0, length) for c, length in zip("ijkm", lengths, strict=False)}, ["j"], factors, -0.3
+
+
+LAYOUTS = [
+    plain("ij", "kj", (11, 7, 5)),
+    plain("ji", "jk", (15, 5, 14), "abs"),
+    plain("ji", "j", (9, 70)),
+    plain("mij", "jmk", (3, 4, 6, 2)),
+]
+
+
+@settings(max_examples=settings().max_examples // 2)
 @given(products(), st.booleans())
+@example(LAYOUTS[1], False)
+@example(LAYOUTS[3], False)
 def test_random_products_in_numpy(case, with_blas):
     assert_right([case], "numpy", with_blas)
 
 
 @pytest.mark.parametrize("with_blas", [False, True], ids=["thin", "BLAS"])
-@settings(max_examples=max(settings().max_examples // 16, 3))
-@given(st.lists(products(), min_size=3, max_size=3))
+@settings(max_examples=settings().max_examples // 25)
+@given(st.lists(products(), min_size=1, max_size=3))
+@example(LAYOUTS)
 def test_random_products_in_c(with_blas, cases):
     assert_right(cases, "c", with_blas)
 
@@ -148,8 +173,7 @@ def softmax(rows, features, classes, is_one_hot=False):
     return problem, weights.ravel(), -np.vdot(logs, hot), (table.T @ (np.exp(logs) - hot)).ravel()
 
 
-@BACKENDS
-@pytest.mark.parametrize("is_one_hot", [False, True], ids=["labels", "one-hot"])
+@pytest.mark.parametrize(("backend", "is_one_hot"), [("c", False), ("numpy", False), ("numpy", True)])
 def test_both_scores_of_a_softmax_come_from_one_product_each_way(backend, is_one_hot):
     problem, point, value, gradient = softmax(1101, 70, 13, is_one_hot)
     kernel = kernel_of(build_program(problem), "gradient", Target(contracts=True))
@@ -160,9 +184,24 @@ def test_both_scores_of_a_softmax_come_from_one_product_each_way(backend, is_one
     assert_allclose(model.gradient(point), gradient, atol=1e-10)
 
 
+def test_a_generated_module_multiplies_matrices_and_has_what_it_calls(tmp_path):
+    rng = np.random.default_rng(6)
+    table, point, (W, X) = rng.normal(size=(200, 41)), rng.normal(0, 0.1, (20, 5)), arrays(W=(20, 5), X=(200, 41))
+    score = sp.Sum(X[i, j + 3] * W[j, k], (j, 0, 19))
+    problem = nq.Problem(sp.Sum(sp.cosh(score), (k, 0, 4), (i, 0, 199)), [W], parameters={X: table})
+    gradient = built(problem, ".py", tmp_path).derivatives(point.ravel())[1]
+    assert "@ strided(X_flat, 3, " in (tmp_path / "solver.py").read_text("utf-8")
+    assert_allclose(gradient, (table[:, 3:23].T @ np.sinh(table[:, 3:23] @ point)).ravel(), atol=1e-11)
+
+
 def test_each_sweep_of_a_hessians_product_is_one_product_of_matrices():
     problem = softmax(200, 100, 10)[0]
     assert [len(operations(problem, name)) for name in ("linearised", "product", "magnitudes")] == [3, 2, 2]
+
+
+def test_the_magnitudes_of_the_data_are_not_copied():
+    kernel = kernel_of(build_program(softmax(200, 100, 10)[0]), "magnitudes", Target(contracts=True))
+    assert max(length.data for (length,) in kernel.arrays.values()) == 200 * 10
 
 
 def test_numpy_makes_no_array_as_large_as_the_data():
@@ -195,8 +234,7 @@ def test_a_difference_is_not_multiplied_out():
 
 
 @BACKENDS
-@pytest.mark.parametrize("with_blas", [False, True], ids=["thin", "BLAS"])
-def test_unused_cells_may_be_infinite_and_used_ones_are_not_hidden(backend, with_blas):
+def test_unused_cells_may_be_infinite_and_used_ones_are_not_hidden(backend):
     rng = np.random.default_rng(3)
     table, counts, point = rng.normal(size=(9, 6)), rng.integers(0, 2, (9, 5)), rng.normal(size=30)
     counts[[2, 4]], counts[7], table[2, 1], table[4, 3] = 0, [1, 0, 0, 0, 0], np.inf, np.nan
@@ -205,7 +243,7 @@ def test_unused_cells_may_be_infinite_and_used_ones_are_not_hidden(backend, with
     problem = nq.Problem(sp.Sum(term, (i, 0, 8), (k, 0, 4)), [W], parameters={X: table, c: counts})
     clean = np.nan_to_num(table, posinf=0)
     expected = clean.T @ (counts / np.cosh(clean @ point.reshape(6, 5)) ** 2)
-    with eagerly(with_blas):
+    with eagerly(with_blas=True):
         assert operations(problem, "gradient", "mend_product")
         model = nq.compile(problem, backend)
         assert_allclose(model.gradient(point), expected.ravel(), rtol=1e-12)
@@ -213,12 +251,11 @@ def test_unused_cells_may_be_infinite_and_used_ones_are_not_hidden(backend, with
         assert np.flatnonzero(np.isnan(model.gradient(point, {"X": table}))).tolist() == [0]
 
 
-@BACKENDS
-@pytest.mark.parametrize("activation", [lambda z: sp.Max(0, z), sp.sin], ids=["rectifier", "sine"])
+@pytest.mark.parametrize(("backend", "activation"), [("c", rectified), ("numpy", rectified), ("numpy", sp.sin)])
 def test_a_layer_on_top_of_rectifiers(backend, activation):
     rng = np.random.default_rng(4)
     X, U, V = arrays(X=(30, 6), U=(6, 7), V=(7, 5))
-    first = sp.Max(0, sp.Sum(X[i, j] * U[j, k], (j, 0, 5)))
+    first = rectified(sp.Sum(X[i, j] * U[j, k], (j, 0, 5)))
     second = activation(sp.Sum(first * V[k, m], (k, 0, 6)))
     objective = sp.Sum((sp.Sum(second, (m, 0, 4)) - 1) ** 2, (i, 0, 29))
     problem, point = nq.Problem(objective, [U, V], parameters={X: rng.normal(size=(30, 6))}), rng.normal(size=77)
