@@ -1,5 +1,6 @@
 """``Model``: exact derivatives of a problem, and its solvers."""
 
+import copy
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from typing import Any, NoReturn
@@ -84,10 +85,13 @@ class Model:
         """Solve from ``start``, or from the problem's first start. ``constants`` are those of the method."""
         x = self._layout.start(start, self._engine.starts)
         options = Options(method, gtol, max_iterations, time_limit, callback, trace, seed, **constants)
-        if not self._default.products:
+        if not self._engine.is_large:
             return self._engine.bind(parameters).solve(x, options)
-        values = self._engine.settled(parameters)
-        return with_portable_hessian(self._engine.bind(values).solve(x, options), hessian_at, self, values)
+        values = copy.deepcopy(self._engine.settled(parameters))  # ``hess`` may be made after the caller's have changed
+        return self._with_hessian(self._engine.bind(values).solve(x, options), values)
+
+    def _with_hessian(self, result: Result, values: Values | None) -> Result:
+        return with_portable_hessian(result, hessian_at, self, values) if self._default.products else result
 
     @property
     def backend(self) -> str:

@@ -7,7 +7,7 @@ from ..result import Result
 from ..runtime.solving import Methods, complete
 from ..runtime.solving_sparse import complete_deferring
 from ..solver.host import Host
-from ..solver.least_squares.covariance import SparseCovariance
+from ..solver.least_squares.covariance import SparseCovariance, UnformedCovariance
 from ..solver.least_squares.fit import FitRun
 from ..solver.least_squares.sparse_host import SparseHost
 from ..solver.least_squares.sparse_runs import SparseFitRun
@@ -28,10 +28,9 @@ def solve_sparse_squares(objective: Objective, start: np.ndarray, options: Optio
         host = SparseHost(objective, options)
         result = complete_deferring(SparseFitRun(host, start), methods, SparseSquaresResult)
         (residuals, jacobian), terms = host.residuals(result.x), objective.loss_terms
-    hessian = result.hess if terms else None
-    result.defer_errors(
-        objective, SparseCovariance(residuals, jacobian.matrix, host.lower < host.upper, terms, hessian)
-    )
+    hessian = result.hess if terms and host.can_form else None
+    source = SparseCovariance if host.can_form else UnformedCovariance
+    result.defer_errors(objective, source(residuals, jacobian.matrix, host.lower < host.upper, terms, hessian))
     return result
 
 

@@ -22,7 +22,8 @@ LINEARISED, PRODUCT, MAGNITUDES = PRODUCT_KERNELS = "linearised", "product", "ma
 _TABLE_ROOM, _TABLE_ROOM_EACH = 2**22, 8
 
 # Curvature in so few sums has low rank. Iterations remove it in as many steps, unless its diagonal scales the rest.
-_FEW_CELLS = 16
+# It keeps a share that shows only where the rest is rounding.
+_FEW_CELLS, _LOW_RANK_SHARE = 16, 2.0**-26
 
 Change = Callable[[Node], Node]
 
@@ -63,7 +64,7 @@ class _Linearisation(NoHessian):
         self.kept = dict(storage.shapes)
 
     def kernel(self) -> Kernel:
-        """The diagonal lacks what joins two ways to one variable (Becker and LeCun, 1988), and terms of low rank."""
+        """The diagonal lacks what joins two ways to one variable (Becker and LeCun, 1988), and most of low rank."""
         sweeps, diagonal = _Sweeps(self, _square), Array("diagonal", (self.storage.variables,), "stage")
         steps = self.steps + sweeps.back(diagonal, sweeps.on_diagonal)
         purpose = "The objective, its gradient and an estimate of the Hessian's diagonal. It keeps what products read."
@@ -132,8 +133,7 @@ class _Sweeps:
     def on_diagonal(self, block: Block, weight: Node) -> Iterator[tuple[Read, Node]]:
         for first, second, value in curvatures_of(block):
             factor, gap = self.at.looked_up(weight * value, block), first.position - second.position
-            if first.source and first.source.cells <= _FEW_CELLS:
-                continue
+            factor *= _LOW_RANK_SHARE if first.source and first.source.cells <= _FEW_CELLS else 1
             if first is second:
                 yield first, factor
             elif first.source is second.source and lowest(gap, block.loops) <= 0 <= highest(gap, block.loops):

@@ -82,10 +82,10 @@ def test_a_loop_that_only_c_has_memory_for(one_gigabyte):
 
 
 def test_a_model_that_is_too_large_to_solve_can_still_be_evaluated(one_gigabyte):
-    u = sp.IndexedBase("u", shape=(6000,))
-    model = nq.compile(nq.Problem(sp.Sum(u[i], (i, 0, 5999)) ** 2, start={u: 1}), "numpy")
-    assert model.value(np.ones(6000)) == 6000**2
-    with pytest.raises(nq.ProblemError, match="6,000 variables takes at least 1.7 GB .* can have 1.0 GB"):
+    u = sp.IndexedBase("u", shape=(5_000_000,))
+    model = nq.compile(nq.Problem(sp.Sum(u[i], (i, 0, 4_999_999)) ** 2, start={u: 1}), "numpy")
+    assert model.value(np.ones(5_000_000)) == 5_000_000**2
+    with pytest.raises(nq.ProblemError, match="5,000,000 variables takes at least 1.3 GB .* can have 1.0 GB"):
         model.solve()
 
 

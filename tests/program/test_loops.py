@@ -233,8 +233,9 @@ def test_a_bad_index_array_is_refused_when_it_is_passed(backend, value, words):
 
 def test_a_huge_dense_hessian_is_refused_at_once():
     u = sp.IndexedBase("u", shape=(10**6,))
+    model = nq.compile(nq.Problem(Sum(u[i] ** 4, (i, 0, 10**6 - 1)) + sqrt(Sum(u[i] ** 2, (i, 0, 10**6 - 1))), [u]))
     with pytest.raises(nq.ProblemError, match=r"sqrt\(Sum\(u\[i\]\*\*2.*16,000"):
-        nq.compile(nq.Problem(Sum(u[i] ** 4, (i, 0, 10**6 - 1)) + sqrt(Sum(u[i] ** 2, (i, 0, 10**6 - 1))), [u]))
+        model.hessian(np.ones(10**6))
 
 
 OTHERS = Sum(Piecewise((1 / (v[i] - v[j]) ** 2, sp.Ne(i, j)), (0, True)), (j, *every))

@@ -82,6 +82,24 @@ def test_random_loops_agree_with_the_written_out_formula(problem):
         s.assert_matches_written_out(model, expr, [v, s.x], parameters, point)
 
 
+@settings(max_examples=settings().max_examples // 2)
+@given(problems())
+def test_products_of_random_loops_are_those_of_the_hessian(problem):
+    expr, v = problem
+    posed = nq.Problem(expr, [v, s.x], parameters={key: value for key, value in DATA.items() if expr.has(key)})
+    point, direction = np.random.default_rng(1).uniform(0.2, 1, (2, int(v.shape[0]) + 1))
+    value, gradient, hessian = nq.compile(posed, "numpy").derivatives(point)
+    direction[::2] *= -1
+    for backend in "numpy", "c":
+        with s.without_hessians():
+            model = nq.compile(posed, backend)
+        fun, slopes, _, magnitudes_times, _ = model._default.products(point)
+        bound = magnitudes_times(abs(direction))
+        np.testing.assert_allclose([fun, *slopes], [value, *gradient], rtol=1e-10, atol=1e-12)
+        assert (abs(model.hessian_vector(point, direction) - hessian @ direction) <= 1e-10 * bound + 1e-12).all()
+        assert (abs(hessian) @ abs(direction) <= (1 + 1e-10) * bound + 1e-12).all()
+
+
 @st.composite
 def families(draw):
     formulas = Formulas(draw, draw(st.sampled_from(LENGTHS)))

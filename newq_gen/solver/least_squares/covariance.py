@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 
+from ...errors import ProblemError
 from ...linalg.arrays import EPSILON, Mask, Rows, Square, Variables, norm
 from ...linalg.fronts import Fronts
 from ...linalg.orthogonal import RANK_MARGIN
@@ -129,6 +130,20 @@ class SparseCovariance:
 
     def _real(self, entries: np.ndarray) -> np.ndarray:
         return entries.imag / _COMPLEX_STEP if self._terms else entries
+
+
+class UnformedCovariance(SparseCovariance):
+    """Where J'J is too large to form, as it is if one residual reads very many variables."""
+
+    def degrees_of_freedom(self) -> int:
+        return int(self._residuals.size - self._free.sum())
+
+    @property
+    def _factors(self) -> NoReturn:  # type: ignore[override]
+        raise ProblemError(
+            f"the errors of these {self._free.size:,} variables need a matrix that is too large to form, "
+            "since some residual reads too many of them"
+        )
 
 
 def _inverse_diagonal(fronts: Fronts, matrix: "csr_array", pinned: Mask, least: float = 0.0) -> np.ndarray:

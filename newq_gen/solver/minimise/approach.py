@@ -6,10 +6,11 @@ from ...linalg.arrays import TINY, Mask, Variables, dot, norm, reciprocals
 from ..run import Point
 from .descent import CLEAR_FALL, RUNAWAY, Descent, has_outgrown_start
 
-# It ends once a step gains less than this share of the value, well before rounding could matter.
+# It ends once a step gains less than this share of the value, well before rounding could matter. A value that
+# is on its way to 0 counts as this share of the largest.
 _CLEAR_GAIN = 1e-10
 _MOST_STEPS = 64
-_ALIKE = 2.0
+_ONE_FACTOR = 2.0  # weights within this of each other's count as the same
 
 
 class Approach(Descent):
@@ -18,7 +19,7 @@ class Approach(Descent):
     It ends at the first sign of anything but plain progress, and the whole descent goes on from there.
     """
 
-    _factor = 0.0
+    _factor = _largest = 0.0
 
     def follow(self) -> Variables:
         """Leaves the run at the last point, and gives the last place that was clearly higher."""
@@ -54,7 +55,7 @@ class Approach(Descent):
             return self._factor * free / np.sqrt(diagonal)
         weights = self.weights(free, 0 * diagonal)
         factors = (weights * np.sqrt(diagonal))[free]
-        self._factor = factors.min() if factors.size and factors.max() < _ALIKE * factors.min() else 0.0
+        self._factor = factors.min() if factors.size and factors.max() < _ONE_FACTOR * factors.min() else 0.0
         return weights
 
     def _rounding(self, x: Variables) -> float:
@@ -62,7 +63,8 @@ class Approach(Descent):
 
     def _update(self, origin: Variables, before: float, rounding: float) -> None:
         self.reach, self.gradient = np.maximum(self.reach, abs(self.point.x)), self.point.jac
-        self.noise = _CLEAR_GAIN * abs(self.point.fun)
+        self._largest = max(self._largest, abs(self.point.fun))
+        self.noise = _CLEAR_GAIN * max(abs(self.point.fun), _CLEAR_GAIN * self._largest)
         self.anchor = origin if before - self.point.fun > CLEAR_FALL * self.noise else self.anchor
         self.is_spent = self.poles > 0 or has_outgrown_start(self.run, self.point.x, RUNAWAY)
 

@@ -33,7 +33,7 @@ _FOR_SIZE, _FOR_STEP = 0.5, 1e-8
 # A row of the Hessian may outweigh its diagonal so many times more than the rows do on average, and be scaled by it.
 _UNEVEN = 32.0
 # Newton's step must be so many times shorter than the distance that counts as near.
-_CLEAR = 10.0
+_WELL_WITHIN = 10.0
 
 
 class IteratingHost(Host, Allowance):
@@ -160,7 +160,7 @@ class _ShortOfMinimum(Curvature):
         gradient, leeway = np.where(weights > 0, weights * descent.gradient, 0.0), NEAR * np.maximum(descent.reach, 1.0)
         length, room = norm(gradient), norm(leeway * reciprocals(weights))
         # A family of minima is told at once: this far off its floor, it has eigenvalues of the gradient's size.
-        if self.unseen.any() or not (room > 0 and self.matrix.factor(-_CLEAR * length / room).exists()):
+        if self.unseen.any() or not (room > 0 and self.matrix.factor(-_WELL_WITHIN * length / room).exists()):
             return
         super().measure()
         if self.is_definite() and (length / self.least * abs(self.softest) <= leeway).all():
