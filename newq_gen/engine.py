@@ -137,6 +137,7 @@ class Engine:
                 bounds=self.bounds,
                 explain=functools.partial(self.numpy.explain, own),
                 times=blueprint.code.times,
+                has_room=self.footprint.to_factorise.is_met(),
                 has_sigma=blueprint.has_sigma,
                 loss=blueprint.loss,
                 loss_terms=blueprint.loss_terms,

@@ -34,7 +34,7 @@ class Allowance:
 
     accuracy: float  # of a solve, as the error's share of the solution
     has_run_out = False  # and the matrices are factorised from now on
-    is_in_doubt = False  # the latest question about eigenvalues was left open
+    is_in_doubt = False  # a question about eigenvalues has been left open
 
     def allows(self, count: int, matrix: "Iterated") -> bool:
         raise NotImplementedError
@@ -104,7 +104,6 @@ class Iterated(Symmetric):
 
     def is_definite(self, shift: float) -> bool:
         pivots = Pivots(self._probe, shift)
-        self.allowance.is_in_doubt = False
         while pivots.follow() and not self._vouches(pivots):
             if not self._probes_further():
                 return self.allowance.has_run_out and self.direct.factor(shift).exists()
@@ -113,24 +112,30 @@ class Iterated(Symmetric):
     @cached_property
     def lowest(self) -> Lowest | None:
         """None if the allowance runs out first, and the matrix can be factorised."""
-        probe, self.allowance.is_in_doubt = self._probe, False
-        if not probe.is_finite():
-            self.allowance.is_in_doubt = True
-            return Lowest(0.0, _NEGATIVE, probe)
-        scale = probe.scale or 1.0
-        plain, null, negative, margin = (Pivots(probe, share * scale) for share in (0, -_NULL, _NEGATIVE, _MARGIN))
-        while negative.follow():
+        probe, scale = self._probe, -1.0
+        while probe.is_finite():
+            if probe.scale > 2 * scale:  # a random vector shows little of a few large eigenvalues
+                scale, unit = probe.scale, probe.scale or 1.0
+                plain, null, negative, margin = (Pivots(probe, s * unit) for s in (0, -_NULL, _NEGATIVE, _MARGIN))
+            if not negative.follow():
+                return self._negative(probe)
             if not null.follow() and margin.follow() and self._vouches(margin):
                 return Lowest(0.0, _NEGATIVE, probe)
             if null.is_definite and plain.follow() and self._vouches(plain):
                 return Lowest(self.least_met(), 0.0, probe)
             if not self._probes_further():
-                return None if self.allowance.has_run_out else Lowest(0.0, _NEGATIVE, probe)
+                break
+        self.allowance.is_in_doubt |= not self.allowance.has_run_out
+        return None if self.allowance.has_run_out else Lowest(0.0, _NEGATIVE, probe)
+
+    def _negative(self, probe: Lanczos) -> Lowest:
         while True:
             (value,), vectors = probe.eigen(1)
             if probe.beside[-1] * abs(vectors[-1, 0]) < -_ROUGHLY * value or not self.goes_on(probe):
                 return Lowest(value, max(-2 * value, 2 * _NEGATIVE), probe)
             probe.extend()
+            if not probe.is_finite():
+                return Lowest(value, -2 * value, probe)
 
     def least_met(self) -> float:
         """The least eigenvalue that the questions so far have come upon."""
@@ -149,7 +154,7 @@ class Iterated(Symmetric):
             self._probe.extend()
             if self._probe.is_finite():
                 return True
-        self.allowance.is_in_doubt = not self.allowance.has_run_out
+        self.allowance.is_in_doubt |= not self.allowance.has_run_out
         return False
 
     @cached_property

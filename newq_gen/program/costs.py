@@ -2,17 +2,18 @@
 
 import math
 
-from ..linalg.fill import dense_factoring_time, iteration_time
+from ..linalg.fill import WORTH_ITERATING, dense_factoring_time, iteration_time
 from ..solver.objective import HessianTimes
 from .program import Block, Output, Read
 from .sparsity import contributions, stages_under_curvature
 
-ITERATED_FROM = 1000  # variables
+_ITERATED_FROM = 1000  # variables
 # For a multiplication: in a loop, in a product of large matrices and of thin ones, and into a sparse matrix.
 _IN_LOOP, _IN_BLAS, _IN_THIN_BLAS, _SCATTERED = 0.5, 0.03, 0.1, 2.0
-# Products are used if so many take no longer than forming the Hessian: for one of them, and in a solve. A dense
-# Hessian's factorisation is counted with it, and then it must be the third number.
-_FOR_ONE, _FOR_SPARSE, _FOR_DENSE = 4, 8, 150
+# A product alone is worth its own kernels if forming the Hessian takes as long as so many.
+_FOR_ONE = 4
+# A solve begins with products if forming a sparse Hessian takes as long as so many.
+_FOR_SPARSE = 8
 
 
 def plan_products(output: Output, size: int, may_choose: bool) -> None:
@@ -20,10 +21,11 @@ def plan_products(output: Output, size: int, may_choose: bool) -> None:
     product, forming = _product_time(output), math.inf if output.refusal else _forming_time(output, size)
     output.times, each = HessianTimes(product, forming, output.is_sparse), iteration_time(size, product)
     output.has_cheap_products = forming > _FOR_ONE * each
-    pays = (
-        forming > _FOR_SPARSE * each if output.is_sparse else forming + dense_factoring_time(size) > _FOR_DENSE * each
-    )
-    output.is_matrix_free = bool(output.refusal) or (may_choose and size > ITERATED_FROM and pays)
+    if output.is_sparse:
+        pays = forming > _FOR_SPARSE * each
+    else:
+        pays = forming + dense_factoring_time(size) > WORTH_ITERATING * each
+    output.is_matrix_free = bool(output.refusal) or (may_choose and size > _ITERATED_FROM and pays)
 
 
 def _product_time(output: Output) -> float:

@@ -29,8 +29,12 @@ class Need(NamedTuple):
     cause: str
     advice: str = ""
 
+    def is_met(self) -> bool:
+        return (needed := self.numbers * _NUMBER) <= _TRIFLE or needed <= _memory()
+
     def require(self) -> None:
-        if (needed := self.numbers * _NUMBER) > _TRIFLE and needed > (present := _memory()):
+        if not self.is_met():
+            needed, present = self.numbers * _NUMBER, _memory()
             raise ProblemError(
                 f"{self.cause} takes at least {needed / 1e9:,.1f} GB of memory, and this process can have "
                 f"{present / 1e9:,.1f} GB{self.advice}"
@@ -43,6 +47,7 @@ class Footprint(NamedTuple):
     in_c: Need
     in_numpy: Need
     to_solve: Need  # by the default method
+    to_factorise: Need  # a dense Hessian that a solve begins without
 
 
 def footprint_of(program: Program, problem: Specification) -> Footprint:
@@ -56,7 +61,8 @@ def footprint_of(program: Program, problem: Specification) -> Footprint:
     solving = _PER_SOLVED_SPARSE_VARIABLE * size if program.is_large else _PER_SOLVED_DENSE_ENTRY * size**2
     variables = Need(0 if program.vector else solving, f"solving for {size:,} variables")
     pool = Need(_PER_SOLVED_SAMPLE * samples, "pooling the batches", "; use a smaller batch")
-    return Footprint(max(kept, pattern), max(kept, pattern, *loops), max(variables, pool))
+    dense = Need(_PER_SOLVED_DENSE_ENTRY * size**2 * (main.is_matrix_free and not main.is_sparse), variables.cause)
+    return Footprint(max(kept, pattern), max(kept, pattern, *loops), max(variables, pool), dense)
 
 
 def _kept(stage: Stage) -> Need:

@@ -42,6 +42,7 @@ class Objective(Kernels):
     bounds: tuple[np.ndarray, np.ndarray] | None = None
     explain: Callable[[np.ndarray], str] | None = None  # says what is not finite at a point, as "log(x - 3) is nan"
     times: HessianTimes | None = None  # where there are ``products``
+    has_room: bool = True  # for a solve that forms the Hessian after all
     has_sigma: bool = False  # a fit's residuals are divided by absolute standard deviations
     loss: tuple[str, float] | None = None  # a robust one's name and scale
     # With a robust loss, runs of its terms: how many there are in each, and how many residuals one of them has.

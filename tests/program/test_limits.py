@@ -89,6 +89,12 @@ def test_a_model_that_is_too_large_to_solve_can_still_be_evaluated(one_gigabyte)
         model.solve()
 
 
+def test_a_solve_does_not_turn_to_factorisations_that_would_not_fit(one_gigabyte):
+    u = sp.IndexedBase("u", shape=(6000,))
+    model = nq.compile(nq.Problem(sp.Sum(u[i], (i, 0, 5999)) ** 2, start={u: 1}), "numpy")
+    assert model.solve().status == "flat" and not model._default.has_room
+
+
 def test_batches_that_cannot_be_pooled(one_gigabyte):
     problem = nq.Problem.expectation("(x - a)^2", {"a": stats.uniform()}, batch=12_000_000, start=0)
     with pytest.raises(nq.ProblemError, match="use a smaller batch"):

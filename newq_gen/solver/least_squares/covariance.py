@@ -139,7 +139,7 @@ class UnformedCovariance(SparseCovariance):
         return int(self._residuals.size - self._free.sum())
 
     @property
-    def _factors(self) -> NoReturn:  # type: ignore[override]
+    def _factors(self) -> NoReturn:
         raise ProblemError(
             f"the errors of these {self._free.size:,} variables need a matrix that is too large to form, "
             "since some residual reads too many of them"

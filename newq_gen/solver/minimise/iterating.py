@@ -7,7 +7,7 @@ import numpy as np
 
 from ...linalg.arrays import Variables, dot, norm, reciprocals
 from ...linalg.elimination import Elimination
-from ...linalg.fill import dense_factoring_time, iteration_time, sparse_factoring_time
+from ...linalg.fill import WORTH_ITERATING, dense_factoring_time, iteration_time, sparse_factoring_time
 from ...linalg.iterated import Allowance, Iterated, Products
 from ...linalg.patterns import plan_for
 from ...linalg.sparse import SparseSymmetric
@@ -24,8 +24,6 @@ from .descent import Descent
 from .safe import NEAR, MinimumRun
 from .truncated import Truncation
 
-# Iterations are tried if so many cost no more than a factorisation.
-_WORTH_TRYING = 150
 # Where no factorisation can take over: the most products for a step, and for anything else.
 _MOST_FOR_STEP, _MOST_PRODUCTS = 2000, 20_000
 # A verdict needs only the size of Newton's step. The paper's methods take the step itself.
@@ -46,6 +44,7 @@ class IteratingHost(Host, Allowance):
         self.accuracy, self._budget = _FOR_SIZE if is_default else _FOR_STEP, math.nan
         self._products = self._hessians = 0
         self.can_form = not objective.times or objective.times.forming < math.inf
+        self.can_form &= objective.has_room or not is_default
         self.has_run_out = self.can_form and not (is_default and self.prefers_iterations())
 
     def prefers_iterations(self) -> bool:
@@ -60,7 +59,7 @@ class IteratingHost(Host, Allowance):
         fun, gradient, matrix = super().derivatives(x)
         if math.isnan(self._budget) and not self.has_run_out:
             self._budget = self._budget_for(matrix, iteration_time(x.size, matrix.entries.size))
-            self.has_run_out = self._budget < _WORTH_TRYING
+            self.has_run_out = self._budget < WORTH_ITERATING
         if self.has_run_out or not np.isfinite(matrix.entries.data).all():
             return fun, gradient, matrix
         products = Products(matrix.__matmul__, matrix.magnitudes_times, matrix.diagonal(), lambda: matrix)
@@ -74,7 +73,7 @@ class IteratingHost(Host, Allowance):
         self._products += 1
         if math.isnan(self._budget) and (times := self.objective.times):
             each = iteration_time(matrix.x.size, times.product)
-            if times.is_sparse and self._products < _WORTH_TRYING * self._hessians:
+            if times.is_sparse and self._products < WORTH_ITERATING * self._hessians:
                 return True  # the pattern is not studied before that could pay
             formed = matrix.products.formed() if times.is_sparse else None
             self._budget = times.forming / each + self._budget_for(formed, each)
@@ -87,7 +86,7 @@ class IteratingHost(Host, Allowance):
             return dense_factoring_time(self.lower.size) / each
 
         def factoring_time(pattern: Hessian) -> float:
-            return sparse_factoring_time(pattern, _WORTH_TRYING * each / 2)
+            return sparse_factoring_time(pattern, WORTH_ITERATING * each / 2)
 
         return plan_for(self.objective.plans, matrix.entries, factoring_time) / each
 
@@ -140,6 +139,10 @@ class IteratingRun(Run):
         if not curvature.is_evident:
             return RUNNING
         return AT_BOUNDED_MINIMUM if curvature.held.any() else AT_MINIMUM
+
+    def step_to(self, x: Variables, fun: float, gradient: Variables) -> bool:
+        self.host.is_in_doubt = False
+        return super().step_to(x, fun, gradient)
 
     def finish(self, outcome: Outcome) -> None:
         if outcome.is_success() and self.host.is_in_doubt:

@@ -90,6 +90,12 @@ def test_a_direction_without_curvature_that_all_variables_share_is_followed(powe
     assert result.status == status
 
 
+def test_a_plane_of_minima_under_one_large_eigenvalue_is_flat():
+    v, c, total = arrays(200_000)
+    result = nq.minimize(nq.Problem((total(c[i] * v[i]) - 1) ** 2, start={v: 0}, parameters={c: np.tile(TARGETS, 10)}))
+    assert result.status == "flat" and result.x @ np.tile(TARGETS, 10) == pytest.approx(1, rel=1e-10)
+
+
 def test_a_quartic_bottom_under_a_stiff_coupling_is_flat():
     objective = total((v[i] - c[i]) ** 4) + total(v[i] - c[i]) ** 2
     assert nq.minimize(nq.Problem(objective, start={v: 0}, parameters={c: TARGETS})).status == "flat"
@@ -116,7 +122,10 @@ def test_small_traps_get_their_verdicts_from_products_alone(name):
     formula, start, *rest = (HAVE_A_MINIMUM | HAVE_NONE)[name]
     bounds = rest[-1] if rest and isinstance(rest[-1], dict) else None
     with s.without_hessians():
-        result = nq.minimize(nq.Problem(sp.sympify(formula), sp.symbols("x y z")[: len(start)], start=start, bounds=bounds), backend="numpy")
+        result = nq.minimize(
+            nq.Problem(sp.sympify(formula), sp.symbols("x y z")[: len(start)], start=start, bounds=bounds),
+            backend="numpy",
+        )
     assert result.success == (name in HAVE_A_MINIMUM), result.message
     assert not result.success or result.fun == pytest.approx(rest[0], rel=1e-6, abs=1e-9)
 
