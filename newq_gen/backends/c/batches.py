@@ -6,15 +6,17 @@ from typing import NamedTuple
 from ...graph.nodes import Node, walk
 from ...loops.tree import Kernel, array_of, nodes_of
 from ...program.program import OUTPUTS, Program
+from .elementary import BRANCH_FREE, OWN
 from .parts import LONG
 
 TILE = 16  # points
 _MOST_ENTRIES = 1024  # of a Jacobian; a tile of them lies on the stack
 # A point gives the same bits alone as in a batch, since both use these in place of libm's.
-OWN = {"exp": "newq_exp", "sin": "newq_sin", "cos": "newq_cos"}
+IN_POINTS = {name: OWN[name] for name in ("exp", "sin", "cos")}
 # Without the branch for a large argument. A tile of points that meets one is done again, point by point.
-IN_LANES = OWN | {"sin": "newq_quarter_sin({0}, 0, newq_misses)", "cos": "newq_quarter_sin({0}, 1, newq_misses)"}
-_BRANCH_FREE = *OWN, "sqrt", "abs", "max", "min", "sign", "real"
+IN_LANES = {name: f"newq_plain_{name}(newq_counted_angle({{0}}, newq_misses))" for name in ("sin", "cos")}
+IN_LANES["exp"] = "newq_plain_exp"
+_BRANCH_FREE = *IN_LANES, *BRANCH_FREE, "real"
 
 
 class Batch(NamedTuple):

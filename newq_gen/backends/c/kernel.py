@@ -69,7 +69,7 @@ class KernelWriter:
             fetched.append(f"const {self.number} {view if array.shape else f'{name} = point[{offset}]'};")
         reads_point = any(array.role in ("variable", "vector") and array.active for array in printer.arrays)
         unused = ["point"] * (takes_point and not reads_point) + ["context"] * (not reads_data)
-        unused += ["work"] * (takes_point and not (self.work.lengths or self.work.polls))
+        unused += ["work"] * (takes_point and not (self.work.lengths or self.work.polls or self.work.shares))
         head = [f"(void){name};" for name in unused]
         head += [f"const {printer.prefix}_data *data = (const {printer.prefix}_data *)context;"] * reads_data
         lines = head + fetched + sizes + lines

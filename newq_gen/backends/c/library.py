@@ -7,16 +7,14 @@ import numpy as np
 from ...loops.kernels import kernel_of
 from ...loops.products import LINEARISED, PRODUCT_KERNELS
 from ...loops.tree import Target, Transposed, array_of
-from ...program.program import OUTPUTS, RESIDUALS, Program
-from ..statements import program_nodes
+from ...program.program import OUTPUTS, Program
 from ..templates import render, template_text
-from .batches import IN_LANES, OWN, TILE, batch_of, runs_in_lanes
+from .batches import IN_LANES, IN_POINTS, TILE, batch_of, runs_in_lanes
 from .blas import blas_definitions
 from .source import CSource
 
 # Long straight-line code gains little from the optimiser, and costs it much. zig's -O0 would turn on its sanitizer.
 _FLAGS_BY_STATEMENTS = ((12_000, ("-O0", "-fno-sanitize=undefined")), (4_000, ("-O1",)), (1_000, ("-O2",)), (0, ()))
-_OWN_EXP_FROM = 1000  # rows
 _GRADIENT_FROM = 20  # variables; with fewer, the Hessian costs little more than the call
 
 
@@ -35,10 +33,8 @@ class CLibrary(NamedTuple):
 
 def library_of(program: Program, names: list[str]) -> CLibrary:
     formula, source = program.formula, CSource(program, is_watched=True)
-    if _gains_from_own_exp(program):
-        source.spellings["exp"] = "newq_exp"
     if in_lanes := formula.kind.is_function and runs_in_lanes(program, kernel_of(program, OUTPUTS, Target())):
-        source.spellings = OWN
+        source.spellings = IN_POINTS
     kernels = source.kernels(name for name in names if name != "gradient" or formula.size >= _GRADIENT_FROM)
     calls, batches = [], []  # a call is a name, a number of arguments, and whether it returns the value
     for kernel in source.written:
@@ -64,10 +60,12 @@ def library_of(program: Program, names: list[str]) -> CLibrary:
         modulus=template_text("c/modulus.c") if formula.is_complex else "",
         calls=calls,
         is_watched=source.polls,
+        shares=source.shares,
     )
     return CLibrary(
         text,
-        next(flags for least, flags in _FLAGS_BY_STATEMENTS if kernels.count(";") >= least),
+        next(flags for least, flags in _FLAGS_BY_STATEMENTS if kernels.count(";") >= least)
+        + ("-ftree-vectorize",) * source.is_tiled,
         [name for name, _, _ in calls],
         sparse,
         [(array.name, bool(array.shape)) for array in formula.parameters],
@@ -75,12 +73,3 @@ def library_of(program: Program, names: list[str]) -> CLibrary:
         [kernel.name for kernel in source.written if isinstance(kernel.results[-1], Transposed)],
         source.polls,
     )
-
-
-def _gains_from_own_exp(program: Program) -> bool:
-    """Whether it is all that keeps a long loop over rows from vectorising. One at a time, libm's is the quicker."""
-    blocks = program.outputs[RESIDUALS].blocks if RESIDUALS in program.outputs else []
-    if len(blocks) != 1 or blocks[0][1].passes < _OWN_EXP_FROM:
-        return False
-    calls = [node for node in program_nodes(program) if node.op == "call" or (node.op == "power" and node.data != -1)]
-    return all(node.is_call("exp", "sqrt", "abs") for node in calls)

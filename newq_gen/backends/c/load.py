@@ -17,6 +17,7 @@ from ..compiler import exported, load_library, python_functions
 from ..linking import lease
 from ..numpy.load import NumpyBackend
 from .blas import connect_blas
+from .cores import cores_address
 from .library import CLibrary
 
 # In the order of library.c.jinja.
@@ -192,7 +193,7 @@ def _load(library: CLibrary) -> tuple[dict[str, int], dict[str, Callable[..., fl
     holder = lease(shared)
     connect_blas(shared, library.source)
     # NumPy's ABI has an array's pointer to its numbers right after the head that every object has.
-    host = (ctypes.c_void_p * (len(python) + 1))(*python, object.__basicsize__)
+    host = (ctypes.c_void_p * (len(python) + 2))(*python, object.__basicsize__, cores_address())
     kernels, definitions = ((ctypes.c_void_p * len(library.kernels))() for _ in range(2))
     _ListKernels(exported(shared, "newq_kernels"))(host, kernels, definitions)
     functions = [new_builtin(definition, holder, None) for definition in definitions]

@@ -48,6 +48,7 @@ class Parts:
 
     def _body(self, part: list[Node]) -> Iterable[str]:
         printer, own = CPrinter(self.printer.identifiers.scope(), self.printer.prefix), set(part)
+        printer.spellings = self.printer.spellings
         arguments = {unsigned(arg) for node in part for arg in node.args} - own
         printer.names = {node: f"kept[{self.places[node]}]" for node in arguments if node in self.places}
         results = [node for node in part if node in self.places]

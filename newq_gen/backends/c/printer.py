@@ -56,6 +56,7 @@ class CPrinter(CodePrinter):
         self.prefix = prefix
         self.spellings: dict[str, str] = {}  # in place of the usual ones
         self.stride = 1  # between the numbers of the point, and of each result
+        self.is_branch_free = False  # both sides of a choice are computed, as a vector instruction needs
         self.has_complex_stages = False  # even those whose terms are real
         self.functions = [] if functions is None else functions  # definitions that must precede the kernel
 
@@ -98,6 +99,10 @@ class CPrinter(CodePrinter):
             return f"{function}({self(args[0])}, {float(node.data)!r})", ATOM
         if op == "call":
             return self.call((self.spellings.get(node.data) or spelling(node)).replace("newq", self.prefix), args)
+        if self.is_branch_free and op == "select" and node.kind is Kind.REAL:
+            return f"{self.prefix}_pick({', '.join(map(self, args))})", ATOM
+        if self.is_branch_free and op in ("and", "or"):
+            return f"{self(args[0], ATOM)} {'&' if op == 'and' else '|'} {self(args[1], ATOM)}", LOGIC
         if op == "select":
             return f"{self(args[0], LOGIC)} ? {self(args[1], LOGIC)} : {self(args[2])}", CHOICE
         if op == "not" and args[0].op == "==":

@@ -13,9 +13,13 @@ from ...program.program import Program
 from ..statements import program_names, program_nodes, tables_of
 from ..templates import needed_definitions, render, template_text
 from .blas import target_of
+from .elementary import OWN, elementary_definitions
 from .kernel import KernelWriter
 from .nest import NestWriter
+from .paces import paces_of
+from .pairs import with_direct_blocks
 from .printer import TYPES, CPrinter, MissingInC, spelling, wrapped
+from .tiles import TILE
 
 
 class Field(NamedTuple):
@@ -49,9 +53,11 @@ class CSource:
         self.names = program_names(program, prefix)
         self.parameters = [Field(self.names(array), array) for array in program.formula.parameters]
         self.tables = [Field(self.names(table, f"table{k}"), table) for k, table in enumerate(tables_of(nodes), 1)]
-        self.spellings: dict[str, str] = {}
+        self.paces = paces_of(program)
+        self.is_tiled = any(pace.is_tiled for pace in self.paces.values())
+        self.spellings = OWN if self.is_tiled else {}
         self.written: list[Kernel] = []
-        self.polls = False
+        self.polls = self.shares = False
         self._parts: list[str] = []
 
     def kernels(self, names: Iterable[str]) -> str:
@@ -61,7 +67,9 @@ class CSource:
         """
         formula, functions, sizes = self.program.formula, [], []
         for name in names:
-            kernel, writer = kernel_of(self.program, name, target_of(self.program, self.is_watched)), self._writer()
+            kernel = with_direct_blocks(kernel_of(self.program, name, target_of(self.program, self.is_watched)))
+            writer = self._writer()
+            writer.work.paces = self.paces
             # A complex function's kernels are wrapped in those of its squared modulus.
             returned = "void" if array_of(kernel.results[0]).shape else writer.number
             title = f"static {returned} {self.prefix}_{'function' if formula.is_complex else 'kernel'}_{name}"
@@ -69,7 +77,8 @@ class CSource:
             header = wrapped([f"{title}({', '.join(arguments)}, double *restrict work)"])
             functions.append("\n".join([f"/* {kernel.purpose} */", *header, "{", writer.body(kernel), "}"]))
             self.written.append(kernel)
-            self.polls |= writer.work.polls
+            self.polls |= writer.work.polls or writer.work.shares
+            self.shares |= writer.work.shares
             sizes.append(writer.work.size())
         largest, writer = sizes[0], self._writer()
         for other in sizes[1:]:
@@ -108,9 +117,11 @@ class CSource:
         return writer.completed([*(line for nest in nests for line in nest.lines()), "return 1;"])
 
     def helpers(self, source: str) -> str:
-        """The definitions in helpers.c that ``source`` needs."""
+        """The definitions written by hand that ``source`` needs."""
         number = TYPES[Kind.COMPLEX if self.program.formula.is_complex else Kind.REAL]
-        text = template_text("c/helpers.c").replace("NUMBER", number)
+        tiles = template_text("c/tiles.c").replace("TILE_LENGTH", str(TILE))
+        text = "\n".join([template_text("c/helpers.c"), elementary_definitions(self.is_watched), tiles])
+        text = text.replace("NUMBER", number)
         text = text.replace("INDEX", "int32_t" if self.is_watched else "int64_t")
         text = text.replace("NEWQ_", f"{self.prefix.upper()}_").replace("newq_", f"{self.prefix}_")
         return needed_definitions(text, source, self.prefix)

@@ -12,9 +12,11 @@ from ..statements import indent, longest_runs
 from .workspace import Workspace
 
 _POLL = "newq_poll(work)"  # in library.c.jinja
+START, STOP = "newq_start", "newq_stop"  # of a stretch
 COUNTER = "int64_t newq_passes = 0;"
 # A poll reads the clock, which costs under 1% of this many passes, even of the cheapest kind.
 _STRETCH = 2**14
+_SHORT_STRETCHES = 4  # to a usual one, where threads share them and should finish together
 _SLAB = 64  # rows; the products take them four at a time, so a multiple of 4 changes no bit
 
 
@@ -28,17 +30,19 @@ def long_loop(loops: Sequence[Loop]) -> tuple[Loop | None, int]:
     return None, within
 
 
-def in_stretches(work: Workspace, loop: Loop, within: int, body: list[str]) -> list[str]:
-    index, start, stop = work.printer(loop.index), work.printer(loop.start, SUM), work.printer(loop.stop, SUM)
-    step = _STRETCH // within
+def passes_in_stretch(within: int, is_shared: bool) -> int:
+    """Of the loop that is cut."""
+    return max(_STRETCH // (within * (_SHORT_STRETCHES if is_shared else 1)), 1)
+
+
+def in_stretches(work: Workspace, start: str, stop: str, step: int, within: int, body: list[str]) -> list[str]:
+    """Runs the ``body``, which goes from START to STOP, for each stretch."""
     stretch = [
-        f"const int64_t newq_stop = newq_index_min(newq_start + {step}, {stop});",
-        f"for (int64_t {index} = newq_start; {index} < newq_stop; {index}++) {{",
-        *indent(body),
-        "}",
-        _count(work, f"(newq_stop - newq_start) * {within}"),
+        f"const int64_t {STOP} = newq_index_min({START} + {step}, {stop});",
+        *body,
+        _count(work, f"({STOP} - {START}) * {within}"),
     ]
-    return [f"for (int64_t newq_start = {start}; newq_start < {stop}; newq_start += {step}) {{", *indent(stretch), "}"]
+    return [f"for (int64_t {START} = {start}; {START} < {stop}; {START} += {step}) {{", *indent(stretch), "}"]
 
 
 def in_slabs(work: Workspace, depth: Node, height: Node, product: Callable[[Node, Node | str], str]) -> list[str]:

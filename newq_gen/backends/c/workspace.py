@@ -2,14 +2,27 @@
 
 import math
 from collections.abc import Hashable
+from typing import NamedTuple
 
 from ...graph.formula import Formula
+from ...graph.integers import Loop
 from ...graph.nodes import Array, Kind, Node
 from ...graph.text import PRODUCT
 from ...loops.tree import Kernel, Listed
 from .printer import TYPES, CPrinter
 
 KEPT = "newq_kept"  # the memory of the arrays that one kernel keeps for others
+
+
+class Pace(NamedTuple):
+    """How a nest of loops is run."""
+
+    is_tiled: bool = False
+    has_long_runs: bool = False
+    is_shared: bool = False  # its sums are added up stretch by stretch, so threads can take some each
+
+
+Paces = dict[tuple[Loop, ...], Pace]
 
 
 class Workspace:
@@ -21,7 +34,8 @@ class Workspace:
     def __init__(self, formula: Formula, printer: CPrinter, is_watched: bool = False) -> None:
         self.printer, self.graph, self.is_watched = printer, formula.graph, is_watched
         self.number = Kind.COMPLEX if formula.is_complex else Kind.REAL
-        self.polls = self.reads_slots = self.searches_pattern = False
+        self.polls = self.shares = self.reads_slots = self.searches_pattern = False
+        self.paces: Paces = {}
         self.lengths: dict[Array, Node] = {}
         self._arrays: dict[Hashable, Array] = {}
         self._listed: dict[Listed, list[Array]] = {}
