@@ -147,3 +147,12 @@ static NEWQ_INLINE double newq_counted_angle(double x, int64_t *misses)
     *misses += fabs(x) > NEWQ_LARGEST_ANGLE;
     return x;
 }
+
+/* Fills a tile up to a multiple of 8 numbers, so that a loop over it needs no scalar remainder. */
+static inline int64_t newq_pad(double *tile, int64_t count)
+{
+    const int64_t padded = (count + 7) & ~7;
+    for (int64_t k = count; k < padded; k++)
+        tile[k] = 1;
+    return padded;
+}

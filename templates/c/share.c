@@ -64,8 +64,8 @@ __attribute__((cold)) static int64_t newq_run_round(newq_round round, double sec
 #endif
 
 /* Each stretch that this thread runs alone is timed, to tell whether the rest are worth sharing. */
-__attribute__((cold)) static void newq_share(newq_stretch *run, const void *frame, int64_t start, int64_t stop,
-                                             int64_t step, double *totals, int64_t count, const double *work)
+__attribute__((noinline)) static void newq_share(newq_stretch *run, const void *frame, int64_t start, int64_t stop,
+                                                 int64_t step, double *totals, int64_t count, const double *work)
 {
     double sums[count + 1];
     for (int64_t k = 0; k < count; k++) totals[k] = 0;

@@ -8,8 +8,10 @@ from ...loops.products import PRODUCT_KERNELS
 from ...loops.tree import Kernel, Nest, Sparse, array_of
 from ..names import comment_text
 from ..statements import indent
+from .bands import compressing, with_bands
 from .nest import NestWriter
 from .operations import operation_lines
+from .pairs import with_direct_blocks
 from .printer import TYPES, CPrinter, wrapped
 from .stretches import COUNTER
 from .workspace import KEPT, Workspace
@@ -36,7 +38,8 @@ class KernelWriter:
         return inputs + results + [f"double *restrict {KEPT}"] * (kernel.name in PRODUCT_KERNELS)
 
     def body(self, kernel: Kernel) -> str:
-        work, printer, lines = self.work, self.printer, list[str]()
+        work, printer, lines, ending = self.work, self.printer, list[str](), list[str]()
+        kernel, bands = with_bands(with_direct_blocks(kernel))
         work.hold(kernel)
         for step in kernel.steps:
             if isinstance(step, Nest):
@@ -47,14 +50,16 @@ class KernelWriter:
         setup = work.kept_declarations(kernel) + work.declarations() + [COUNTER] * work.polls
         for result in kernel.results:
             array = array_of(result)
-            if isinstance(result, Sparse):
+            if isinstance(result, Sparse) and bands:
+                lines += compressing(printer, bands, result, self._pattern_stem(result))
+            elif isinstance(result, Sparse):
                 setup += self._pattern(result)
             elif not array.shape:
                 setup.append(f"{self.number} {array.name} = 0;")
-                lines.append(f"return {array.name};")
+                ending.append(f"return {array.name};")
             elif array not in kernel.overwritten:
                 setup.append(printer.clear(printer.array_name(array), math.prod(array.shape[1:], start=array.shape[0])))
-        return self.completed(setup + lines, kernel.reads_point)
+        return self.completed(setup + lines + ending, kernel.reads_point)
 
     def completed(self, lines: list[str], takes_point: bool = False) -> str:
         """Puts in front of ``lines`` the variables, parameters and sizes that they use."""
@@ -83,10 +88,13 @@ class KernelWriter:
         writer = NestWriter(Workspace(self.formula, printer), Nest(size.data.loops), uses_tables=False)
         return [f"int64_t {printer(size)} = 1;", *writer.measure(printer(size), size.data)]
 
+    def _pattern_stem(self, matrix: Sparse) -> str:
+        self._reads_data |= self.work.is_watched
+        return f"data->newq_{matrix.output}" if self.work.is_watched else f"{self.printer.prefix}_{matrix.entries.name}"
+
     def _pattern(self, matrix: Sparse) -> list[str]:
         work, prefix, name = self.work, self.printer.prefix, matrix.entries.name
-        stem = f"data->newq_{matrix.output}" if work.is_watched else f"{prefix}_{name}"
-        self._reads_data |= work.is_watched
+        stem = self._pattern_stem(matrix)
         lines = [f"memset({name}, 0, (size_t){stem}_starts[{self.printer(matrix.height)}] * sizeof *{name});"]
         lines += [f"const int32_t *slot = {stem}_slots;"] * work.reads_slots
         return lines + [f"const {prefix}_sparse pattern = {{{name}, {stem}_starts, {stem}_columns}};"] * (

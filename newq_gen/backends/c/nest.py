@@ -22,7 +22,6 @@ from .workspace import Pace, Workspace
 Target = tuple[Array, Node | None]  # an array and a position in it, or a plain number
 
 _OWN_LOOPS = 4  # additions to one array that each get a vectorised loop; more are scattered together
-_OPERATIONS_PER_SCATTER = 1.5  # with less arithmetic than this, and no call, carrying it to the scatters costs more
 
 
 class NestWriter:
@@ -140,7 +139,7 @@ class NestWriter:
                 last.append(addition((array, position), amount))
         scatters = len(last) - 1 + len(others) - len(stores)
         limits = (START, STOP) if loop is self._cut else (printer(loop.start, SUM), printer(loop.stop, SUM))
-        if scatters and not tiles.has_calls and tiles.operations <= _OPERATIONS_PER_SCATTER * scatters:
+        if not tiles.repays(scatters):
             return self._around(tiles.fused_lines(*limits, main + later + last), is_tiled=True)
         return self._around(tiles.lines(*limits, main, later, last), is_tiled=True)
 

@@ -17,7 +17,6 @@ from .elementary import OWN, elementary_definitions
 from .kernel import KernelWriter
 from .nest import NestWriter
 from .paces import paces_of
-from .pairs import with_direct_blocks
 from .printer import TYPES, CPrinter, MissingInC, spelling, wrapped
 from .tiles import TILE
 
@@ -67,8 +66,7 @@ class CSource:
         """
         formula, functions, sizes = self.program.formula, [], []
         for name in names:
-            kernel = with_direct_blocks(kernel_of(self.program, name, target_of(self.program, self.is_watched)))
-            writer = self._writer()
+            kernel, writer = kernel_of(self.program, name, target_of(self.program, self.is_watched)), self._writer()
             writer.work.paces = self.paces
             # A complex function's kernels are wrapped in those of its squared modulus.
             returned = "void" if array_of(kernel.results[0]).shape else writer.number

@@ -14,7 +14,9 @@ from ..statements import indent, unsigned
 from .elementary import BRANCH_FREE, OWN, TOGETHER
 from .printer import TYPES, CPrinter
 
-TILE = 64  # passes
+TILE = 48  # passes; with a power of two, the arrays would fall on few sets of the cache
+_VECTOR_STRIDES = -1, 1, 2, 3, 4  # GCC gives up on a loop that reads an array in longer steps
+_OPERATIONS_PER_CARRIED = 1.5
 
 
 class Action(NamedTuple):
@@ -59,14 +61,11 @@ class Tiles:
         self._known: dict[Node, str] = {}
         self._arrays: dict[Node, str] = {}
 
-    @property
-    def has_calls(self) -> bool:
-        return bool(self._calls)
-
-    @property
-    def operations(self) -> int:
-        """Of plain arithmetic, in one pass."""
-        return sum(node.kind is Kind.REAL and node.op not in ("item", "neg") for node in self._rounds)
+    def repays(self, scatters: int) -> bool:
+        """Whether vector instructions save more than it costs to carry values from the gathers and to the scatters."""
+        operations = sum(len(node.args) - 1 or 1 for node in self._rounds if not _is_cheap(node) and node.args)
+        carried = scatters + sum(map(self._is_apart, self._rounds))
+        return bool(self._calls) or operations >= _OPERATIONS_PER_CARRIED * carried
 
     def lines(
         self, start: str, stop: str, main: Sequence[Action], later: Sequence[Action], last: Sequence[Action]
@@ -115,7 +114,7 @@ class Tiles:
         if node in self._tabled or node.kind is Kind.INT:
             return False
         if node.op == "item":
-            return node.data.is_integer or stride_of(node.args[0], self.index) is None
+            return node.data.is_integer or stride_of(node.args[0], self.index) not in _VECTOR_STRIDES
         if node in self._calls or any(arg.kind is Kind.INT for arg in node.args):
             return True
         return node.data != -1 if node.op == "power" else node.op == "call" and node.data not in BRANCH_FREE
