@@ -5,7 +5,7 @@ from ..templates import render
 _LARGE_ANGLE, _LARGE_EXPONENT = "fabs({}) > NEWQ_LARGEST_ANGLE", "fabs({}) > NEWQ_LARGEST_EXPONENT"
 # Each has a plain form in elementary.c. Under this condition, that does not serve and libm's is called.
 _MISSES = {
-    "exp": "{0} != {0}",
+    "exp": "",
     "expm1": "{} > NEWQ_LARGEST_EXPONENT",
     "log": "newq_is_abnormal({})",
     "log1p": "newq_is_abnormal(1 + {})",
@@ -13,7 +13,7 @@ _MISSES = {
     "cos": _LARGE_ANGLE,
     "sinh": _LARGE_EXPONENT,
     "cosh": _LARGE_EXPONENT,
-    "tanh": "{0} != {0}",
+    "tanh": "",
 }
 OWN = {name: f"newq_{name}" for name in _MISSES}
 TOGETHER = "sin", "cos"  # of one argument, they cost little more than either

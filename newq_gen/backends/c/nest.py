@@ -74,7 +74,7 @@ class NestWriter:
         self._tabled = tabled
         return lines
 
-    def _can_share(self, sums: dict[Target, Node], others: list[Statement], operands: list[Node]) -> bool:
+    def _can_share(self, sums: dict[Target, Node], others: Sequence[Statement], operands: list[Node]) -> bool:
         """Whether no two passes of the outermost loop write to one place, but for sums over the whole nest."""
         roots, positions = [*sums.values(), *operands], dict[Array, list[Node]]()
         for array, position in sums:
@@ -85,7 +85,7 @@ class NestWriter:
         is_stored = all(isinstance(statement, Store) for statement in others)
         return is_stored and all(are_apart(own, self.loops) for own in positions.values())
 
-    def _scheduled(self, sums: dict[Target, Node], others: list[Statement], operands: list[Node]) -> list[str]:
+    def _scheduled(self, sums: dict[Target, Node], others: Sequence[Statement], operands: list[Node]) -> list[str]:
         printer, nest, depth = self.printer, self.nest, len(self.loops)
         printer.names.update({memo.call: printer.entry(memo.table, memo.position) for memo in self._tabled})
         inner = [*sums.values(), *operands]
@@ -103,7 +103,7 @@ class NestWriter:
         body += [printer.increment(self._place(target, amount), amount) for target, amount in _in_address_order(sums)]
         return self._around(body)
 
-    def _tiled(self, sums: dict[Target, Node], others: list[Statement], tiles: Tiles) -> list[str]:
+    def _tiled(self, sums: dict[Target, Node], others: Sequence[Statement], tiles: Tiles) -> list[str]:
         printer, writer, loop = self.printer, Statements(self.work), self.loops[-1]
         self._values(tiles.invariants, [])
 
@@ -116,7 +116,7 @@ class NestWriter:
             place = self._place(target, amount, lane)
             return Action([amount], lambda: [printer.increment(place, amount)])
 
-        def action(statements: list[Statement]) -> Action:
+        def action(statements: Sequence[Statement]) -> Action:
             operands = [node for statement in statements for node in writer.operands(statement)]
             return Action(operands, functools.partial(writer.lines, statements))
 
@@ -125,7 +125,7 @@ class NestWriter:
             for statement in others
             if isinstance(statement, Store) and all(is_along(position_in(statement.array, p)) for p in statement.places)
         ]
-        main, later, last = [action(stores)], [], [action([each for each in others if each not in stores])]
+        main, later, last = [action(stores)], list[Action](), [action([each for each in others if each not in stores])]
         moving = Counter(array for array, position in sums if position and loop.index in position.free)
         written = set()
         for (array, position), amount in _in_address_order(sums):

@@ -1,8 +1,8 @@
 """The innermost loop of a long nest, a tile of passes at a time, as several short loops (loop fission).
 
-Plain arithmetic has loops of its own, which a compiler vectorises. Between them, elementary functions take a whole tile,
-and what cannot be vectorised runs pass by pass: gathers, calls into libm, and scatters. Arrays on the stack carry the
-values from one loop to the next.
+Plain arithmetic has loops of its own, which a compiler vectorises. Between them, elementary functions take a whole
+tile, and what cannot be vectorised runs pass by pass: gathers, calls into libm, and scatters. Arrays on the stack carry
+the values from one loop to the next.
 """
 
 from collections.abc import Callable, Iterable, Sequence
