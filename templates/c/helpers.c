@@ -178,14 +178,13 @@ static inline void newq_add_four_rows(NUMBER *restrict target, const NUMBER weig
 static void newq_add_product(NUMBER *c, const NUMBER *a, int64_t down, int64_t across, const NUMBER *b, int64_t height,
                              int64_t depth, int64_t width)
 {
-    int64_t k = 0;
-    for (; k + 4 <= depth; k += 4)
+    for (int64_t k = 0; k + 4 <= depth; k += 4)
         for (int64_t i = 0; i < height; i++) {
             const NUMBER *row = a + i * down + k * across;
             const NUMBER weights[4] = {row[0], row[across], row[2 * across], row[3 * across]};
             newq_add_four_rows(c + i * width, weights, b + k * width, width, width);
         }
-    for (; k < depth; k++)
+    for (int64_t k = depth / 4 * 4; k < depth; k++)
         for (int64_t i = 0; i < height; i++)
             newq_add_row(c + i * width, 1, a[i * down + k * across], b + k * width, width);
 }
@@ -194,8 +193,7 @@ static void newq_add_product(NUMBER *c, const NUMBER *a, int64_t down, int64_t a
  * diagonal are added as they are, those left of it twice, and those right of it not at all. */
 static void newq_add_squares(NUMBER *half, const NUMBER *weights, const NUMBER *rows, int64_t depth, int64_t size)
 {
-    int64_t k = 0;
-    for (; k + 4 <= depth; k += 4)
+    for (int64_t k = 0; k + 4 <= depth; k += 4)
         for (int64_t i = 0; i < size; i++) {
             const int64_t left = i / 4 * 4;
             NUMBER once[4], twice[4];
@@ -207,7 +205,7 @@ static void newq_add_squares(NUMBER *half, const NUMBER *weights, const NUMBER *
             newq_add_four_rows(half + i * size + left, once, rows + k * size + left, size,
                                left + 4 <= size ? 4 : size - left);
         }
-    for (; k < depth; k++)
+    for (int64_t k = depth / 4 * 4; k < depth; k++)
         for (int64_t i = 0; i < size; i++)
             newq_add_row(half + i * size, 1, weights[k] * rows[k * size + i], rows + k * size, size);
 }

@@ -60,7 +60,7 @@ def _offset(statement: Statement) -> int | None:
 
 def _into(bands: Bands, hessian: Sparse, nest: Nest) -> Nest:
     """What goes below the main diagonal is left out, since it goes above it too."""
-    banded = Nest(nest.loops, nest.title, nest.counter, nest.only_if, nest.is_revisited)
+    banded = nest.doing([])
     for statement in nest.body:
         if not (isinstance(statement, Enter) and statement.target is hessian):
             banded.do(statement)

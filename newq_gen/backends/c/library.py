@@ -65,7 +65,7 @@ def library_of(program: Program, names: list[str]) -> CLibrary:
     return CLibrary(
         text,
         next(flags for least, flags in _FLAGS_BY_STATEMENTS if kernels.count(";") >= least)
-        + ("-ftree-vectorize",) * source.is_tiled,
+        + ("-ftree-vectorize",) * source.paces.has_tiles,
         [name for name, _, _ in calls],
         sparse,
         [(array.name, bool(array.shape)) for array in formula.parameters],

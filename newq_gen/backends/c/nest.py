@@ -17,7 +17,7 @@ from .sharing import SUMS, are_apart, outlined, shared_out
 from .statements import Statements
 from .stretches import START, STOP, in_stretches, long_loop, passes_in_stretch
 from .tiles import Action, Tiles, stride_of
-from .workspace import Pace, Workspace
+from .workspace import Workspace
 
 Target = tuple[Array, Node | None]  # an array and a position in it, or a plain number
 
@@ -30,7 +30,7 @@ class NestWriter:
         self._uses_tables = uses_tables
         self._depths = {loop.index: k for k, loop in enumerate(nest.loops, 1)}
         self._depths |= {nest.counter: len(nest.loops)} if nest.counter else {}
-        self._pace = work.paces.get(nest.loops, Pace())
+        self._pace = work.pace_of(nest.loops)
         self._cut, self._within = long_loop(self.loops) if work.is_watched else (None, 1)
         # Sums for the whole nest are then added up stretch by stretch, whether or not threads can take those.
         self._is_by_stretch = self._pace.is_shared and self._cut is self.loops[0]
@@ -214,7 +214,8 @@ class NestWriter:
         limits = [limit for loop in loops for limit in loop[1:]]
         hoisted = {node for node in inner + limits if level(node) < depth}
         roots = inner + outer + limits
-        parts = {k: Parts(self.work, nodes, roots) for k, nodes in self._long_levels(roots).items()}
+        long = self._long_levels(roots) if self._totals is None else {}  # threads cannot share the parts' workspace
+        parts = {k: Parts(self.work, nodes, roots) for k, nodes in long.items()}
         inputs = [node for own in parts.values() for node in own.inputs]
 
         def is_apart(node: Node, user: Node | None) -> bool:

@@ -3,32 +3,51 @@
 That settles the order of a nest's sums. It goes by the loops alone, so that all kernels find the very same value.
 """
 
+import math
+
+from ...graph.integers import Loop
 from ...graph.nodes import walk
-from ...program.program import ROUNDING, Program
+from ...program.program import Block, Program
 from ..statements import longest_runs
 from .elementary import OWN
 from .parts import LONG, is_movable
-from .workspace import Pace, Paces
+from .workspace import Pace
 
 # Passes of the whole nest, at the default parameters. Our elementary functions take the compiler longer than a loop.
 _TILED_FROM, _WITH_FUNCTIONS_FROM = 500, 1000
+_SHARED_FROM = 2**14
 _SHORTEST_RUN = 8  # passes of the innermost loop
 _LONG_RUN = 256  # from here, clearing and adding up a sum's lanes costs little beside filling them
-_SHARED_FROM = 2**14  # passes
 
 
-def paces_of(program: Program) -> Paces:
-    """Without the nests that run pass by pass."""
-    paces, unpaid = Paces(), set()
-    for name, output in program.outputs.items() if not program.formula.is_complex else ():
-        for _, block in output.blocks:
-            if block.passes < _TILED_FROM:
-                continue
-            roots = [term for _, term in block.terms] + [read.slope for read in block.reads]
-            nodes = walk(roots + [value for *_, value in block.curvatures])
-            is_long = name != ROUNDING and sum(map(is_movable, nodes)) > LONG
-            if is_long or (block.passes < _WITH_FUNCTIONS_FROM and any(node.is_call(*OWN) for node in nodes)):
-                unpaid.add(block.loops)
-            run = min(longest_runs(block.loops)[-1], block.passes)
-            paces[block.loops] = Pace(run >= _SHORTEST_RUN, run >= _LONG_RUN, block.passes >= _SHARED_FROM)
-    return {loops: pace for loops, pace in paces.items() if loops not in unpaid}
+class Paces:
+    def __init__(self, program: Program) -> None:
+        # Only outputs with derivatives have their passes counted. A rounding bound repeats their loops.
+        blocks = [block for output in program.outputs.values() if output.order for _, block in output.blocks]
+        self._paces = {block.loops: _pace(block.loops, block.passes) for block in blocks}
+        for block in blocks:
+            if any(self._paces[block.loops]) and (program.formula.is_complex or not _repays(block)):
+                self._paces[block.loops] = Pace()
+        self.has_tiles = any(pace.is_tiled for pace in self._paces.values())
+
+    def of(self, loops: tuple[Loop, ...]) -> Pace:
+        """Other loops, as those that fill a table, go by their length."""
+        if loops not in self._paces and self.has_tiles and all(loop.is_fixed for loop in loops):
+            return _pace(loops, math.prod(longest_runs(loops)))
+        return self._paces.get(loops, Pace())
+
+
+def _pace(loops: tuple[Loop, ...], passes: float) -> Pace:
+    if passes < _TILED_FROM:
+        return Pace()
+    run = min(longest_runs(loops)[-1], passes)
+    return Pace(run >= _SHORTEST_RUN, run >= _LONG_RUN, passes >= _SHARED_FROM)
+
+
+def _repays(block: Block) -> bool:
+    """A body that has to be cut into parts runs pass by pass."""
+    terms, slopes = [term for _, term in block.terms], [read.slope for read in block.reads]
+    nodes = walk(terms + slopes + [value for *_, value in block.curvatures])
+    if sum(map(is_movable, nodes)) > LONG:
+        return False
+    return block.passes >= _WITH_FUNCTIONS_FROM or not any(node.is_call(*OWN) for node in nodes)

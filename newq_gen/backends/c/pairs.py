@@ -36,7 +36,7 @@ def with_direct_blocks(kernel: Kernel) -> Kernel:
 
 def _rewritten(kernel: Kernel, hessian: Array, nest: Nest, blocks: list[Place], width: int) -> Kernel:
     graph, size = hessian.shape[0].graph, hessian.shape[0].data
-    direct = Nest(nest.loops, nest.title, nest.counter, is_revisited=nest.is_revisited)
+    direct = nest.doing([])
     for statement in nest.body:
         if isinstance(statement, Add) and statement.array is hessian and statement.place in blocks:
             statement = Store(hessian, (statement.place, statement.place[::-1]), statement.amount)

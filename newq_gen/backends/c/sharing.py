@@ -60,4 +60,5 @@ def shared_out(work: Workspace, function: str, frame: str, loop: Loop, step: int
 
 
 def _type_of(array: Array, is_written: bool) -> str:
-    return "const " * (not is_written) + ("int64_t " if array.is_integer else "double ") + "*" * bool(array.shape)
+    is_pointer = bool(array.shape) or array.role == "stage"
+    return "const " * (not is_written) + ("int64_t " if array.is_integer else "double ") + "*" * is_pointer

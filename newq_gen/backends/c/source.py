@@ -16,7 +16,7 @@ from .blas import target_of
 from .elementary import OWN, elementary_definitions
 from .kernel import KernelWriter
 from .nest import NestWriter
-from .paces import paces_of
+from .paces import Paces
 from .printer import TYPES, CPrinter, MissingInC, spelling, wrapped
 from .tiles import TILE
 
@@ -52,9 +52,8 @@ class CSource:
         self.names = program_names(program, prefix)
         self.parameters = [Field(self.names(array), array) for array in program.formula.parameters]
         self.tables = [Field(self.names(table, f"table{k}"), table) for k, table in enumerate(tables_of(nodes), 1)]
-        self.paces = paces_of(program)
-        self.is_tiled = any(pace.is_tiled for pace in self.paces.values())
-        self.spellings = OWN if self.is_tiled else {}
+        self.paces = Paces(program)
+        self.spellings = OWN if self.paces.has_tiles else {}
         self.written: list[Kernel] = []
         self.polls = self.shares = False
         self._parts: list[str] = []
@@ -67,7 +66,7 @@ class CSource:
         formula, functions, sizes = self.program.formula, [], []
         for name in names:
             kernel, writer = kernel_of(self.program, name, target_of(self.program, self.is_watched)), self._writer()
-            writer.work.paces = self.paces
+            writer.work.pace_of = self.paces.of
             # A complex function's kernels are wrapped in those of its squared modulus.
             returned = "void" if array_of(kernel.results[0]).shape else writer.number
             title = f"static {returned} {self.prefix}_{'function' if formula.is_complex else 'kernel'}_{name}"
@@ -86,6 +85,7 @@ class CSource:
             prefix=self.prefix,
             functions=self._parts + functions,
             is_complex=formula.is_complex,
+            is_optimised=self._asks_for_vectors,
             names=[kernel.name for kernel in self.written],
             work_size=writer.completed([f"return (size_t)({writer.printer(largest)});"]),
         )
@@ -122,7 +122,13 @@ class CSource:
         text = text.replace("NUMBER", number)
         text = text.replace("INDEX", "int32_t" if self.is_watched else "int64_t")
         text = text.replace("NEWQ_", f"{self.prefix.upper()}_").replace("newq_", f"{self.prefix}_")
-        return needed_definitions(text, source, self.prefix)
+        needed = needed_definitions(text, source, self.prefix)
+        return f"{template_text('c/vectorise.h')}\n{needed}" if self._asks_for_vectors else needed
+
+    @property
+    def _asks_for_vectors(self) -> bool:
+        """In the source, where the compiler's flags are not ours."""
+        return self.paces.has_tiles and not self.is_watched
 
     def _writer(self) -> KernelWriter:
         printer = CPrinter(self.names.scope(), self.prefix, self._parts)

@@ -1,7 +1,7 @@
 """What one kernel in C needs beside its statements: arrays from the caller's workspace, and the structs on them."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 from ...graph.formula import Formula
@@ -22,9 +22,6 @@ class Pace(NamedTuple):
     is_shared: bool = False  # its sums are added up stretch by stretch, so threads can take some each
 
 
-Paces = dict[tuple[Loop, ...], Pace]
-
-
 class Workspace:
     """All arrays start as zeros. The flags tell what the statements so far have come to need.
 
@@ -35,7 +32,7 @@ class Workspace:
         self.printer, self.graph, self.is_watched = printer, formula.graph, is_watched
         self.number = Kind.COMPLEX if formula.is_complex else Kind.REAL
         self.polls = self.shares = self.reads_slots = self.searches_pattern = False
-        self.paces: Paces = {}
+        self.pace_of: Callable[[tuple[Loop, ...]], Pace] = lambda _: Pace()
         self.lengths: dict[Array, Node] = {}
         self._arrays: dict[Hashable, Array] = {}
         self._listed: dict[Listed, list[Array]] = {}
