@@ -153,6 +153,12 @@ PAIRS = {
     "not neighbours": (sp.Sum(1 / SQUARE, (j, i + 2, ATOMS - 1), (i, 0, ATOMS - 3)), True, True),
     "not the last": (sp.Sum(1 / SQUARE, (j, i + 1, ATOMS - 1), (i, 0, ATOMS - 3)), True, True),
     "in a plane": (sp.Sum(sp.cos(p[i, 0] * p[j, 1]), (j, i + 1, ATOMS - 1), (i, 0, ATOMS - 2)), True, True),
+    "with a matrix": (
+        sp.Sum(1 / SQUARE, (j, i + 1, ATOMS - 1), (i, 0, ATOMS - 2))
+        + sp.Sum(sp.cos(i * j + k) * p[i, 0] * p[j, 1], (k, 0, 59), (j, 17, ATOMS - 1), (i, 0, 16)),
+        False,
+        True,
+    ),
     "with a bond": (
         sp.Sum(1 / SQUARE, (j, i + 1, ATOMS - 1), (i, 0, ATOMS - 2)) + p[0, 0] * p[5, 1],
         False,

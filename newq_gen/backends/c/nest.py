@@ -34,6 +34,10 @@ class NestWriter:
         self._cut, self._within = long_loop(self.loops) if work.is_watched else (None, 1)
         # Sums for the whole nest are then added up stretch by stretch, whether or not threads can take those.
         self._is_by_stretch = self._pace.is_shared and self._cut is self.loops[0]
+        self._tabled: list[Memo] = []
+        self._named: list[list[str]] = [[] for _ in range(len(self.loops) + 1)]  # the values of each level
+        self._limits: dict[Loop, tuple[str, str]] = {}
+        self._condition = ""
         # For each level, what stands before and after the loop inside it. The last is for a stretch.
         self._heads: list[list[str]] = [[] for _ in range(len(self.loops) + 2)]
         self._tails: list[list[str]] = [[] for _ in range(len(self.loops) + 2)]
@@ -66,12 +70,11 @@ class NestWriter:
 
     def _begin(self, roots: list[Node]) -> list[str]:
         """Fills the tables that the nest reads."""
-        printer = self.printer
-        tabled = list(memos(self.work, self.loops, roots, self.nest.is_revisited)) if self._uses_tables else []
-        lines = self._fill([memo for memo in tabled if memo.is_new])
-        printer.forget()
-        printer.name_indices(self.loops)
-        self._tabled = tabled
+        if self._uses_tables:
+            self._tabled = list(memos(self.work, self.loops, roots, self.nest.is_revisited))
+        lines = self._fill([memo for memo in self._tabled if memo.is_new])
+        self.printer.forget()
+        self.printer.name_indices(self.loops)
         return lines
 
     def _can_share(self, sums: dict[Target, Node], others: Sequence[Statement], operands: list[Node]) -> bool:
@@ -86,6 +89,7 @@ class NestWriter:
         return is_stored and all(are_apart(own, self.loops) for own in positions.values())
 
     def _scheduled(self, sums: dict[Target, Node], others: Sequence[Statement], operands: list[Node]) -> list[str]:
+        """The loops with their statements. A nest that counts its passes, or skips some, has no tiles."""
         printer, nest, depth = self.printer, self.nest, len(self.loops)
         printer.names.update({memo.call: printer.entry(memo.table, memo.position) for memo in self._tabled})
         inner = [*sums.values(), *operands]
@@ -104,6 +108,7 @@ class NestWriter:
         return self._around(body)
 
     def _tiled(self, sums: dict[Target, Node], others: Sequence[Statement], tiles: Tiles) -> list[str]:
+        """Sums in lanes and writes along an array join the vectorised arithmetic. The rest are scattered after it."""
         printer, writer, loop = self.printer, Statements(self.work), self.loops[-1]
         self._values(tiles.invariants, [])
 
@@ -127,7 +132,7 @@ class NestWriter:
         ]
         main, later, last = [action(stores)], list[Action](), [action([each for each in others if each not in stores])]
         moving = Counter(array for array, position in sums if position and loop.index in position.free)
-        written = set()
+        written = set[Array]()
         for (array, position), amount in _in_address_order(sums):
             level = self._level(position) if position else 0
             if level == 0 or (level < len(self.loops) and self._pace.has_long_runs):
@@ -138,10 +143,9 @@ class NestWriter:
             else:
                 last.append(addition((array, position), amount))
         scatters = len(last) - 1 + len(others) - len(stores)
-        limits = (START, STOP) if loop is self._cut else (printer(loop.start, SUM), printer(loop.stop, SUM))
         if not tiles.repays(scatters):
-            return self._around(tiles.fused_lines(*limits, main + later + last), is_tiled=True)
-        return self._around(tiles.lines(*limits, main, later, last), is_tiled=True)
+            return self._around(tiles.fused_lines(*self._span(loop), main + later + last), is_tiled=True)
+        return self._around(tiles.lines(*self._span(loop), main, later, last), is_tiled=True)
 
     def _entry(self, target: Target) -> str:
         array, position = target
@@ -186,13 +190,16 @@ class NestWriter:
                 break
             loop = self.loops[k - 1]
             if not (is_tiled and k == depth):
-                index, (start, stop) = printer(loop.index), (START, STOP) if loop is self._cut else self._limits[k - 1]
+                index, (start, stop) = printer(loop.index), self._span(loop)
                 body = [f"for (int64_t {index} = {start}; {index} < {stop}; {index}++) {{", *indent(body), "}"]
             if loop is self._cut and self._totals is None:
                 step = passes_in_stretch(self._within, self._is_by_stretch)
                 stretch = self._heads[-1] + body + self._tails[-1]
-                body = in_stretches(self.work, *self._limits[k - 1], step, self._within, stretch)
+                body = in_stretches(self.work, *self._limits[loop], step, self._within, stretch)
         return body
+
+    def _span(self, loop: Loop) -> tuple[str, str]:
+        return (START, STOP) if loop is self._cut else self._limits[loop]
 
     def _fill(self, tables: list[Memo]) -> list[str]:
         nests: dict[Loop, Nest] = {}
@@ -223,15 +230,12 @@ class NestWriter:
                 return False  # simple index arithmetic reads better in place, and compilers hoist it
             return level(node) < level(user) if user else node in hoisted and node.kind is not Kind.INT
 
-        self._named: list[list[str]] = [[] for _ in range(depth + 1)]
         for node, name, text in printer.assignments(roots + inputs, is_apart if depth else None):
             self._named[level(node)].append(f"const {TYPES[node.kind]} {name} = {text};")
         for k, own in parts.items():
             self._named[k] += own.calls()
-        self._limits = {
-            self._depths[loop.index] - 1: (printer(loop.start, SUM), printer(loop.stop, SUM)) for loop in loops
-        }
-        self._condition = self.nest.only_if and printer(self.nest.only_if)
+        self._limits = {loop: (printer(loop.start, SUM), printer(loop.stop, SUM)) for loop in loops}
+        self._condition = printer(self.nest.only_if) if self.nest.only_if else ""
 
     def _long_levels(self, roots: list[Node]) -> dict[int, list[Node]]:
         """The arithmetic of the levels at which it is long enough to be moved into functions."""

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from ...graph.integers import Loop, highest, lowest
 from ...graph.nodes import Array, Node
+from ...loops.accesses import access_of
 from ...loops.tree import Add, Kernel, Nest, Operation, Place, Store
 from .tiles import stride_of
 
@@ -22,6 +23,9 @@ def with_direct_blocks(kernel: Kernel) -> Kernel:
         case _:
             return kernel
     places = {nest: [add.place for add in _additions(nest, hessian)] for nest in kernel.nests}
+    is_contracted = any(isinstance(step, Operation) and hessian in access_of(step).changed for step in steps)
+    if is_contracted or any(len(place) != 2 for own in places.values() for place in own):
+        return kernel
     for nest in (nest for nest in places if len(nest.loops) == 2 and places[nest] and not nest.only_if):
         strides = (stride_of(row, loop.index) for row, _ in places[nest] for loop in nest.loops)
         width = next(filter(None, strides), 0)

@@ -16,7 +16,7 @@ from .printer import TYPES, CPrinter
 
 TILE = 48  # passes; with a power of two, the arrays would fall on few sets of the cache
 _VECTOR_STRIDES = -1, 1, 2, 3, 4  # GCC gives up on a loop that reads an array in longer steps
-_OPERATIONS_PER_CARRIED = 1.5
+_OPERATIONS_PER_CARRIED = 1.5  # a store and a load cost about as much as vectors save on so many
 
 
 class Action(NamedTuple):
@@ -56,7 +56,7 @@ class Tiles:
         self._tabled = {node for node in printer.names if self.index in node.free}
         self._calls: dict[Node, _Call] = {}
         self._rounds: dict[Node, int] = {}  # of each node in the loop: how many others that are apart it waits for
-        self.invariants: list[Node] = []
+        self.invariants: list[Node] = []  # what the loop reads of the values outside it
         self._plan(roots)
         self._known: dict[Node, str] = {}
         self._arrays: dict[Node, str] = {}
@@ -208,7 +208,6 @@ def _call_of(node: Node) -> _Call | None:
     if node.op == "select" and {arg.data for arg in node.args[1:] if arg.op == "call"} == {"log", "log1p"}:
         graph, (condition, *logs) = node.graph, node.args
         ones = (graph.number(log.data == "log1p") for log in logs)
-        return _Call(
-            "log_sum", (graph.select(condition, *(log.args[0] for log in logs)), graph.select(condition, *ones))
-        )
+        arguments = (log.args[0] for log in logs)
+        return _Call("log_sum", (graph.select(condition, *arguments), graph.select(condition, *ones)))
     return None
