@@ -18,13 +18,13 @@ static NEWQ_INLINE double newq_pick(uint64_t condition, double a, double b)
     return newq_from_bits((newq_bits(a) & (0 - condition)) | (newq_bits(b) & (condition - 1)));
 }
 
-/* A sum with this is rounded to a whole number, which its lowest bits then hold. */
-#define NEWQ_ROUNDER 0x1.8p52
+/* 1.5 * 2^52. A sum with this is rounded to a whole number, which its lowest bits then hold. */
+#define NEWQ_ROUNDER 6755399441055744.0
 
 /* log(2) in two parts, so that the first times any exponent is exact. */
-#define NEWQ_LOG2_HEAD 0x1.62e42feep-1
+#define NEWQ_LOG2_HEAD 0.6931471803691238
 
-#define NEWQ_LOG2_TAIL 0x1.a39ef35793c76p-33
+#define NEWQ_LOG2_TAIL 1.9082149292705877e-10
 
 /* The plain functions have no branch, call or table, so they vectorise. Each serves a range of arguments.
  * Here x = k log(2) + head - tail, and the result is exp(head - tail) - 1 - head, by Taylor's series. */
@@ -89,7 +89,7 @@ static NEWQ_INLINE int newq_is_abnormal(double x)
 static NEWQ_INLINE double newq_nudged_log(double x, double nudge)
 {
     const uint64_t lowest = newq_bits(0.7071067811865476), moved = newq_bits(x) + (newq_bits(1) - lowest);
-    const double k = newq_from_bits(newq_bits(0x1p52) | moved >> 52) - (0x1p52 + 1023);
+    const double k = newq_from_bits(newq_bits(NEWQ_ROUNDER) | moved >> 52) - (NEWQ_ROUNDER + 1023);
     const double f = newq_from_bits((moved & UINT64_MAX >> 12) + lowest) - 1, half = 0.5 * f * f;
     const double s = f / (2 + f), s2 = s * s, s4 = s2 * s2, s8 = s4 * s4;
     const double first = 2.0 / 3 + s2 * (2.0 / 5) + s4 * (2.0 / 7 + s2 * (2.0 / 9));
@@ -116,10 +116,10 @@ static NEWQ_INLINE double newq_plain_log1p(double x)
 static NEWQ_INLINE double newq_quarter_sin(double x, uint64_t quarters)
 {
     const double size = fabs(x), shifted = size * 0.6366197723675814 + NEWQ_ROUNDER, k = shifted - NEWQ_ROUNDER;
-    const double first = size - k * 0x1.921fb544p0, second = first - k * 0x1.0b4611a6p-34;
-    const double r = second - k * 0x1.3198a2ep-69;
-    const double lost = ((first - second) - k * 0x1.0b4611a6p-34) + ((second - r) - k * 0x1.3198a2ep-69);
-    const double tail = lost - k * 0x1.b839a252049c1p-104, r2 = r * r, r4 = r2 * r2, r8 = r4 * r4;
+    const double parts[] = {1.5707963267341256, 6.077100506303966e-11, 2.0222662487111665e-21, 8.4784276603689e-32};
+    const double first = size - k * parts[0], second = first - k * parts[1], r = second - k * parts[2];
+    const double lost = ((first - second) - k * parts[1]) + ((second - r) - k * parts[2]);
+    const double tail = lost - k * parts[3], r2 = r * r, r4 = r2 * r2, r8 = r4 * r4;
     const double odd = 1.0 / 120 - r2 * (1.0 / 5040) + r4 * (1.0 / 362880 - r2 * (1.0 / 39916800)) +
                        r8 * (1.0 / 6227020800 - r2 * (1.0 / 1307674368000) + r4 * (1.0 / 355687428096000));
     const double even = 1.0 / 24 - r2 * (1.0 / 720) + r4 * (1.0 / 40320 - r2 * (1.0 / 3628800)) +
