@@ -2,6 +2,7 @@
 
 import platform
 import random
+import shutil
 import subprocess
 
 import mpmath
@@ -133,7 +134,8 @@ def test_exported_tiles_are_strict_c_whatever_the_user_has_named(tmp_path):
     path, point = nq.generate(problem, tmp_path / "waves.c", solver=False), [0.3, 0.02, 1, 0.7001]
     assert "WAVES_TILE" in path.read_text()
     subprocess.run(["cc", *STRICT_C, "-O2", "-march=native", "-c", path], cwd=tmp_path, check=True)
-    subprocess.run(["c++", "-std=c++11", *STRICT_C[1:], "-fsyntax-only", "-x", "c++", path], check=True)
+    if shutil.which("c++"):
+        subprocess.run(["c++", "-std=c++11", *STRICT_C[1:], "-fsyntax-only", "-x", "c++", path], check=True)
     for found, expected in zip(
         ExportedC(path).derivatives(point), nq.compile(problem, "numpy").derivatives(point), strict=True
     ):
