@@ -52,7 +52,7 @@ class CSource:
         self.names = program_names(program, prefix)
         self.parameters = [Field(self.names(array), array) for array in program.formula.parameters]
         self.tables = [Field(self.names(table, f"table{k}"), table) for k, table in enumerate(tables_of(nodes), 1)]
-        self.paces = Paces(program)
+        self.paces = Paces(program, is_watched)
         self.spellings = OWN if self.paces.has_tiles else {}
         self.written: list[Kernel] = []
         self.polls = self.shares = False
