@@ -1,4 +1,4 @@
-/* Kernels vectorised by hand, for kernels.py. Each returns the value, and fills the gradient g and the dense Hessian H. */
+/* Vectorised by hand, for kernels.py. Each returns the value, and fills the gradient g and the dense Hessian H. */
 #include <math.h>
 
 /* The sum of log(1 + r^2), where r = y - a exp(-b t) sin(c t + d). */

@@ -16,7 +16,7 @@ from .printer import TYPES, CPrinter
 
 TILE = 48  # passes; with a power of two, the arrays would fall on few sets of the cache
 _VECTOR_STRIDES = -1, 1, 2, 3, 4  # GCC gives up on a loop that reads an array in longer steps
-_OPERATIONS_PER_CARRIED = 1.5  # a store and a load cost about as much as vectors save on so many
+_OPERATIONS_PER_CARRIED = 1.5  # with fewer, a tile stays one scalar loop
 
 
 class Action(NamedTuple):
