@@ -36,72 +36,6 @@ static inline double newq_modulo(double a, double b)
     return remainder != 0 && (remainder < 0) != (b < 0) ? remainder + b : remainder;
 }
 
-/* For a whole exponent from -1022 to 1023. The sum leaves it, with its bias, in the lowest bits. */
-static inline double newq_two_to_the(double exponent)
-{
-    double result = exponent + (0x1.8p52 + 1023);
-    uint64_t bits;
-    memcpy(&bits, &result, sizeof bits);
-    bits <<= 52;
-    memcpy(&result, &bits, sizeof bits);
-    return result;
-}
-
-/* exp(x) = 2^k exp(r), to within one unit in the last place. With no call and no table, it vectorises.
- * log(2) is split so that k times its first part is exact, and 2^k so that it can overflow or be subnormal. */
-static NEWQ_INLINE double newq_exp(double x)
-{
-    const double above = x < -746 ? -746 : x, within = above > 710 ? 710 : above;
-    const double k = floor(within * 1.4426950408889634 + 0.5), half = floor(0.5 * k);
-    const double head = within - k * 0x1.62e42feep-1, tail = k * 0x1.a39ef35793c76p-33;
-    const double r = head - tail, r2 = r * r, r4 = r2 * r2;
-    const double first = 1.0 / 2 + r * (1.0 / 6) + r2 * (1.0 / 24 + r * (1.0 / 120));
-    const double second = 1.0 / 720 + r * (1.0 / 5040) + r2 * (1.0 / 40320 + r * (1.0 / 362880));
-    const double third = 1.0 / 3628800 + r * (1.0 / 39916800) + r2 * (1.0 / 479001600 + r * (1.0 / 6227020800));
-    const double rest = r2 * (first + r4 * (second + r4 * third));
-    return (1 + (head + (rest - tail))) * newq_two_to_the(half) * newq_two_to_the(k - half);
-}
-
-/* Up to here, the number of quarter turns in an angle has 20 bits. */
-#define NEWQ_LARGEST_ANGLE 1.5e6
-
-/* sin(x + quarters * pi/2), to within one unit in the last place, or else it adds to *misses. With no branch, it
- * vectorises. As Cody and Waite do, it takes off pi/2 in parts of 33 bits, whose multiples are exact. */
-static NEWQ_INLINE double newq_quarter_sin(double x, int64_t quarters, int64_t *misses)
-{
-    const double shifted = x * 0.6366197723675814 + 0x1.8p52, k = shifted - 0x1.8p52;
-    const double first = x - k * 0x1.921fb544p0, second = first - k * 0x1.0b4611a6p-34, r = second - k * 0x1.3198a2ep-69;
-    const double lost = ((first - second) - k * 0x1.0b4611a6p-34) + ((second - r) - k * 0x1.3198a2ep-69);
-    const double tail = lost - k * 0x1.b839a252049c1p-104, r2 = r * r, r4 = r2 * r2, r8 = r4 * r4;
-    const double odd = 1.0 / 120 - r2 * (1.0 / 5040) + r4 * (1.0 / 362880 - r2 * (1.0 / 39916800)) +
-                       r8 * (1.0 / 6227020800 - r2 * (1.0 / 1307674368000) + r4 * (1.0 / 355687428096000));
-    const double even = 1.0 / 24 - r2 * (1.0 / 720) + r4 * (1.0 / 40320 - r2 * (1.0 / 3628800)) +
-                        r8 * (1.0 / 479001600 - r2 * (1.0 / 87178291200) + r4 * (1.0 / 20922789888000));
-    const double half = 0.5 * r2, rough = 1 - half;
-    const double sine = r - (r * r2 * (1.0 / 6 - r2 * odd) - tail * rough);
-    const double cosine = rough + (((1 - rough) - half) + (r4 * even - r * tail));
-    int64_t turn;
-    memcpy(&turn, &shifted, sizeof turn);
-    turn += quarters;
-    *misses += fabs(x) > NEWQ_LARGEST_ANGLE;
-    const double size = turn & 1 ? cosine : x == 0 ? x : sine;
-    return turn & 2 ? -size : size;
-}
-
-static NEWQ_INLINE double newq_sin(double x)
-{
-    int64_t misses = 0;
-    const double value = newq_quarter_sin(x, 0, &misses);
-    return misses ? sin(x) : value;
-}
-
-static NEWQ_INLINE double newq_cos(double x)
-{
-    int64_t misses = 0;
-    const double value = newq_quarter_sin(x, 1, &misses);
-    return misses ? cos(x) : value;
-}
-
 /* Below zero, the logarithm of gamma is complex. */
 static inline double newq_log_gamma(double a)
 {
@@ -244,14 +178,13 @@ static inline void newq_add_four_rows(NUMBER *restrict target, const NUMBER weig
 static void newq_add_product(NUMBER *c, const NUMBER *a, int64_t down, int64_t across, const NUMBER *b, int64_t height,
                              int64_t depth, int64_t width)
 {
-    int64_t k = 0;
-    for (; k + 4 <= depth; k += 4)
+    for (int64_t k = 0; k + 4 <= depth; k += 4)
         for (int64_t i = 0; i < height; i++) {
             const NUMBER *row = a + i * down + k * across;
             const NUMBER weights[4] = {row[0], row[across], row[2 * across], row[3 * across]};
             newq_add_four_rows(c + i * width, weights, b + k * width, width, width);
         }
-    for (; k < depth; k++)
+    for (int64_t k = depth / 4 * 4; k < depth; k++)
         for (int64_t i = 0; i < height; i++)
             newq_add_row(c + i * width, 1, a[i * down + k * across], b + k * width, width);
 }
@@ -260,8 +193,7 @@ static void newq_add_product(NUMBER *c, const NUMBER *a, int64_t down, int64_t a
  * diagonal are added as they are, those left of it twice, and those right of it not at all. */
 static void newq_add_squares(NUMBER *half, const NUMBER *weights, const NUMBER *rows, int64_t depth, int64_t size)
 {
-    int64_t k = 0;
-    for (; k + 4 <= depth; k += 4)
+    for (int64_t k = 0; k + 4 <= depth; k += 4)
         for (int64_t i = 0; i < size; i++) {
             const int64_t left = i / 4 * 4;
             NUMBER once[4], twice[4];
@@ -273,7 +205,7 @@ static void newq_add_squares(NUMBER *half, const NUMBER *weights, const NUMBER *
             newq_add_four_rows(half + i * size + left, once, rows + k * size + left, size,
                                left + 4 <= size ? 4 : size - left);
         }
-    for (; k < depth; k++)
+    for (int64_t k = depth / 4 * 4; k < depth; k++)
         for (int64_t i = 0; i < size; i++)
             newq_add_row(half + i * size, 1, weights[k] * rows[k * size + i], rows + k * size, size);
 }

@@ -1,15 +1,25 @@
 """What one kernel in C needs beside its statements: arrays from the caller's workspace, and the structs on them."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from typing import NamedTuple
 
 from ...graph.formula import Formula
+from ...graph.integers import Loop
 from ...graph.nodes import Array, Kind, Node
 from ...graph.text import PRODUCT
 from ...loops.tree import Kernel, Listed
 from .printer import TYPES, CPrinter
 
 KEPT = "newq_kept"  # the memory of the arrays that one kernel keeps for others
+
+
+class Pace(NamedTuple):
+    """How a nest of loops is run."""
+
+    is_tiled: bool = False
+    has_long_runs: bool = False
+    is_shared: bool = False  # its sums are added up stretch by stretch, so threads can take some each
 
 
 class Workspace:
@@ -21,7 +31,8 @@ class Workspace:
     def __init__(self, formula: Formula, printer: CPrinter, is_watched: bool = False) -> None:
         self.printer, self.graph, self.is_watched = printer, formula.graph, is_watched
         self.number = Kind.COMPLEX if formula.is_complex else Kind.REAL
-        self.polls = self.reads_slots = self.searches_pattern = False
+        self.polls = self.shares = self.reads_slots = self.searches_pattern = False
+        self.pace_of: Callable[[tuple[Loop, ...]], Pace] = lambda _: Pace()
         self.lengths: dict[Array, Node] = {}
         self._arrays: dict[Hashable, Array] = {}
         self._listed: dict[Listed, list[Array]] = {}
