@@ -42,6 +42,12 @@ def python_functions(*names: str) -> tuple[int, ...]:
     raise CompilerError("compiled code needs CPython's C interface (ctypes.pythonapi), which this interpreter lacks")
 
 
+def builtin_function(definition: int, holder: object) -> Callable[..., Any]:
+    """The function of the PyMethodDef at an address. It keeps ``holder`` alive."""
+    make = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)
+    return make(*python_functions("PyCFunction_NewEx"))(definition, holder, None)
+
+
 def exported(library: ctypes.CDLL, name: str) -> int:
     """The address of a library's function."""
     try:

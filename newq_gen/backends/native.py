@@ -22,10 +22,10 @@ from ..result import Result, Step
 from ..runtime.solving import METHODS, describe, pick_method
 from ..solver import outcomes
 from ..solver.objective import Objective
-from ..solver.options import DEFAULT_METHOD, Options
+from ..solver.options import DEFAULT_METHOD, DEFAULT_OPTIONS, Options
 from ..solver.paper import newton
 from . import cache
-from .compiler import CompilerError, exported, load_library, python_functions
+from .compiler import CompilerError, builtin_function, exported, load_library, python_functions
 from .fallback import Fallback
 from .templates import DIRECTORY, render
 
@@ -35,9 +35,11 @@ _OUTCOMES = {each.number: each for each in vars(outcomes).values() if isinstance
 _METHODS = {**METHODS, "newton": newton}  # in the order of types.h
 _METHOD_CODES = {name: code for code, name in enumerate(_METHODS)}
 _KERNELS = "value", "derivatives", "rounding", "residuals", "holomorphic"  # in the order of host.c
-_HEAD = 5  # numbers at the start of a record: the cause, the value, the steps, the evaluations and the seconds
-# The quickest way to hand a writable array to a library.
-_memory_of: Callable[..., object] = (ctypes.c_char * 0).from_buffer
+# What a record begins with: the cause, the steps, the evaluations, the value and the seconds.
+_HEAD_FORMAT = struct.Struct("3q2d")
+_HEAD = _HEAD_FORMAT.size // 8
+_STATUSES = 16  # a cause is its outcome's number times this, plus its status
+_UNSOLVED = -1  # in the place of a cause
 # In the order of native.c.jinja.
 _PYTHON_FUNCTIONS = (
     "PyEval_SaveThread",
@@ -45,6 +47,8 @@ _PYTHON_FUNCTIONS = (
     "PyErr_CheckSignals",
     "PyObject_CallFunction",
     "Py_DecRef",
+    "PyLong_FromSize_t",
+    "PyBytes_AsString",
 )
 
 
@@ -58,27 +62,41 @@ class NativeKernels(NamedTuple):
     owner: object
 
 
-class Batch(NamedTuple):
-    """Solves as arrays. A status is its place in ``Status``."""
+class Batch:
+    """Solves as arrays, which are views of their records."""
 
-    x: np.ndarray
-    fun: np.ndarray
-    status: np.ndarray
-    nit: np.ndarray
-    records: np.ndarray
+    def __init__(self, records: np.ndarray, size: int) -> None:
+        self.records, self._size = records, size
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "Batch":
+        return Batch(self.records[rows], self._size)
+
+    def ends(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The points, the values, the statuses as their places in ``Status``, and the steps."""
+        records, counts = self.records, self.records.view(np.int64)
+        return records[:, _HEAD : _HEAD + self._size], records[:, 3], counts[:, 0] % _STATUSES, counts[:, 1]
+
+    def seconds(self) -> float:
+        return sum(self.records[:, 4].tolist())
+
+    def is_solved(self) -> np.ndarray:
+        return self.records.view(np.int64)[:, 0] != _UNSOLVED
 
 
 class NativeSolver:
     def __init__(self, kind: ProblemKind, objective: Objective, kernels: NativeKernels, fallback: Fallback) -> None:
         self._kind, self._objective, self._kernels, self._fallback = kind, objective, kernels, fallback
         self._size = size = objective.layout.size
-        self._brief = _HEAD + 2 * size
-        self._full = self._brief + size * (size + 1) + (size * size + 1) * kind.has_covariance
+        self._brief = brief = _HEAD + 2 * size
+        self._full = brief + size * (size + 1) + (size * size + 1) * kind.has_covariance
+        self._x, self._fault = slice(_HEAD, _HEAD + size), slice(_HEAD + size, brief)
+        self._jac, self._hess = slice(brief, brief + size), slice(brief + size, brief + size * (size + 1))
+        self._usual_settings: bytes | None = None  # once the default options have been accepted
         self._bounds = objective.bounds and tuple(map(np.ascontiguousarray, objective.bounds))
         bounds = [side.ctypes.data for side in self._bounds] if self._bounds else [0, 0]
         functions = (kernels.functions.get(name, 0) for name in _KERNELS)
         self._problem = struct.pack(
-            "2N7PN2P", size, kernels.rows, kernels.data, 0, *functions, kernels.work_size, *bounds
+            "2N7PN2Pq", size, kernels.rows, kernels.data, 0, *functions, kernels.work_size, *bounds, self._full
         )
 
     def accepts(self, options: Options) -> bool:
@@ -98,16 +116,20 @@ class NativeSolver:
 
     def solve(self, start: np.ndarray, options: Options) -> Result | None:
         """None if Python has to do this."""
-        if not self.accepts(options):
-            return None
-        record, seed, trace, stop, observer = np.empty(self._full), None, None, None, None
-        if options.method != DEFAULT_METHOD:
-            seed = os.urandom(8) if options.seed is None else struct.pack("Q", options.seed % 2**64)
-        if options.trace or options.callback:
-            watcher = _Observer(self._size, options)
-            trace, stop, observer = watcher.trace, ctypes.byref(watcher.stop), ctypes.py_object(watcher)
-        settings, x, out = _settings(options), start.tobytes(), _memory_of(record)
-        if lacking := _library(self._kind)(self._problem, settings, 1, x, seed, None, stop, observer, out, self._full):
+        seed = trace = stop = observer = None
+        if options is not DEFAULT_OPTIONS or (settings := self._usual_settings) is None:
+            if not self.accepts(options):
+                return None
+            settings = _settings(options)
+            if options is DEFAULT_OPTIONS:
+                self._usual_settings = settings
+            if options.method != DEFAULT_METHOD:
+                seed = _random_seeds(1) if options.seed is None else np.array([options.seed % 2**64], np.uint64)
+            if options.trace or options.callback:
+                observer = _Observer(self._size, options)
+                trace, stop = observer.trace, observer.stop
+        record, solve = np.empty(self._full), _library(self._kind)
+        if lacking := solve(self._problem, settings, start.tobytes(), record, None, seed, None, stop, observer):
             raise _no_workspace(lacking)
         return self._result(record, options, trace)
 
@@ -121,42 +143,61 @@ class NativeSolver:
         derivatives: bool = True,
     ) -> Batch:
         """``data`` has the address of each row's own parameters. Setting ``stop`` abandons the batch."""
-        length = self._full if derivatives else self._brief
-        records = np.zeros((len(starts), length))
-        columns = (
-            np.asarray(starts, float).tobytes(),
-            os.urandom(8 * len(starts)) if seeds is None else np.asarray(seeds, np.uint64).tobytes(),
-            None if data is None else np.asarray(data, np.uintp).tobytes(),
-        )
-        flag, settings, out = None if stop is None else ctypes.byref(stop), _settings(options), _memory_of(records)
-        if lacking := _library(self._kind)(self._problem, settings, len(starts), *columns, flag, None, out, length):
-            raise _no_workspace(lacking)
+        batch, share = self.prepare_batch(starts, options, seeds, data, stop, derivatives)
+        share(0, len(starts))()
         if stop is not None and stop.value:
             raise InterruptedError
-        causes, fun, nit = records[:, :3].T
-        return Batch(records[:, _HEAD : _HEAD + self._size], fun, causes.astype(int) % 16, nit.astype(int), records)
+        return batch
+
+    def prepare_batch(
+        self,
+        starts: np.ndarray,
+        options: Options,
+        seeds: np.ndarray | None = None,
+        data: np.ndarray | None = None,
+        stop: ctypes.c_int | None = None,
+        derivatives: bool = True,
+    ) -> tuple[Batch, Callable[[int, int], Callable[[], None]]]:
+        """A batch with nothing solved yet, and a function from a range of its rows to the call that solves them.
+
+        Any number of threads may make that call. Each takes the next row that is left, until none is.
+        """
+        length = self._full if derivatives else self._brief
+        records = np.full((len(starts), length), _UNSOLVED, np.int64).view(float)
+        given = self._problem, _settings(options), np.asarray(starts, float).tobytes(), records
+        optional = (
+            _random_seeds(len(starts)) if seeds is None else np.ascontiguousarray(seeds, np.uint64),
+            None if data is None else np.ascontiguousarray(data, np.uintp),
+            None if stop is None else np.frombuffer(stop, np.intc),
+        )
+
+        def solve(queue: np.ndarray) -> None:
+            if lacking := _library(self._kind)(*given, queue, *optional, None):
+                raise _no_workspace(lacking)
+
+        def share(first: int, end: int) -> Callable[[], None]:
+            return functools.partial(solve, np.array([first, min(end, len(records)), length], np.int64))
+
+        return Batch(records, self._size), share
 
     def result(self, batch: Batch, row: int, options: Options) -> Result:
         return self._result(batch.records[row].copy(), options, None)
 
     def _result(self, record: np.ndarray, options: Options, trace: list[Step] | None) -> Result:
-        objective, size, brief = self._objective, self._size, self._brief
-        cause, fun, nit, nfev, seconds = record[:_HEAD].tolist()
-        outcome, x, end = _OUTCOMES[int(cause) // 16], record[_HEAD : _HEAD + size], brief + size * (size + 1)
-        if len(record) == brief:
+        objective, size, x, is_brief = self._objective, self._size, record[self._x], len(record) == self._brief
+        cause, nit, nfev, fun, seconds = _HEAD_FORMAT.unpack_from(record)
+        if is_brief:
             _, jac, hess = objective.derivatives(x)
         else:
-            jac, hess = record[brief : brief + size], record[brief + size : end].reshape(size, size)
-        _, status, message = outcome
+            jac, hess = record[self._jac], record[self._hess].reshape(size, size)
+        _, status, message = outcome = _OUTCOMES[cause // _STATUSES]
         if "{" in message:
-            message = describe(outcome, objective, record[_HEAD + size : brief])
-        result = Result(
-            x, fun, jac, hess, status, message, int(nit), int(nfev), options.method, seconds, objective.layout, trace
-        )
+            message = describe(outcome, objective, record[self._fault])
+        result = Result(x, fun, jac, hess, status, message, nit, nfev, options.method, seconds, objective.layout, trace)
         if add_errors := self._kind.add_errors:
-            if len(record) == brief:
+            if is_brief:
                 return add_errors(objective, result, *covariance_at(objective, x))
-            return add_errors(objective, result, record[end:-1].reshape(size, size), int(record[-1]))
+            return add_errors(objective, result, record[self._hess.stop : -1].reshape(size, size), int(record[-1]))
         return result
 
 
@@ -166,7 +207,7 @@ class _Observer:
     def __init__(self, size: int, options: Options) -> None:
         self._array, self._callback = ctypes.c_double * size, options.callback
         self.trace: list[Step] | None = [] if options.trace else None
-        self.stop = ctypes.c_int(0)
+        self.stop = np.zeros(1, np.intc)
 
     def __call__(self, x: int, fun: float, gradient: int, nit: int) -> None:
         with np.errstate(all="ignore"):
@@ -177,7 +218,11 @@ class _Observer:
             self.trace.append(step._replace(x=step.x.copy()))
         if self._callback and nit:
             answer = self._callback(step)
-            self.stop.value = isinstance(answer, bool | np.bool_) and bool(answer)
+            self.stop[0] = isinstance(answer, bool | np.bool_) and bool(answer)
+
+
+def _random_seeds(count: int) -> np.ndarray:
+    return np.frombuffer(os.urandom(8 * count), np.uint64)
 
 
 def _no_workspace(doubles: int) -> MemoryError:
@@ -222,6 +267,7 @@ def _library(kind: ProblemKind) -> Callable[..., int]:
     stamp = kind.name + cache.digest(b"".join(path.read_bytes() for path in files if path.is_file()))
     # Fused multiply-adds speed up the factorisations, and nothing here depends on their absence.
     library = load_library(source, ("-O2", "-ffp-contract=fast"), stamp)
-    function = ctypes.PYFUNCTYPE(ctypes.c_size_t)(exported(library, "newq_native"))
-    function.argtypes = None  # type: ignore[assignment]
-    return functools.partial(function, struct.pack(f"{len(_PYTHON_FUNCTIONS)}P", *python_functions(*_PYTHON_FUNCTIONS)))
+    # NumPy's ABI has an array's pointer to its numbers right after the head that every object has.
+    python = *python_functions(*_PYTHON_FUNCTIONS), id(None), object.__basicsize__
+    define = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_char_p)(exported(library, "newq_native"))
+    return builtin_function(define(struct.pack(f"{len(python)}P", *python)), library)

@@ -2,6 +2,7 @@
 
 import copy
 import ctypes
+import functools
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -29,7 +30,7 @@ class Ends(NamedTuple):
     details: Any  # the native batch, or results without their Hessians
 
     def have(self, *statuses: Status) -> np.ndarray:
-        return np.array([status in statuses for status in Status])[self.status]
+        return _membership(statuses)[self.status]
 
     def result(self, row: int, bound: Bound, options: Options) -> Result:
         if not isinstance(self.details, list):
@@ -40,10 +41,15 @@ class Ends(NamedTuple):
         return result
 
 
+@functools.cache
+def _membership(statuses: tuple[Status, ...]) -> np.ndarray:
+    return np.array([status in statuses for status in Status])
+
+
 def threads_help(bound: Bound, options: Options) -> bool:
     if options.callback is not None:  # the user's function may not be thread-safe
         return False
-    return _batch_solver(bound, options) is not None or bound.objective.layout.size >= _THREADED_SIZE
+    return batch_solver(bound, options) is not None or bound.objective.layout.size >= _THREADED_SIZE
 
 
 def find_ends(
@@ -55,9 +61,9 @@ def find_ends(
     stop: ctypes.c_int | None,
 ) -> Ends:
     bound = engine.bind(parameters)
-    if native := _batch_solver(bound, options):
+    if native := batch_solver(bound, options):
         batch = native.solve_batch(starts, options, seeds, stop=stop, derivatives=False)
-        return Ends(batch.x, batch.fun, batch.status, batch.nit, batch)
+        return Ends(*batch.ends(), batch)
     results = []
     for result in _one_by_one([bound] * len(starts), options, starts, seeds, stop):
         result.hess = None
@@ -108,7 +114,7 @@ def _solve(
     first = bounds[0]
     is_sweep = first is not bounds[-1]
     if (
-        not _batch_solver(first, options)
+        not batch_solver(first, options)
         or is_sweep
         and len({(b.kernels.rows, b.kernels.work_size) for b in bounds}) > 1
     ):
@@ -134,7 +140,7 @@ def _one_by_one(
         yield bound.solve(starts[row], own)
 
 
-def _batch_solver(bound: Bound, options: Options) -> NativeSolver | None:
+def batch_solver(bound: Bound, options: Options) -> NativeSolver | None:
     """The native solver, if its batches can do this. They keep no traces and make no calls back."""
     if options.trace or options.callback or bound.native is None or not bound.native.accepts(options):
         return None

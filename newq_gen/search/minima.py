@@ -10,13 +10,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..linalg.arrays import dot
+from ..result import Hessian
 from ..solver.objective import Objective
 from .region import Region
 
 MOST_COPIES = 15
+_SAME_VALUE = 1e-13  # relative
+_SAME_CURVATURE = 1e-6  # relative
+_SAME_VALLEY = 1e-3  # in radii: no farther apart do solves end on the floor of a narrow one
 
 
-@dataclass
+@dataclass(slots=True)
 class Minimum:
     index: int  # of the end that stands for it
     x: np.ndarray
@@ -64,12 +69,20 @@ class _Landscape:
         radius = np.where(self._region.radius > 0, self._region.radius, 1.0)
         order = np.argsort((x / radius * self._generic).sum(axis=1), kind="stable")
         apart = (abs(np.diff(x[order], axis=0)) > 10 * self._blur(x[order[1:]])).any(axis=1)
+        group = np.r_[0, np.cumsum(apart)]
+        hits = np.bincount(group)
+        lowest = order[np.lexsort((fun[order], group))[np.cumsum(hits) - hits]]
+        points = x[lowest]
+        # Most spots are far from the one before, which is quickest seen for all at once.
+        is_close = [False, *self._are_close(points[:-1], points[1:]).tolist()]
+        found = map(Minimum, lowest.tolist(), points, fun[lowest].tolist(), is_flat[lowest].tolist(), hits.tolist())
         spots: list[Minimum] = []
-        for ends in np.split(order, np.flatnonzero(apart) + 1):
-            index = int(ends[fun[ends].argmin()])
-            spot = Minimum(index, x[index], float(fun[index]), bool(is_flat[index]), len(ends))
-            if spots and self._share_a_floor(spots[-1], spot):
-                spot, other = sorted([spots.pop(), spot], key=lambda spot: spot.fun)
+        has_merged = False
+        for spot, is_near in zip(found, is_close, strict=True):
+            is_near = self._are_close(spots[-1].x, spot.x) if has_merged else is_near
+            has_merged = False
+            if spots and (is_near or spot.is_flat or spots[-1].is_flat) and self._share_a_floor(spots[-1], spot):
+                (spot, other), has_merged = sorted([spots.pop(), spot], key=lambda spot: spot.fun), True
                 spot.hits += other.hits
             spots.append(spot)
         return spots
@@ -78,7 +91,8 @@ class _Landscape:
         """Spots grouped by value."""
         level: list[Minimum] = []
         for spot in sorted(spots, key=lambda spot: spot.fun):
-            if level and spot.fun - level[-1].fun > self._noise(spot):
+            gap = spot.fun - level[-1].fun if level else 0.0
+            if gap > _SAME_VALUE * abs(spot.fun) and gap > self._noise(spot):
                 yield level
                 level = []
             level.append(spot)
@@ -88,15 +102,15 @@ class _Landscape:
         """Spots grouped by the Hessian's trace and norm, which shifts, mirrors and permutations all keep."""
         if len(spots) == 1:
             return [spots]
-        hessians = (self._objective.derivatives(spot.x)[2] for spot in spots)
-        marks = [(float(hessian.diagonal().sum()), float((hessian * hessian).sum())) for hessian in hessians]
+        marks = [_trace_and_square(self._objective.derivatives(spot.x)[2]) for spot in spots]
         groups: list[list[Minimum]] = []
-        last = np.nan, np.nan
-        for mark, spot in sorted(zip(marks, spots, strict=True), key=lambda pair: pair[0][0]):
-            if not all(abs(a - b) <= 1e-6 * abs(a) for a, b in zip(mark, last, strict=True)):
+        last_trace = last_square = np.nan
+        for (trace, square), spot in sorted(zip(marks, spots, strict=True), key=lambda pair: pair[0][0]):
+            is_alike = abs(trace - last_trace) <= _SAME_CURVATURE * abs(trace)
+            if not (is_alike and abs(square - last_square) <= _SAME_CURVATURE * square):
                 groups.append([])
             groups[-1].append(spot)
-            last = mark
+            last_trace, last_square = trace, square
         return groups
 
     def by_period(self, spots: list[Minimum]) -> list[list[Minimum]]:
@@ -112,7 +126,7 @@ class _Landscape:
 
     def merge(self, copies: list[Minimum]) -> Minimum:
         """The copy nearest the middle of the region stands for them all."""
-        chosen = min(copies, key=lambda spot: abs(spot.x - self._region.centre).sum()) if copies[1:] else copies[0]
+        chosen = copies[abs(np.array([spot.x for spot in copies]) - self._region.centre).sum(axis=1).argmin()]
         chosen.hits, chosen.spots = sum(spot.hits for spot in copies), len(copies)
         return chosen
 
@@ -124,12 +138,13 @@ class _Landscape:
     def _noise(self, spot: Minimum) -> float:
         """How far apart their values may be. The second term gives a value near 0 its scale."""
         change = abs(self._value(spot.x + self._generic * self._blur(spot.x)) - spot.fun)
-        return 1e-13 * abs(spot.fun) + (change if change < np.inf else 0.0)
+        return _SAME_VALUE * abs(spot.fun) + (change if change < np.inf else 0.0)
+
+    def _are_close(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return (abs(x - y) <= _SAME_VALLEY * self._region.radius).all(axis=-1)
 
     def _share_a_floor(self, one: Minimum, other: Minimum) -> bool:
         """Whether no barrier parts two ends: solves scatter along a flat or narrow valley."""
-        if not (one.is_flat or other.is_flat or (abs(one.x - other.x) <= 1e-3 * self._region.radius).all()):
-            return False
         low, high = (one, other) if one.fun <= other.fun else (other, one)
         ceiling = high.fun + self._noise(high)
         return all(self._value(high.x + share * (low.x - high.x)) <= ceiling for share in (0.03, 0.38, 0.001, 0.8))
@@ -148,3 +163,8 @@ class _Landscape:
 
     def _value(self, x: np.ndarray) -> float:
         return self._objective.value(self._region.clip(x))
+
+
+def _trace_and_square(hessian: Hessian) -> tuple[float, float]:
+    entries = hessian.ravel() if isinstance(hessian, np.ndarray) else hessian.data
+    return sum(hessian.diagonal().tolist()), float(dot(entries, entries))

@@ -19,6 +19,7 @@ class Region:
         self, layout: Layout, starts: Sequence[np.ndarray], bounds: tuple[np.ndarray, np.ndarray] | None
     ) -> None:
         self.lower, self.upper = bounds or (np.full(layout.size, -np.inf), np.full(layout.size, np.inf))
+        self._is_bounded = bounds is not None
         # Halved first, so that the width of huge bounds does not overflow.
         self.is_closed = np.isfinite(self.upper / 2 - self.lower / 2)
         points = np.clip(starts if len(starts) else np.zeros((1, layout.size)), self.lower, self.upper)
@@ -47,6 +48,8 @@ class Region:
 
     def reflect(self, points: np.ndarray) -> np.ndarray:
         """Mirror points back into the bounds. Clipping alone would pile them up on the walls."""
+        if not self._is_bounded:
+            return points
         inside = self.clip(points)
         return self.clip(inside + (inside - points))
 

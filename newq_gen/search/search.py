@@ -1,13 +1,14 @@
 """``Model.search``: rounds of local solves, and the distinct minima that they reach."""
 
 import bisect
+import contextlib
 import functools
 import itertools
 import math
 import time
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
@@ -17,18 +18,23 @@ import numpy as np
 from ..engine import Bound, Engine
 from ..layout import PointLike
 from ..problem.columns import NewValues
+from ..program.collector import collector_paused
 from ..result import Result, Status
+from ..runtime.parameters import Values
 from ..solver.options import Options
-from .chunks import Ends, find_ends, threads_help
+from .chunks import Ends, batch_solver, find_ends, threads_help
 from .hopping import Hopping
 from .minima import distinct_minima
 from .progress import Progress
 from .region import Region
-from .workers import Workers, positive_count
+from .relay import Relay
+from .workers import Workers, count_jobs, positive_count
 
 _SUCCESSES = Status.MINIMUM, Status.FLAT
 # No minima, yet points worth hopping from.
 _FOOTHOLDS = Status.SADDLE, Status.NOT_A_ROOT, Status.STALLED, Status.MAX_ITERATIONS
+# As ``Relay.solve``.
+_SolveRound = Callable[[int, np.ndarray, np.ndarray, int], Iterator[tuple[int, Ends]]]
 
 
 @dataclass
@@ -58,20 +64,17 @@ def survey(
 ) -> Survey:
     """``time_limit`` is for the whole search. It, or Ctrl-C, ends the search early with a warning."""
     tries, options = positive_count(tries, "tries"), Options(seed=seed, **solve_options)
-    parameters = engine.settled(parameters)
-    bound = engine.bind(parameters)
+    values = engine.settled(parameters)
+    bound = engine.bind(values)
     starts = engine.starts if start is None else [engine.layout.start(start)]
     region = Region(engine.layout, starts, engine.bounds)
     generator = np.random.default_rng(options.seed)
     hopping = Hopping(region, starts, generator)
-    task = functools.partial(find_ends, engine, parameters, options)
     chunks: dict[int, Ends] = {}  # by the number of their first solve
     is_interrupted = False
-    shared = engine, parameters, options.callback
     try:
-        with Workers(jobs, executor, threads_help(bound, options), shared) as workers, Progress(tries) as progress:
-            deadline = time.monotonic() + (math.inf if options.time_limit is None else options.time_limit)
-            for first, ends in _rounds(hopping, generator, workers, task, tries, deadline):
+        with _round_solver(engine, values, bound, options, jobs, executor) as solve, Progress(tries) as progress:
+            for first, ends in _rounds(hopping, generator, solve, tries):
                 chunks[first] = ends
                 progress.note = f"lowest {hopping.lowest:.8g}" if hopping.lowest < math.inf else ""
                 progress.advance(len(ends.x))
@@ -83,27 +86,50 @@ def survey(
     if statuses.total() < tries:
         cause = "was interrupted" if is_interrupted else "reached its time limit"
         warnings.warn(f"the search {cause} after {statuses.total()} of {tries} solves", stacklevel=4)
-    minima = _collect(engine, bound, options, region, ordered) if ordered else []
+    with collector_paused():  # a spot for each end would set it off, over all of sympy's objects
+        minima = _collect(engine, bound, options, region, ordered) if ordered else []
     return Survey(minima, statuses, is_interrupted)
 
 
+@contextlib.contextmanager
+def _round_solver(
+    engine: Engine, values: Values | None, bound: Bound, options: Options, jobs: int | None, executor: Executor | None
+) -> Iterator[_SolveRound]:
+    native = batch_solver(bound, options)  # which may have to build it, before the clock starts
+    deadline = time.monotonic() + (math.inf if options.time_limit is None else options.time_limit)
+    if native and executor is None:
+        with Relay(native, options, count_jobs(jobs), deadline) as relay:
+            yield relay.solve
+        return
+    task = functools.partial(find_ends, engine, values, options)
+    with Workers(jobs, executor, threads_help(bound, options), (engine, values, options.callback)) as workers:
+        yield lambda first, starts, seeds, _: (
+            (first + rows.start, ends) for rows, ends in workers.map(task, [starts, seeds], deadline)
+        )
+
+
 def _rounds(
-    hopping: Hopping, generator: np.random.Generator, workers: Workers, task: Any, tries: int, deadline: float
+    hopping: Hopping, generator: np.random.Generator, solve: _SolveRound, tries: int
 ) -> Iterator[tuple[int, Ends]]:
-    done = 0
+    done = learnt = 0
+    # Of the solves from number ``learnt`` on. NaN marks one that has not ended.
+    x, fun = np.empty((0, hopping.size)), np.empty(0)
     while done < tries:
-        starts = hopping.propose()
+        starts, awaited = hopping.propose()
         seeds = generator.integers(2**63, size=len(starts), dtype=np.uint64)
-        x, fun, missing = np.empty_like(starts), np.empty(len(starts)), len(starts)
-        for rows, ends in workers.map(task, [starts[: tries - done], seeds], deadline):
+        if len(starts) >= (left := tries - done):
+            starts, seeds, awaited = starts[:left], seeds[:left], left
+        x, fun = np.concatenate([x, starts]), np.concatenate([fun, [np.nan] * len(starts)])
+        for first, ends in solve(done, starts, seeds, awaited):
+            rows = slice(first - learnt, first - learnt + len(ends.x))
             is_useful = ends.have(*_SUCCESSES, *_FOOTHOLDS) & np.isfinite(ends.fun)
-            x[rows.start : rows.stop], fun[rows.start : rows.stop] = ends.x, np.where(is_useful, ends.fun, np.inf)
-            missing -= len(rows)
-            yield done + rows.start, ends
-        if missing:
+            x[rows], fun[rows] = ends.x, np.where(is_useful, ends.fun, np.inf)
+            yield first, ends
+        count = done + awaited - learnt
+        if awaited == left or math.isnan(fun[:count].min()):
             return
-        hopping.learn(x, fun)
-        done += len(starts)
+        hopping.learn(x[:count], fun[:count])
+        x, fun, done, learnt = x[count:], fun[count:], done + len(starts), learnt + count
 
 
 def _collect(engine: Engine, bound: Bound, options: Options, region: Region, chunks: list[Ends]) -> list[Result]:

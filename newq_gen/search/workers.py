@@ -23,7 +23,7 @@ Answer = TypeVar("Answer")
 _LOCAL_SECONDS = 2e-4, 0.05
 _REMOTE_SECONDS = 0.02, 0.5
 _UNKNOWN_WORKERS = 64  # an executor does not tell how many it has
-_POLL_SECONDS = 0.1  # on Windows, Ctrl-C does not interrupt a wait
+POLL_SECONDS = 0.1  # on Windows, Ctrl-C does not interrupt a wait
 
 
 class Workers:
@@ -38,12 +38,10 @@ class Workers:
     ) -> None:
         if executor is not None and not hasattr(executor, "submit"):
             raise ProblemError(f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}")
-        if jobs is not None:
-            self._count = _cores() if jobs == -1 else positive_count(jobs, "jobs")
-        elif executor is not None:
+        if jobs is None and executor is not None:
             self._count = _UNKNOWN_WORKERS
         else:
-            self._count = _cores() if threads_help else 1
+            self._count = 1 if jobs is None and not threads_help else count_jobs(jobs)
         self._is_local = executor is None
         if executor is None and (threads_help or self._count > 1):
             executor = ThreadPoolExecutor(self._count, "newq-gen")
@@ -82,7 +80,7 @@ class Workers:
                     courier.send(rows, functools.partial(task, *arguments, self._stop))
             elif courier is None or not courier.unanswered:
                 return
-            elif finished := courier.receive(max(0.0, min(_POLL_SECONDS, deadline - time.monotonic()))):
+            elif finished := courier.receive(max(0.0, min(POLL_SECONDS, deadline - time.monotonic()))):
                 yield finished[0], self._clock(*finished)
 
     def _chunk_size(self, remaining: int) -> int:
@@ -99,6 +97,10 @@ class Workers:
         latest = max(seconds / len(rows), 1e-8)
         self._row_seconds = latest if math.isnan(self._row_seconds) else (self._row_seconds + latest) / 2
         return answer
+
+
+def count_jobs(jobs: int | None) -> int:
+    return _cores() if jobs is None or jobs == -1 else positive_count(jobs, "jobs")
 
 
 def positive_count(given: object, name: str) -> int:

@@ -105,3 +105,7 @@ def _like(default: object, given: object, name: str) -> bool | float | np.ndarra
     if array.ndim or not finite:
         raise ProblemError(f"{name} must be a finite number, not {given!r}")
     return float(array)
+
+
+# Shared by the solves that set nothing, since a small one takes little longer than checking its options.
+DEFAULT_OPTIONS = Options()

@@ -9,6 +9,9 @@
 
 #define NEWQ_TILE_ROWS 4
 
+/* Up to this length, getting into a vectorised loop takes longer than the arithmetic. */
+#define NEWQ_SHORT 4
+
 #define NEWQ_KRYLOV_SIZE 12
 
 #define NEWQ_QR_BLOCK 256
@@ -68,6 +71,14 @@ static double newq_norm(int64_t n, const double *a)
 static inline void newq_times_either(int64_t m, int64_t n, const double *restrict matrix, const double *restrict vector,
                                      double *restrict product, bool of_sizes)
 {
+    if (m <= NEWQ_SHORT && n <= NEWQ_SHORT) {
+        for (int64_t i = 0; i < m; i++) {
+            double sum = 0.0;
+            for (int64_t k = 0; k < n; k++) sum += (of_sizes ? fabs(matrix[k * m + i]) : matrix[k * m + i]) * vector[k];
+            product[i] = sum;
+        }
+        return;
+    }
     const int64_t whole = n - n % 4;
     for (int64_t i = 0; i < m; i++) product[i] = 0.0;
     for (int64_t k = 0; k < whole; k += 4) {
@@ -124,8 +135,9 @@ static void newq_Symmetric_drop_undefined(int64_t n, double *matrix, const doubl
     /* Any entry that is not finite spoils a product, which is the quickest way through the matrix. */
     newq_times(n, n, matrix, gradient, undefined);
     const bool is_sound = newq_is_finite(newq_dot(n, undefined, gradient));
-    for (int64_t i = 0; i < n; i++) undefined[i] = !(newq_is_finite(gradient[i]) && newq_is_finite(matrix[i * n + i]));
+    memset(undefined, 0, (size_t)n * sizeof *undefined);
     if (is_sound) return;
+    for (int64_t i = 0; i < n; i++) undefined[i] = !(newq_is_finite(gradient[i]) && newq_is_finite(matrix[i * n + i]));
     /* A fault between two variables that are otherwise sound counts against both. */
     for (int64_t i = 0; i < n; i++)
         for (int64_t j = 0; j < n; j++)
