@@ -142,6 +142,8 @@ def scaling(name: str, problem: nq.Problem) -> list[Row]:
     }
     rows = []
     for label, task in tasks.items():
-        two, one = (len(starts) / best_time(functools.partial(task, jobs), repeats=3) for jobs in (2, 1))
+        # In turns, so that a busy spell of the machine slows both.
+        turns = [[timed(functools.partial(task, jobs))[0] for jobs in (2, 1)] for _ in range(5)]
+        two, one = len(starts) / np.min(turns, axis=0)
         rows.append(Row(f"{label} on {name}, two cores", two, one, "one core", 1.8, "solves/s", higher_is_better=True))
     return rows

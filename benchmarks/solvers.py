@@ -23,6 +23,17 @@ def _ours(case: Case) -> Solve:
     return lambda start: model.solve(start).x
 
 
+def _ours_written_out(case: Case) -> Solve:
+    """Term by term, as CasADi is given it."""
+    import sympy
+
+    import newq_gen
+
+    x = sympy.symbols(f"x:{len(case.point)}")
+    model = newq_gen.compile(newq_gen.Problem(case.term_by_term(x, sympy), x), "c")
+    return lambda start: model.solve(start).x
+
+
 def _casadi(case: Case, plugin: str, options: dict[str, Any], is_vectorised: bool = False) -> Solve:
     """Through the buffer interface, which converts nothing."""
     from types import SimpleNamespace
@@ -47,6 +58,26 @@ def _casadi(case: Case, plugin: str, options: dict[str, Any], is_vectorised: boo
 
     def solve(start: np.ndarray, kept: Any = (solver, buffer)) -> np.ndarray:
         arrays["x0"][:] = start
+        evaluate()
+        return end
+
+    return solve
+
+
+def _sqp_compiled_whole(case: Case) -> Solve:
+    """The SQP loop, its QP solver and the derivatives in one piece of C, called through the buffer interface."""
+    import casadi
+
+    x, symbol = casadi.SX.sym("x", len(case.point)), casadi.MX.sym("start", len(case.point))
+    formula = casadi.cse(case.term_by_term(casadi.vertsplit(x), casadi))
+    solver = casadi.nlpsol("solver", "sqpmethod", {"x": x, "f": formula}, _SQP | {"print_time": False})
+    function = casadi.Function("solve", [symbol], [solver(x0=symbol)["x"]], _COMPILED)
+    buffer, evaluate = function.buffer()
+
+    def solve(start: np.ndarray, kept: Any = function) -> np.ndarray:
+        end = np.empty(len(start))
+        buffer.set_arg(0, memoryview(start))
+        buffer.set_res(0, memoryview(end))
         evaluate()
         return end
 
@@ -104,7 +135,11 @@ _COMPILED = {"jit": True, "compiler": "shell", "jit_options": {"flags": ["-O3", 
 _IPOPT = {"ipopt": {"print_level": 0, "sb": "yes", "tol": 1e-8, "max_iter": 5000}}
 
 OURS = Solver("newq-gen", _ours)
-SQP = Solver("CasADi sqpmethod, compiled", functools.partial(_casadi, plugin="sqpmethod", options=_SQP | _COMPILED))
+OURS_WRITTEN_OUT = Solver(OURS.name, _ours_written_out)
+SQP = Solver(
+    "CasADi sqpmethod, derivatives compiled", functools.partial(_casadi, plugin="sqpmethod", options=_SQP | _COMPILED)
+)
+SQP_WHOLE = Solver("CasADi sqpmethod, compiled whole", _sqp_compiled_whole)
 IPOPT = Solver("Ipopt through CasADi", functools.partial(_casadi, plugin="ipopt", options=_IPOPT))
 IPOPT_VECTORISED = Solver(IPOPT.name, functools.partial(_casadi, plugin="ipopt", options=_IPOPT, is_vectorised=True))
 L_BFGS_B = Solver("L-BFGS-B with JAX", _scipy_with_jax)

@@ -168,7 +168,7 @@ class NativeSolver:
         optional = (
             _random_seeds(len(starts)) if seeds is None else np.ascontiguousarray(seeds, np.uint64),
             None if data is None else np.ascontiguousarray(data, np.uintp),
-            None if stop is None else np.frombuffer(stop, np.intc),
+            None if stop is None else np.frombuffer(memoryview(stop), np.intc),
         )
 
         def solve(queue: np.ndarray) -> None:
@@ -185,7 +185,7 @@ class NativeSolver:
 
     def _result(self, record: np.ndarray, options: Options, trace: list[Step] | None) -> Result:
         objective, size, x, is_brief = self._objective, self._size, record[self._x], len(record) == self._brief
-        cause, nit, nfev, fun, seconds = _HEAD_FORMAT.unpack_from(record)
+        cause, nit, nfev, fun, seconds = _HEAD_FORMAT.unpack_from(record)  # type: ignore[arg-type]
         if is_brief:
             _, jac, hess = objective.derivatives(x)
         else:

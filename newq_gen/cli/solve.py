@@ -64,8 +64,6 @@ def solve_and_report(
     **settings: Any,
 ) -> int:
     """Solve from each start, and report the best."""
-    from ..engine import build_engine
-    from ..model import Model
     from ..report.document import result_document
     from ..report.figure import check_picture
     from .source import require_start
@@ -73,9 +71,7 @@ def solve_and_report(
     require_start(problem)
     if plot:
         check_picture(plot, force)
-    engine = build_engine(problem, backend)
-    model = Model(problem, engine)
-    results = [model.solve(start, trace=trace or bool(plot), **settings) for start in problem.starts]
+    engine, results = _solve_each(problem, backend, trace=trace or bool(plot), **settings)
     best = min(results, key=lambda result: (not result.success, math.isnan(result.fun), result.fun))
     if plot:
         _draw(plot, engine, results, settings["method"])
@@ -95,6 +91,19 @@ def solve_and_report(
     if len(results) > 1 and _end_apart(engine, results):
         print(f"\nThe starts end in different minima. To look for more: newq-gen search {file}")
     return code
+
+
+def _solve_each(problem: "Problem", backend: str, **settings: Any) -> tuple["Engine", list["Result"]]:
+    from ..engine import build_engine
+    from ..pipeline import is_small
+    from ..program.build import build_program
+    from ..solver.options import Options
+    from .brief import solve_briefly
+
+    program = build_program(problem)
+    engine, options = build_engine(problem, backend, program), Options(**settings)
+    results = solve_briefly(engine, options) if backend == "auto" and is_small(program) else None
+    return engine, results or [engine.default.solve(start, options) for start in engine.starts]
 
 
 def _draw(path: Path, engine: "Engine", results: list["Result"], method: str) -> None:

@@ -6,6 +6,9 @@ from pathlib import Path
 
 import pytest
 
+from newq_gen.backends.native import NativeSolver
+from newq_gen.cli import output
+
 ABBBA = Path(__file__).parents[2] / "problems" / "protein_abbba.py"
 
 
@@ -87,3 +90,38 @@ def test_generate(run):
     ]
     assert run("generate", "-e", "(x - a)^2", "--set", "a=3").code == 0
     assert runpy.run_path("generated/solver.py")["solve"]([0]).x == pytest.approx([3])
+
+
+@pytest.fixture
+def c_solves(monkeypatch):
+    """The starts that the C solver is given."""
+    starts, solve = [], NativeSolver.solve
+    monkeypatch.setattr(NativeSolver, "solve", lambda self, x, options: starts.append(x) or solve(self, x, options))
+    return starts
+
+
+def test_brief_solves_need_no_c_solver_even_once_it_is_built(run, c_solves):
+    first = run("solve", ABBBA, "--json").json
+    assert not c_solves
+    in_c = run("solve", ABBBA, "--json", "--backend", "c").json
+    assert len(c_solves) == 3 and in_c["fun"] == pytest.approx(first["fun"], rel=1e-14)
+    assert run("solve", ABBBA, "--json").json == first and len(c_solves) == 3
+
+
+def test_long_solves_are_all_done_in_c(run, c_solves):
+    file = write("'(1 - x)^2 + 1e8*(y - x^2)^2', start=[[1, 1], [-12, 1], [-9, 4]]")
+    answer = run("solve", file, "--json", "--trace").json
+    assert len(c_solves) == 3 and answer["x"] == pytest.approx([1, 1])
+    assert answer == run("solve", file, "--json", "--trace", "--backend", "c").json
+
+
+def test_a_time_limit_gets_the_quicker_solver(run, c_solves):
+    assert run("solve", ABBBA, "--time-limit", 60).code == 0 and len(c_solves) == 3
+
+
+def test_a_table_in_a_pipe_is_laid_out_as_on_a_terminal(capsys):
+    lines, is_left = [["method", "steps", "x"], ["newq-safe", "7", "-1.25"], ["cubic", "1234567"]], [True, False, False]
+    output._print_rich_table(lines, is_left)
+    expected = capsys.readouterr().out
+    output.print_table(lines[0], lines[1:], left=["method"])
+    assert capsys.readouterr().out == expected

@@ -259,13 +259,16 @@ class FunctionWriter:
         return value
 
 
-def _count_assignments(tree: ast.AST, weight: int = 1) -> Counter[str]:
+def _count_assignments(tree: ast.AST) -> Counter[str]:
     """One in a loop counts as several."""
-    counts: Counter[str] = Counter()
-    if isinstance(tree, ast.Name) and isinstance(tree.ctx, ast.Store):
-        counts[tree.id] = weight
-    for child in ast.iter_child_nodes(tree):
-        counts += _count_assignments(child, 2 if isinstance(tree, ast.For | ast.While) else weight)
+    counts, left = Counter[str](), [(tree, 1)]
+    while left:
+        node, weight = left.pop()
+        if not isinstance(node, ast.Name):
+            weight = 2 if isinstance(node, ast.For | ast.While) else weight
+            left += [(child, weight) for child in ast.iter_child_nodes(node)][::-1]
+        elif isinstance(node.ctx, ast.Store):
+            counts[node.id] += weight
     return counts
 
 

@@ -1,0 +1,51 @@
+"""A command knows all its solves in advance. If they are brief, Python ends them long before the C solver is built.
+
+What counts as brief is reckoned in evaluations, and never by the clock or by what the cache holds. The two solvers
+round differently, and a command has to print the same digits every time.
+"""
+
+import dataclasses
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..baselines.methods import ALL_METHODS
+from ..engine import Engine
+from ..result import Result
+from ..solver.options import Options
+
+# So many take Python under a tenth of a second on a small problem, which is all that a longer command loses.
+MOST_EVALUATIONS = 400
+_EVALUATIONS_PER_SOLVE = 20  # few take less
+_COUNTED = "value", "derivatives", "residuals", "holomorphic"
+
+
+class _TooLong(Exception):
+    pass
+
+
+def solve_briefly(engine: Engine, options: Options) -> list[Result] | None:
+    """The result from each start of a small problem. None if the C solver is worth building, or is not in question."""
+    solve, objective, counter = engine.kind.solve, engine.default.objective, itertools.count(1)
+    is_for_c = engine.backend == "c" and engine.kind.run and not engine.is_sparse
+    # A time limit would cut Python off after fewer steps.
+    if not (solve and is_for_c) or options.time_limit is not None:
+        return None
+    if len(engine.starts) * _EVALUATIONS_PER_SOLVE > MOST_EVALUATIONS:
+        return None
+
+    def counted(kernel: Callable[[np.ndarray], Any]) -> Callable[[np.ndarray], Any]:
+        def evaluate(x: np.ndarray) -> Any:
+            if next(counter) > MOST_EVALUATIONS:
+                raise _TooLong
+            return kernel(x)
+
+        return evaluate
+
+    kernels: dict[str, Any] = {name: counted(kernel) for name in _COUNTED if (kernel := getattr(objective, name))}
+    try:
+        return [solve(dataclasses.replace(objective, **kernels), x, options, ALL_METHODS) for x in engine.starts]
+    except _TooLong:
+        return None
