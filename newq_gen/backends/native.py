@@ -35,9 +35,8 @@ _OUTCOMES = {each.number: each for each in vars(outcomes).values() if isinstance
 _METHODS = {**METHODS, "newton": newton}  # in the order of types.h
 _METHOD_CODES = {name: code for code, name in enumerate(_METHODS)}
 _KERNELS = "value", "derivatives", "rounding", "residuals", "holomorphic"  # in the order of host.c
-# What a record begins with: the cause, the steps, the evaluations, the value and the seconds.
-_HEAD_FORMAT = struct.Struct("3q2d")
-_HEAD = _HEAD_FORMAT.size // 8
+_HEAD = 5  # numbers at the start of a record: the cause, the steps, the evaluations, the value and the seconds
+_read_head: Callable[..., tuple[int, int, int, float, float]] = struct.Struct("3q2d").unpack_from
 _STATUSES = 16  # a cause is its outcome's number times this, plus its status
 _UNSOLVED = -1  # in the place of a cause
 # In the order of native.c.jinja.
@@ -185,7 +184,7 @@ class NativeSolver:
 
     def _result(self, record: np.ndarray, options: Options, trace: list[Step] | None) -> Result:
         objective, size, x, is_brief = self._objective, self._size, record[self._x], len(record) == self._brief
-        cause, nit, nfev, fun, seconds = _HEAD_FORMAT.unpack_from(record)  # type: ignore[arg-type]
+        cause, nit, nfev, fun, seconds = _read_head(record)
         if is_brief:
             _, jac, hess = objective.derivatives(x)
         else:

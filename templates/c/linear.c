@@ -10,7 +10,7 @@
 #define NEWQ_TILE_ROWS 4
 
 /* Up to this length, getting into a vectorised loop takes longer than the arithmetic. */
-#define NEWQ_SHORT 4
+#define NEWQ_TINY_LOOP 4
 
 #define NEWQ_KRYLOV_SIZE 12
 
@@ -26,8 +26,12 @@ static double newq_lane_sum(const double *lanes)
 
 static inline double newq_dot(int64_t n, const double *a, const double *b)
 {
-    const int64_t whole = n - n % NEWQ_LANES;
     double sum = 0.0;
+    if (n <= NEWQ_TINY_LOOP) {
+        for (int64_t k = 0; k < n; k++) sum += a[k] * b[k];
+        return sum;
+    }
+    const int64_t whole = n - n % NEWQ_LANES;
     if (whole) {
         double lanes[NEWQ_LANES] = {0.0};
         for (int64_t i = 0; i < whole; i += NEWQ_LANES)
@@ -71,7 +75,7 @@ static double newq_norm(int64_t n, const double *a)
 static inline void newq_times_either(int64_t m, int64_t n, const double *restrict matrix, const double *restrict vector,
                                      double *restrict product, bool of_sizes)
 {
-    if (m <= NEWQ_SHORT && n <= NEWQ_SHORT) {
+    if (m <= NEWQ_TINY_LOOP && n <= NEWQ_TINY_LOOP) {
         for (int64_t i = 0; i < m; i++) {
             double sum = 0.0;
             for (int64_t k = 0; k < n; k++) sum += (of_sizes ? fabs(matrix[k * m + i]) : matrix[k * m + i]) * vector[k];
@@ -160,10 +164,32 @@ static void newq_cholesky_tile(int64_t n, int64_t row, int64_t column, const dou
         for (int64_t c = 0; c < NEWQ_LANES; c++) factor[(row + r) * n + column + c] = tile[r][c];
 }
 
+/* The factorisation below, entry by entry. */
+static bool newq_short_factor(int64_t n, const double *restrict matrix, double shift, double *restrict factor)
+{
+    for (int64_t i = 0; i < n; i++) {
+        double pivot = matrix[i * n + i];
+        for (int64_t k = 0; k < i; k++) pivot -= factor[k * n + i] * factor[k * n + i];
+        pivot += shift;
+        if (!(pivot > 0.0 && pivot <= DBL_MAX)) return false;
+        factor[i * n + i] = 1.0 / sqrt(pivot);
+        for (int64_t j = i + 1; j < n; j++) {
+            double entry = matrix[i * n + j];
+            for (int64_t k = 0; k < i; k++) entry -= factor[k * n + i] * factor[k * n + j];
+            factor[i * n + j] = entry * factor[i * n + i];
+        }
+    }
+    return true;
+}
+
 /* matrix + shift I = U' U. The factor holds U row by row, with the reciprocals of its diagonal and scratch below that,
  * and then whether the factorisation exists. */
 static void newq_Symmetric_factor(int64_t n, const double *matrix, double shift, double *factor)
 {
+    if (n <= NEWQ_TINY_LOOP) {
+        factor[n * n] = newq_short_factor(n, matrix, shift, factor);
+        return;
+    }
     int64_t top = 0, bottom = n < 2 * NEWQ_LANES ? n : (n - 1) % NEWQ_TILE_ROWS + 1;
     newq_copy(bottom * n, matrix, factor);
     factor[n * n] = 0.0;

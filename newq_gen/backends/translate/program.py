@@ -18,6 +18,7 @@ class Translation:
 
     def __init__(self, by_hand: str, *leaves: type) -> None:
         self.declarations, self._by_hand = Declarations(*leaves), by_hand
+        self._macros = set(re.findall(r"^#define (\w+)", by_hand, re.MULTILINE))
         self._signatures: dict[FunctionType, Signature | None] = {}
         self._functions: dict[str, str] = {}
 
@@ -65,6 +66,8 @@ class Translation:
         first = FunctionWriter(source, signature, Declarations(*self.declarations.leaves), self.signature_of, None)
         first.text()
         text = FunctionWriter(source, signature, self.declarations, self.signature_of, first.expressions.writes).text()
+        if clash := self.declarations.constants.keys() & self._macros:
+            raise source.error(source.tree, f"the constant {min(clash)} has the name of a macro in the C by hand")
         if self._functions.setdefault(signature.name, text) is not text:
             raise source.error(source.tree, f"two functions are named {signature.name}")
         return signature

@@ -132,3 +132,10 @@ def test_c_gives_what_python_gives(both, x, r):
 def test_a_construct_outside_the_subset_is_refused_with_its_place(statement, tmp_path):
     with pytest.raises(TranslationError, match=rf"sample\.py:{FIRST_LINE + 1}: .*{REFUSED[statement]}"):
         translated(f"x = 2 * x\n{statement}\nreturn x", tmp_path)
+
+
+def test_a_constant_that_a_macro_would_silently_replace_is_refused(tmp_path):
+    path = tmp_path / "sample.py"
+    path.write_text(f"_LANES = 0.5\n{HEAD}    return _LANES * x\n")
+    with pytest.raises(TranslationError, match="NEWQ_LANES has the name of a macro"):
+        Translation(by_hand()).signature_of(imported(path).f)
