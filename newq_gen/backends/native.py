@@ -35,7 +35,8 @@ _OUTCOMES = {each.number: each for each in vars(outcomes).values() if isinstance
 _METHODS = {**METHODS, "newton": newton}  # in the order of types.h
 _METHOD_CODES = {name: code for code, name in enumerate(_METHODS)}
 _KERNELS = "value", "derivatives", "rounding", "residuals", "holomorphic"  # in the order of host.c
-_HEAD = 5  # numbers at the start of a record: the cause, the steps, the evaluations, the value and the seconds
+# The numbers at the start of a record: the cause, the steps, the evaluations, the value, the seconds and two marks.
+_HEAD = 7
 _read_head: Callable[..., tuple[int, int, int, float, float]] = struct.Struct("3q2d").unpack_from
 _STATUSES = 16  # a cause is its outcome's number times this, plus its status
 _UNSOLVED = -1  # in the place of a cause
@@ -74,6 +75,10 @@ class Batch:
         """The points, the values, the statuses as their places in ``Status``, and the steps."""
         records, counts = self.records, self.records.view(np.int64)
         return records[:, _HEAD : _HEAD + self._size], records[:, 3], counts[:, 0] % _STATUSES, counts[:, 1]
+
+    def marks(self) -> np.ndarray:
+        """Where the Hessians were not kept, the trace of each and the sum of its squared entries."""
+        return self.records[:, 5:_HEAD]
 
     def seconds(self) -> float:
         return sum(self.records[:, 4].tolist())

@@ -32,9 +32,18 @@ class Minimum:
 
 
 def distinct_minima(
-    objective: Objective, region: Region, x: np.ndarray, fun: np.ndarray, is_flat: np.ndarray, are_solutions: bool
+    objective: Objective,
+    region: Region,
+    x: np.ndarray,
+    fun: np.ndarray,
+    is_flat: np.ndarray,
+    are_solutions: bool,
+    marks: np.ndarray | None = None,
 ) -> list[Minimum]:
-    """The minima among these ends, lowest first. Solutions of equations are each an answer, however many are alike."""
+    """The minima among these ends, lowest first. Solutions of equations are each an answer, however many are alike.
+
+    ``marks`` has each Hessian's trace and the sum of its squared entries, where the solves have worked them out.
+    """
     if not len(x):
         return []
     landscape = _Landscape(objective, region)
@@ -46,7 +55,7 @@ def distinct_minima(
             if len(flat) > min(sum(spot.hits for spot in flat) / 2, MOST_COPIES + 1):
                 minima.append(landscape.merge(flat))
                 level = [spot for spot in level if not spot.is_flat]
-            alike += landscape.by_curvature(level)
+            alike += landscape.by_curvature(level, marks)
         if are_solutions:
             minima += [landscape.merge(copies) for spots in alike for copies in landscape.by_period(spots)]
         elif sum(len(spots) - 1 for spots in alike) > MOST_COPIES or any(
@@ -98,11 +107,14 @@ class _Landscape:
             level.append(spot)
         yield level
 
-    def by_curvature(self, spots: list[Minimum]) -> list[list[Minimum]]:
+    def by_curvature(self, spots: list[Minimum], known: np.ndarray | None) -> list[list[Minimum]]:
         """Spots grouped by the Hessian's trace and norm, which shifts, mirrors and permutations all keep."""
         if len(spots) == 1:
             return [spots]
-        marks = [_trace_and_square(self._objective.derivatives(spot.x)[2]) for spot in spots]
+        if known is None:
+            marks = [_trace_and_square(self._objective.derivatives(spot.x)[2]) for spot in spots]
+        else:
+            marks = known[[spot.index for spot in spots]].tolist()
         groups: list[list[Minimum]] = []
         last_trace = last_square = np.nan
         for (trace, square), spot in sorted(zip(marks, spots, strict=True), key=lambda pair: pair[0][0]):

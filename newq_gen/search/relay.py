@@ -71,6 +71,7 @@ class Relay:
     def __enter__(self) -> Self:
         if (seconds := self._deadline - time.monotonic()) < threading.TIMEOUT_MAX:
             self._alarm = threading.Timer(seconds, setattr, (self._stop, "value", 1))
+            self._alarm.daemon = True
             self._alarm.start()
         return self
 
@@ -110,8 +111,9 @@ class Relay:
             return
         for helper in range(min(self._threads - 1, rows)):
             if helper == len(self._helpers):
-                self._helpers.append(thread := threading.Thread(target=self._help, name=f"newq-gen_{helper}"))
-                thread.start()
+                # A daemon, so that a second Ctrl-C during the halt cannot leave the program waiting for it.
+                self._helpers.append(threading.Thread(target=self._help, name=f"newq-gen_{helper}", daemon=True))
+                self._helpers[-1].start()
             self._shares.put(share)
 
     def _help(self) -> None:

@@ -143,9 +143,11 @@ def _collect(engine: Engine, bound: Bound, options: Options, region: Region, chu
 
     rows = np.flatnonzero(ends.have(*_SUCCESSES))
     are_solutions = engine.kind.seeks_zero
+    has_marks = not any(isinstance(chunk.details, list) for chunk in chunks)
+    marks = np.concatenate([chunk.details.marks() for chunk in chunks])[rows] if has_marks else None
     results = []
     for minimum in distinct_minima(
-        bound.objective, region, ends.x[rows], ends.fun[rows], ends.have(Status.FLAT)[rows], are_solutions
+        bound.objective, region, ends.x[rows], ends.fun[rows], ends.have(Status.FLAT)[rows], are_solutions, marks
     ):
         result = result_of(int(rows[minimum.index]))
         result.hits = minimum.hits

@@ -68,3 +68,18 @@ def test_a_search_is_the_same_on_threads_and_on_an_executor(problem, tries):
     model = nq.compile(problem, "c")
     with ThreadPoolExecutor(2) as pool:
         assert outcome(jobs=1) == outcome(jobs=2) == outcome(jobs=5) == outcome(executor=pool)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        nq.Problem("cosh(x - 1) + (x - 2*y)^2"),
+        nq.Problem.least_squares(["x*y - 1", "x - 2", "y"]),
+        nq.Problem.roots("z^3 - 2"),
+    ],
+)
+def test_a_batch_without_hessians_keeps_their_marks(problem):
+    native, start = build_engine(problem, "c").default.native, np.array([1.5, 0.25])
+    hessian = native.solve(start, Options()).hess
+    (marks,) = native.solve_batch(start[None], Options(), derivatives=False).marks()
+    assert marks == pytest.approx([hessian.trace(), (hessian**2).sum()])
