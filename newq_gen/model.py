@@ -17,7 +17,7 @@ from .result import Hessian, Result, Step, for_console
 from .runtime.kernels import rows_function
 from .runtime.parameters import Values
 from .runtime.solving_sparse import hessian_or_operator, with_portable_hessian
-from .solver.options import Options
+from .solver.options import DEFAULT_METHOD, DEFAULT_OPTIONS, Options
 
 
 class Model:
@@ -84,7 +84,11 @@ class Model:
     ) -> Result:
         """Solve from ``start``, or from the problem's first start. ``constants`` are those of the method."""
         x = self._layout.start(start, self._engine.starts)
-        options = Options(method, gtol, max_iterations, time_limit, callback, trace, seed, **constants)
+        sets_nothing = gtol is max_iterations is time_limit is callback is seed is None and not (trace or constants)
+        if sets_nothing and type(method) is str and method == DEFAULT_METHOD:
+            options = DEFAULT_OPTIONS
+        else:
+            options = Options(method, gtol, max_iterations, time_limit, callback, trace, seed, **constants)
         if not self._engine.is_large:
             return self._engine.bind(parameters).solve(x, options)
         values = copy.deepcopy(self._engine.settled(parameters))  # ``hess`` may be made after the caller's have changed

@@ -46,7 +46,7 @@ def minimize(objective_or_problem: Formula | Problem, start: Starts | None = Non
     else:
         raise ProblemError("a Problem has its variables and definitions already; give them when you make it")
     program = build_program(problem)
-    backend = "numpy" if backend == "auto" and _is_small(program) else backend
+    backend = "numpy" if backend == "auto" and is_small(program) else backend
     return Model(problem, build_engine(problem, backend, program)).solve(**options)
 
 
@@ -56,7 +56,8 @@ def require_problem(problem: object) -> Problem | Function:
     return problem
 
 
-def _is_small(program: Program) -> bool:
+def is_small(program: Program) -> bool:
+    """Whether a solve is likely to take less time than a call of the compiler."""
     cost = 0.0
     for _, block in program.objective.blocks:
         operations = len(walk([*(term for _, term in block.terms), *(value for *_, value in block.curvatures)]))

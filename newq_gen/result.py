@@ -36,6 +36,9 @@ class Status(StrEnum):
         return repr(self.value)
 
 
+_SUCCESSES = Status.MINIMUM, Status.FLAT
+
+
 class Step(NamedTuple):
     """Where the solver stood after ``nit`` steps, with the gradient's norm there."""
 
@@ -67,7 +70,7 @@ class Result:
 
     @property
     def success(self) -> bool:
-        return self.status in (Status.MINIMUM, Status.FLAT)
+        return self.status in _SUCCESSES
 
     @cached_property
     def values(self) -> dict[str, Number]:

@@ -367,6 +367,8 @@ FUNCTIONS: dict[str, Function] = {
     # A function of x, as its value and its derivatives. Only the last of them is differentiated any further.
     "with_slopes": _accurate(lambda g, x, value, *slopes: value, _given_slopes),
     "frozen": Function(define=lambda g, x: x, partials=lambda g, y, x: [g.zero], takes_complex=True, is_flat=True),
+    # Of a positive number, only to compare sizes. C's is up to 0.06 too low, and far quicker than its logarithm.
+    "rough_log": _flat("np.log", "newq_rough_log"),
     "finite": Function("np.isfinite", takes_complex=True, result="BOOL"),
     # Indices
     "real": Function("np.float64", "(double){0}", result="REAL"),

@@ -109,6 +109,14 @@ static NEWQ_INLINE double newq_plain_log1p(double x)
     return copysign(newq_nudged_log(sum, (x - (sum - 1)) / sum), x);
 }
 
+/* For a positive normal x, whose bits, read as a number, are its base-2 logarithm to within 0.09 (Mitchell, 1962).
+ * Infinity and NaN are passed on. */
+static NEWQ_INLINE double newq_rough_log(double x)
+{
+    const double rough = newq_from_bits(newq_bits(4096.0) | newq_bits(x) >> 12) - (4096.0 + 1023);
+    return newq_pick(x <= DBL_MAX, rough * 0.6931471805599453, x);
+}
+
 /* Up to here, the number of quarter turns in an angle has 20 bits. */
 #define NEWQ_LARGEST_ANGLE 1.5e6
 

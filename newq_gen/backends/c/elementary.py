@@ -18,7 +18,7 @@ _MISSES = {
 OWN = {name: f"newq_{name}" for name in _MISSES}
 TOGETHER = "sin", "cos"  # of one argument, they cost little more than either
 # Calls that come to a few instructions, with no branch.
-BRANCH_FREE = "sqrt", "abs", "max", "min", "sign"
+BRANCH_FREE = "sqrt", "abs", "max", "min", "sign", "rough_log"
 
 
 def elementary_definitions(is_library: bool) -> str:

@@ -299,7 +299,7 @@ def _log_size(form: Scaled) -> Node:
     graph = form.mantissa.graph
     if form.excess is not None:
         return graph.zero
-    return graph.call("log", graph.call("abs", form.mantissa) + _SMALLEST_WEIGHT)
+    return graph.call("rough_log", graph.call("abs", form.mantissa) + _SMALLEST_WEIGHT)
 
 
 def _has_tail(factor: Node) -> bool:
