@@ -91,8 +91,13 @@ class Model:
             options = Options(method, gtol, max_iterations, time_limit, callback, trace, seed, **constants)
         if not self._engine.is_large:
             return self._engine.bind(parameters).solve(x, options)
-        values = copy.deepcopy(self._engine.settled(parameters))  # ``hess`` may be made after the caller's have changed
+        values = self._own_values(parameters)
         return self._with_hessian(self._engine.bind(values).solve(x, options), values)
+
+    def _own_values(self, parameters: NewValues | None) -> Values | None:
+        """A large Hessian may be made after the caller's arrays have changed."""
+        values = self._engine.settled(parameters)
+        return copy.deepcopy(values) if self._engine.is_large else values
 
     def _with_hessian(self, result: Result, values: Values | None) -> Result:
         return with_portable_hessian(result, hessian_at, self, values) if self._default.products else result
@@ -114,7 +119,15 @@ class Model:
         """Solve from each start, on all cores or on ``executor``. ``parameters`` is one mapping, or one per start."""
         from .search.batch import solve_many
 
-        return solve_many(self._engine, starts, parameters=parameters, jobs=jobs, executor=executor, **solve_options)
+        return solve_many(
+            self._engine,
+            starts,
+            self._with_hessian,
+            parameters=parameters,
+            jobs=jobs,
+            executor=executor,
+            **solve_options,
+        )
 
     def search(
         self,
@@ -128,7 +141,11 @@ class Model:
         """Spend ``tries`` local solves looking for the global minimum; return the distinct minima, lowest first."""
         from .search.search import search
 
-        return search(self._engine, tries, seed=seed, jobs=jobs, executor=executor, **solve_options)
+        values = self._own_values(solve_options.pop("parameters", None))
+        minima = search(
+            self._engine, tries, seed=seed, jobs=jobs, executor=executor, parameters=values, **solve_options
+        )
+        return [self._with_hessian(result, values) for result in minima]
 
     def __reduce__(self) -> tuple[Callable[[Problem, str], "Model"], tuple[Problem, str]]:
         return rebuild, (self._problem, self._engine.backend_elsewhere)

@@ -36,7 +36,7 @@ class Status(StrEnum):
         return repr(self.value)
 
 
-_SUCCESSES = Status.MINIMUM, Status.FLAT
+SUCCESSES = Status.MINIMUM, Status.FLAT
 
 
 class Step(NamedTuple):
@@ -70,7 +70,7 @@ class Result:
 
     @property
     def success(self) -> bool:
-        return self.status in _SUCCESSES
+        return self.status in SUCCESSES
 
     @cached_property
     def values(self) -> dict[str, Number]:

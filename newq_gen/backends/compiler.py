@@ -23,8 +23,9 @@ from .linking import link
 # These follow the flags in CC, and so undo -Ofast, -ffast-math and each of its parts.
 _FLAGS = ("-std=c99", "-O3", "-shared", "-fno-fast-math", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off")
 _POSITION_INDEPENDENT = () if sys.platform == "win32" else ("-fPIC",)
-# Compilers spell "this CPU" in two ways, and some in neither.
-_TUNINGS = (("-march=native",), ("-mcpu=native",), ())
+# Compilers spell "this CPU" in two ways, and some in neither. The first is for GCC, whose version 12 gets wrong numbers
+# from the masked loads that it makes of conditional reads. Loops that are meant to be vectorised have no branch.
+_TUNINGS = (("-march=native", "-fno-tree-loop-if-convert"), ("-march=native",), ("-mcpu=native",), ())
 _DISK_FULL = os.strerror(errno.ENOSPC), "quota exceeded"
 
 
@@ -63,7 +64,7 @@ def load_library(source: str | Callable[[], str], flags: Sequence[str] = (), sta
     """
     command = (*find_compiler(), *_FLAGS, *_POSITION_INDEPENDENT, *flags)
     try:
-        key = cache.digest(repr((stamp or source, command, _stamp(command[0]), _cpu())).encode())
+        key = cache.digest(repr((stamp or source, command, _TUNINGS, _stamp(command[0]), _cpu())).encode())
         return cache.load(key, functools.partial(_compile, command, source), link)
     except OSError as error:
         raise CompilerError(

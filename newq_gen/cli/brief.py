@@ -29,7 +29,7 @@ class _TooLong(Exception):
 def solve_briefly(engine: Engine, options: Options) -> list[Result] | None:
     """The result from each start of a small problem. None if the C solver is worth building, or is not in question."""
     solve, objective, counter = engine.kind.solve, engine.default.objective, itertools.count(1)
-    is_for_c = engine.backend == "c" and engine.kind.run and not engine.is_sparse
+    is_for_c = engine.backend == "c" and engine.kind.run and not engine.is_large
     # A time limit would cut Python off after fewer steps.
     if not (solve and is_for_c) or options.time_limit is not None:
         return None

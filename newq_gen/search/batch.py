@@ -1,9 +1,10 @@
 """``Model.solve_many``."""
 
+import copy
 import functools
 import numbers
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, cast
 
@@ -14,7 +15,8 @@ from ..engine import Bound, Engine
 from ..errors import ProblemError
 from ..layout import ByName, Layout, PointLike, as_numbers
 from ..problem.columns import TABLE_OR_PATH, NewValues, is_one_table
-from ..result import Result
+from ..result import DeferredResult, Result
+from ..runtime.parameters import Values
 from ..solver.options import Options
 from .chunks import bind_row, find_results, threads_help
 from .parcel import identity
@@ -25,13 +27,17 @@ from .workers import Workers
 def solve_many(
     engine: Engine,
     starts: ArrayLike | Sequence[PointLike],
+    defer: Callable[[Result, Values | None], object],
     *,
     parameters: NewValues | Sequence[NewValues] | None = None,
     jobs: int | None = None,
     executor: Executor | None = None,
     **solve_options: Any,
 ) -> list[Result]:
-    """A result for each start, in order. Row ``k`` is solved with the seed ``seed + k``."""
+    """A result for each start, in order. Row ``k`` is solved with the seed ``seed + k``.
+
+    A result whose Hessian was too large to form is handed to ``defer``, with a copy of its parameters.
+    """
     options = Options(**solve_options)
     points = _read_starts(starts, engine.layout)
     sweep = _read_sweep(engine, parameters, len(points))
@@ -47,6 +53,10 @@ def solve_many(
         for rows, chunk in workers.map(task, [points, seeds, sweep]):
             results[rows.start : rows.stop] = chunk
             progress.advance(len(rows))
+    copies: dict[int, Any] = {}
+    for row, result in enumerate(results if bound.objective.products else ()):
+        if isinstance(result, DeferredResult):
+            defer(result, copy.deepcopy(engine.settled(shared if sweep is None else sweep[row]), copies))
     return results
 
 

@@ -37,7 +37,8 @@ class Ends(NamedTuple):
             assert bound.native
             return bound.native.result(self.details, row, options)
         result = self.details[row]
-        result.hess = bound.objective.derivatives(result.x)[2]
+        if not bound.objective.products:  # else the model makes it when it is read
+            result.hess = bound.objective.derivatives(result.x)[2]
         return result
 
 

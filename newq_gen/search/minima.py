@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..linalg.arrays import dot
-from ..result import Hessian
 from ..solver.objective import Objective
 from .region import Region
 
@@ -112,7 +111,7 @@ class _Landscape:
         if len(spots) == 1:
             return [spots]
         if known is None:
-            marks = [_trace_and_square(self._objective.derivatives(spot.x)[2]) for spot in spots]
+            marks = [_trace_and_square(self._objective, spot.x) for spot in spots]
         else:
             marks = known[[spot.index for spot in spots]].tolist()
         groups: list[list[Minimum]] = []
@@ -177,6 +176,11 @@ class _Landscape:
         return self._objective.value(self._region.clip(x))
 
 
-def _trace_and_square(hessian: Hessian) -> tuple[float, float]:
+def _trace_and_square(objective: Objective, x: np.ndarray) -> tuple[float, float]:
+    """Of the Hessian or, where that is not formed, of its diagonal."""
+    if objective.products:
+        diagonal = objective.products(x)[-1]
+        return float(diagonal.sum()), float(dot(diagonal, diagonal))
+    hessian = objective.derivatives(x)[2]
     entries = hessian.ravel() if isinstance(hessian, np.ndarray) else hessian.data
     return sum(hessian.diagonal().tolist()), float(dot(entries, entries))

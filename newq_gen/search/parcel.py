@@ -18,6 +18,7 @@ from typing import Any
 
 import numpy as np
 
+from ..backends.c.cores import one_thread_each
 from ..engine import Engine
 from ..problem import portable
 from .dask_hints import worker_address
@@ -99,6 +100,7 @@ def run_chunk(chunk: Chunk | _Sealed) -> tuple[float, Any] | Missing:
     return chunk.run()
 
 
+@one_thread_each()
 def timed(call: Callable[[], Any]) -> tuple[float, Any]:
     began = time.perf_counter()
     answer = call()

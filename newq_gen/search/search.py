@@ -15,11 +15,12 @@ from typing import Any
 
 import numpy as np
 
+from ..backends.c.cores import one_thread_each
 from ..engine import Bound, Engine
 from ..layout import PointLike
 from ..problem.columns import NewValues
 from ..program.collector import collector_paused
-from ..result import Result, Status
+from ..result import SUCCESSES, Result, Status
 from ..runtime.parameters import Values
 from ..solver.options import Options
 from .chunks import Ends, batch_solver, find_ends, threads_help
@@ -30,7 +31,6 @@ from .region import Region
 from .relay import Relay
 from .workers import Workers, count_jobs, positive_count
 
-_SUCCESSES = Status.MINIMUM, Status.FLAT
 # No minima, yet points worth hopping from.
 _FOOTHOLDS = Status.SADDLE, Status.NOT_A_ROOT, Status.STALLED, Status.MAX_ITERATIONS
 # As ``Relay.solve``.
@@ -98,7 +98,7 @@ def _round_solver(
     native = batch_solver(bound, options)  # which may have to build it, before the clock starts
     deadline = time.monotonic() + (math.inf if options.time_limit is None else options.time_limit)
     if native and executor is None:
-        with Relay(native, options, count_jobs(jobs), deadline) as relay:
+        with one_thread_each(), Relay(native, options, count_jobs(jobs), deadline) as relay:
             yield relay.solve
         return
     task = functools.partial(find_ends, engine, values, options)
@@ -122,7 +122,7 @@ def _rounds(
         x, fun = np.concatenate([x, starts]), np.concatenate([fun, [np.nan] * len(starts)])
         for first, ends in solve(done, starts, seeds, awaited):
             rows = slice(first - learnt, first - learnt + len(ends.x))
-            is_useful = ends.have(*_SUCCESSES, *_FOOTHOLDS) & np.isfinite(ends.fun)
+            is_useful = ends.have(*SUCCESSES, *_FOOTHOLDS) & np.isfinite(ends.fun)
             x[rows], fun[rows] = ends.x, np.where(is_useful, ends.fun, np.inf)
             yield first, ends
         count = done + awaited - learnt
@@ -141,7 +141,7 @@ def _collect(engine: Engine, bound: Bound, options: Options, region: Region, chu
         chunk = bisect.bisect_right(firsts, row) - 1
         return chunks[chunk].result(row - firsts[chunk], bound, options)
 
-    rows = np.flatnonzero(ends.have(*_SUCCESSES))
+    rows = np.flatnonzero(ends.have(*SUCCESSES))
     are_solutions = engine.kind.seeks_zero
     has_marks = not any(isinstance(chunk.details, list) for chunk in chunks)
     marks = np.concatenate([chunk.details.marks() for chunk in chunks])[rows] if has_marks else None

@@ -1,23 +1,3 @@
-static NEWQ_INLINE uint64_t newq_bits(double x)
-{
-    uint64_t bits;
-    memcpy(&bits, &x, sizeof bits);
-    return bits;
-}
-
-static NEWQ_INLINE double newq_from_bits(uint64_t bits)
-{
-    double x;
-    memcpy(&x, &bits, sizeof x);
-    return x;
-}
-
-/* condition ? a : b, for a condition of 0 or 1, with no branch to keep a loop from vectorising. */
-static NEWQ_INLINE double newq_pick(uint64_t condition, double a, double b)
-{
-    return newq_from_bits((newq_bits(a) & (0 - condition)) | (newq_bits(b) & (condition - 1)));
-}
-
 /* 1.5 * 2^52. A sum with this is rounded to a whole number, which its lowest bits then hold. */
 #define NEWQ_ROUNDER 6755399441055744.0
 

@@ -12,21 +12,41 @@
 #define NEWQ_INLINE inline
 #endif
 
+static NEWQ_INLINE uint64_t newq_bits(double x)
+{
+    uint64_t bits;
+    memcpy(&bits, &x, sizeof bits);
+    return bits;
+}
+
+static NEWQ_INLINE double newq_from_bits(uint64_t bits)
+{
+    double x;
+    memcpy(&x, &bits, sizeof x);
+    return x;
+}
+
+/* condition ? a : b, for a condition of 0 or 1, with no branch to keep a loop from vectorising. */
+static NEWQ_INLINE double newq_pick(uint64_t condition, double a, double b)
+{
+    return newq_from_bits((newq_bits(a) & (0 - condition)) | (newq_bits(b) & (condition - 1)));
+}
+
 /* Unlike fmax, this passes a NaN on. */
 static inline double newq_larger(double a, double b)
 {
-    return a < b || b != b ? b : a;
+    return newq_pick((a < b) | (b != b), b, a);
 }
 
 /* Unlike fmin, this passes a NaN on. */
 static inline double newq_smaller(double a, double b)
 {
-    return a > b || b != b ? b : a;
+    return newq_pick((a > b) | (b != b), b, a);
 }
 
 static inline double newq_signum(double a)
 {
-    return a > 0 ? 1.0 : a < 0 ? -1.0 : a;
+    return newq_pick(fabs(a) > 0, copysign(1.0, a), a);
 }
 
 /* The remainder has the sign of the divisor, as in sympy. */

@@ -1,5 +1,6 @@
 """Long loops run in vectorised tiles, with our own elementary functions, and give what NumPy gives."""
 
+import ctypes
 import platform
 import random
 import shutil
@@ -203,3 +204,21 @@ def test_a_stencil_adds_to_bands(is_stencil):
     assert_matches_numpy(model, energy, point)
     hessian = dense(model.derivatives(point)[2])
     assert_array_equal(hessian, hessian.T)
+
+
+@pytest.mark.parametrize("is_exported", [False, True])
+@pytest.mark.parametrize("shape", [(12, 3), (50, 6), (30, 9), (700, 16)])
+def test_a_read_under_a_condition_in_a_short_inner_loop(shape, is_exported, tmp_path):
+    w, c = (sp.IndexedBase(name, shape=shape) for name in "wc")
+    point, signs = np.random.default_rng(0).normal(size=(2, *shape))
+    chosen, limits = sp.Piecewise((w[i, j], c[i, j] > 0), (0, True)), [(i, 0, shape[0] - 1), (j, 0, shape[1] - 1)]
+    function = nq.Function(nq.each(chosen, *limits), [w], parameters={c: signs})
+    if is_exported:
+        path, found, data = nq.generate(function, tmp_path / "f.c"), np.empty(shape), np.zeros(8)
+        subprocess.run(["cc", "-O3", "-march=native", "-shared", "-fPIC", path, "-o", "f.so"], cwd=tmp_path, check=True)
+        library = ctypes.CDLL(str(tmp_path / "f.so"))
+        library.f_defaults(data.ctypes)
+        library.f_value(point.ctypes, data.ctypes, found.ctypes, np.empty(1).ctypes)
+    else:
+        found = nq.compile(function, "c").value(point.ravel())
+    assert (found == np.where(signs > 0, point, 0)).all()

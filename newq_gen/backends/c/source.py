@@ -102,7 +102,7 @@ class CSource:
         It clears nothing, and has a count of misses in place of a workspace.
         """
         writer = self._writer()
-        writer.printer.spellings, writer.printer.stride = spellings, stride
+        writer.printer.spellings, writer.printer.stride, writer.printer.is_branch_free = spellings, stride, True
         arguments = ["const double *point", "const void *context", *writer.arguments(kernel), "int64_t *newq_misses"]
         header = wrapped([f"static NEWQ_INLINE void {self.prefix}_lane_{kernel.name}({', '.join(arguments)})"])
         bare = replace(kernel, overwritten=frozenset(map(array_of, kernel.results)), reads_point=False)
