@@ -64,6 +64,8 @@ def check_backends(problem: Specification, backends: Sequence[str] = BACKENDS) -
     """Check at the problem's first few starts and at a point near the first, which is free of their symmetries."""
     problem, notes = _with_fewer_rows(problem)
     program, is_function = build_program(problem), problem.traits.is_function
+    if not is_function and program.objective.refusal:
+        raise ProblemError(f"{program.objective.refusal}; check a smaller instance of this problem")
     blocks = [block for _, block in program.outputs[OUTPUTS if is_function else OBJECTIVE].blocks]
     operations = sum(block.passes * len(walk([term for _, term in block.terms])) for block in blocks) + 1
     if operations > OPERATION_LIMIT:

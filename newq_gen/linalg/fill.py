@@ -11,7 +11,6 @@ from .patterns import hubs_and_others, with_entries
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-WORTH_ITERATING = 150  # iterations are tried if a factorisation takes as long as so many
 _BY_LAPACK = 0.035  # for an operation
 _FOR_ENTRY = 15.0  # of a dense matrix, which is also scaled, checked and copied
 _BY_DISSECTION = 8.0  # for each of w^3 operations, where w is the width of the band, and so about that of a separator

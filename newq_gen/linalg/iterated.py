@@ -45,7 +45,6 @@ class Lowest(NamedTuple):
 
     value: float
     shift: float
-    lanczos: Lanczos
 
 
 class Iterated(Symmetric):
@@ -56,6 +55,7 @@ class Iterated(Symmetric):
     ) -> None:
         self.allowance, self.products, self.x, self.fun, self.weights = allowance, products, x, fun, weights
         self._undefined: Mask | None = None
+        self._draws, self._has_given_softest = 0, False
 
     def __matmul__(self, vector: Variables) -> Variables:
         return _through(self.products.times, self.weights, self._undefined, vector)
@@ -120,22 +120,33 @@ class Iterated(Symmetric):
             if not negative.follow():
                 return self._negative(probe)
             if not null.follow() and margin.follow() and self._vouches(margin):
-                return Lowest(0.0, _NEGATIVE, probe)
+                return Lowest(0.0, _NEGATIVE)
             if null.is_definite and plain.follow() and self._vouches(plain):
-                return Lowest(self.least_met(), 0.0, probe)
+                return Lowest(self.least_met(), 0.0)
             if not self._probes_further():
                 break
         self.allowance.is_in_doubt |= not self.allowance.has_run_out
-        return None if self.allowance.has_run_out else Lowest(0.0, _NEGATIVE, probe)
+        return None if self.allowance.has_run_out else Lowest(0.0, _NEGATIVE)
 
     def _negative(self, probe: Lanczos) -> Lowest:
         while True:
             (value,), vectors = probe.eigen(1)
             if probe.beside[-1] * abs(vectors[-1, 0]) < -_ROUGHLY * value or not self.goes_on(probe):
-                return Lowest(value, max(-2 * value, 2 * _NEGATIVE), probe)
+                return Lowest(value, max(-2 * value, 2 * _NEGATIVE))
             probe.extend()
             if not probe.is_finite():
-                return Lowest(value, -2 * value, probe)
+                return Lowest(value, -2 * value)
+
+    def softest(self) -> Variables | None:
+        """A unit vector of least curvature, unless a product is not finite. Of several, each call finds another."""
+        if self._has_given_softest:
+            self._draws += 1
+            del self._probe, self.lowest
+        self._has_given_softest = True
+        if not (self.lowest and self._probe.is_finite()):
+            return None
+        vector = self._probe.combine(self._probe.eigen(1)[1][:, 0])
+        return vector / norm(vector)
 
     def least_met(self) -> float:
         """The least eigenvalue that the questions so far have come upon."""
@@ -159,7 +170,7 @@ class Iterated(Symmetric):
 
     @cached_property
     def _probe(self) -> Lanczos:
-        start = np.random.default_rng(0).standard_normal(self.x.size)
+        start = np.random.default_rng(self._draws).standard_normal(self.x.size)
         times = partial(_through, self.products.times, self.weights, self._undefined)  # a cycle would keep the basis
         probe = Lanczos(times, start if self.weights is None else start * (self.weights != 0))
         probe.extend()

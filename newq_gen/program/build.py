@@ -21,7 +21,7 @@ from .forecast import SLOW_TO_REWRITE, refuse_too_many
 from .passes import count_of_passes
 from .program import OBJECTIVE, OUTPUTS, RESIDUALS, ROUNDING, Output, Program
 from .rounding import rounding_bounds
-from .sparsity import DENSE_LIMIT, plan_storage
+from .sparsity import DENSE_LIMIT, plan_storage, require_solvable
 from .stages import build_sum, build_vector
 from .ties import settle_ties
 
@@ -58,6 +58,8 @@ def build_program(problem: Specification, dense: bool = False, for_solver: bool 
     add(build_sum(OBJECTIVE, settle_ties(roots)[0], order=2))
     if for_solver:
         residuals = formula.families and add_vector(RESIDUALS, formula.robust or formula.families)
+        if residuals:
+            require_solvable(outputs[OBJECTIVE], outputs[RESIDUALS])
         if formula.robust:
             add_vector(OUTPUTS, formula.families)
         if kind.bounds_each_residual:

@@ -2,7 +2,7 @@
 
 import math
 
-from ..linalg.fill import WORTH_ITERATING, dense_factoring_time, iteration_time
+from ..linalg.fill import dense_factoring_time, iteration_time
 from ..solver.objective import HessianTimes
 from .program import Block, Output, Read
 from .sparsity import contributions, stages_under_curvature
@@ -12,8 +12,8 @@ _ITERATED_FROM = 1000  # variables
 _IN_LOOP, _IN_BLAS, _IN_THIN_BLAS, _SCATTERED = 0.5, 0.03, 0.1, 2.0
 # A product alone is worth its own kernels if forming the Hessian takes as long as so many.
 _FOR_ONE = 4
-# A solve begins with products if forming a sparse Hessian takes as long as so many.
-_FOR_SPARSE = 8
+# A solve begins with products if so many take as long as forming a sparse Hessian, or factorising a dense one too.
+_FOR_SPARSE, _FOR_DENSE = 8, 40
 
 
 def plan_products(output: Output, size: int, may_choose: bool) -> None:
@@ -24,7 +24,7 @@ def plan_products(output: Output, size: int, may_choose: bool) -> None:
     if output.is_sparse:
         pays = forming > _FOR_SPARSE * each
     else:
-        pays = forming + dense_factoring_time(size) > WORTH_ITERATING * each
+        pays = forming + dense_factoring_time(size) > _FOR_DENSE * each
     output.is_matrix_free = bool(output.refusal) or (may_choose and size > _ITERATED_FROM and pays)
 
 

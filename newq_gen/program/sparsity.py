@@ -52,6 +52,12 @@ def plan_storage(output: Output, size: int, known: Mapping[Node, int], may_be_sp
     output.is_sparse = output.is_sparse and not output.refusal
 
 
+def require_solvable(objective: Output, residuals: Output) -> None:
+    """A solve goes without the Hessian of residuals only if their Jacobian is sparse."""
+    if objective.refusal and not residuals.is_sparse:
+        raise ProblemError(f"{objective.refusal}. Written as a plain objective, it can be solved without the Hessian")
+
+
 def _lack_of_room(entries: float, owners: str) -> str:
     limit = f"{4 * _ENTRY_LIMIT:,} ({_ENTRY_LIMIT * 32 / 1e9:.0f} GB)"
     return f"{owners} have too many derivatives to hold: the limit is {limit}" * (entries > 4 * _ENTRY_LIMIT)

@@ -94,8 +94,8 @@ ON_BOUNDED_PLATEAU = Outcome(
 UNCONFIRMED = Outcome(
     20,
     Status.STALLED,
-    "The gradient vanishes, but the Hessian is too large to form and too ill-conditioned for iterations to confirm a "
-    "minimum. Rescale the variables, or add a small penalty on them.",
+    "The gradient vanishes, but iterations cannot confirm a minimum, and the Hessian is too large to form. It is "
+    "ill-conditioned, or indefinite at many bounds that hold nothing back. Add a small penalty, or try another start.",
 )
 
 # Of complex roots

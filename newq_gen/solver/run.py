@@ -75,7 +75,7 @@ class Run:
         return self.point.x
 
     def row_sums(self, hessian: Symmetric, weights: Variables) -> Variables:
-        """Of the magnitudes of the scaled Hessian, or more. This and the next four differ where it is iterated on."""
+        """Of the magnitudes of the scaled Hessian, or more. This and the next six differ where it is iterated on."""
         return weights * hessian.magnitudes_times(weights)
 
     def newton_step(self, matrix: Symmetric, gradient: Variables, damping: float) -> tuple[Variables, float, bool]:
@@ -86,6 +86,14 @@ class Run:
 
     def softest(self, matrix: Symmetric, shift: float, cholesky: Cholesky, start: Variables) -> tuple[Variables, float]:
         return inverse_iteration(matrix, shift, cholesky, start)
+
+    def tries_another_face(self, bounds: int) -> bool:
+        """Of a corner at which so many ``bounds`` hold nothing back."""
+        return self.goes_on()
+
+    def makes_steps_exact(self, is_wanted: bool) -> bool:
+        """Whether they were not exact before, and are now."""
+        return False
 
     def evident_minimum(self, point: Point) -> Outcome:
         """The verdict on a point whose gradient is small, if it shows without a descent from there. Else RUNNING."""

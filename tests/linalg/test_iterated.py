@@ -65,8 +65,7 @@ def test_an_open_question_is_no_answer_unless_a_factorisation_takes_over():
 
 def test_vectors_that_were_not_kept_are_made_again(monkeypatch):
     def softest():
-        probe = iterated(with_eigenvalues(np.linspace(0.01, 1, SIZE))).lowest.lanczos
-        return probe.combine(probe.eigen(1)[1][:, 0])
+        return iterated(with_eigenvalues(np.linspace(0.01, 1, SIZE))).softest()
 
     kept = softest()
     monkeypatch.setattr(lanczos, "_ROOM_FOR_BASIS", 5 * SIZE)

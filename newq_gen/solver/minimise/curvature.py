@@ -18,8 +18,8 @@ _NEGLIGIBLE = 1e-10
 _SINGULAR = 1e-14
 # A share so small that Hessians which are all rounding do not agree to it by chance.
 _SAME_HESSIAN = 1e-3
-# The faces of a corner that are tried. That is all of them, for up to 10 bounds that hold nothing back.
-_MOST_CORNER_FACES = 1024
+# The faces of a corner that are tried. That is all of them, for up to so many bounds that hold nothing back.
+WHOLE_CORNER, _MOST_CORNER_FACES = 10, 1024
 _GOLDEN_RATIO = 1.618033988749895
 
 
@@ -99,7 +99,7 @@ class Curvature:
         for _ in range(_MOST_CORNER_FACES if self.shift > 2.0**LEAST_POWER else 0):
             if self._is_face_indefinite(np.where(closed, 0.0, self.weights), inwards):
                 return True
-            if (closed == corner).all():
+            if (closed == corner).all() or not descent.run.tries_another_face(corner.sum()):
                 self.draw_softest()
                 break
             first = (corner & ~closed).argmax()
@@ -138,7 +138,7 @@ class Curvature:
 
     def _is_face_indefinite(self, weights: Variables, inwards: Variables) -> bool:
         """Bounds that the softest direction would cross are closed in turn, as a large corner has too many faces."""
-        while True:
+        while self.descent.run.goes_on():
             face = self.descent.point.hess.scaled(weights)
             shift = self.descent.run.least_shift(face)
             if shift <= 2.0**LEAST_POWER:
@@ -148,6 +148,7 @@ class Curvature:
             if not (self.softest * inwards < 0).any():
                 return self.least < 0 and self.is_steady()
             weights = np.where(self.softest * inwards < 0, 0.0, weights)
+        return False
 
     def _soften(self, matrix: Symmetric, shift: float, cholesky: Cholesky, weights: Variables) -> None:
         vector, self.least = self.descent.run.softest(matrix, shift, cholesky, self.generic(1.0 * (weights > 0)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...linalg.arrays import Variables, dot, norm, reciprocals
 from ...linalg.elimination import Elimination
-from ...linalg.fill import WORTH_ITERATING, dense_factoring_time, iteration_time, sparse_factoring_time
+from ...linalg.fill import dense_factoring_time, iteration_time, sparse_factoring_time
 from ...linalg.iterated import Allowance, Iterated, Products
 from ...linalg.patterns import plan_for
 from ...linalg.sparse import SparseSymmetric
@@ -19,11 +19,13 @@ from ..options import DEFAULT_METHOD, Options
 from ..outcomes import AT_BOUNDED_MINIMUM, AT_MINIMUM, RUNNING, UNCONFIRMED, Outcome
 from ..run import Point, Run
 from .approach import Approach
-from .curvature import Curvature
+from .curvature import WHOLE_CORNER, Curvature
 from .descent import Descent
 from .safe import NEAR, MinimumRun
 from .truncated import Truncation
 
+# A sparse Hessian is iterated on if a factorisation takes as long as so many products.
+_WORTH_TRYING = 150
 # Where no factorisation can take over: the most products for a step, and for anything else.
 _MOST_FOR_STEP, _MOST_PRODUCTS = 2000, 20_000
 # A verdict needs only the size of Newton's step. The paper's methods take the step itself.
@@ -42,7 +44,7 @@ class IteratingHost(Host, Allowance):
         super().__init__(objective, options, self._formed)
         is_default = options.method == DEFAULT_METHOD
         self.accuracy, self._budget = _FOR_SIZE if is_default else _FOR_STEP, math.nan
-        self._products = self._hessians = 0
+        self._products, self._spared = 0, 1
         self.can_form = not objective.times or objective.times.forming < math.inf
         self.can_form &= objective.has_room or not is_default
         self.has_run_out = self.can_form and not (is_default and self.prefers_iterations())
@@ -51,7 +53,6 @@ class IteratingHost(Host, Allowance):
         return True
 
     def derivatives(self, x: Variables) -> tuple[float, Variables, Symmetric]:
-        self._hessians += 1
         if self.objective.products and not self.has_run_out:
             fun, gradient, times, magnitudes, diagonal = self.objective.products(x)
             formed = cache(lambda: self._formed(self.objective.derivatives(x)[2]))
@@ -59,11 +60,14 @@ class IteratingHost(Host, Allowance):
         fun, gradient, matrix = super().derivatives(x)
         if math.isnan(self._budget) and not self.has_run_out:
             self._budget = self._budget_for(matrix, iteration_time(x.size, matrix.entries.size))
-            self.has_run_out = self._budget < WORTH_ITERATING
+            self.has_run_out = self._budget < _WORTH_TRYING
         if self.has_run_out or not np.isfinite(matrix.entries.data).all():
             return fun, gradient, matrix
         products = Products(matrix.__matmul__, matrix.magnitudes_times, matrix.diagonal(), lambda: matrix)
         return fun, gradient, Iterated(self, products, x, fun)
+
+    def spares_factorisation(self) -> None:
+        self._spared += 1
 
     def allows(self, count: int, matrix: Iterated) -> bool:
         if self.has_run_out or self.interruption() is not RUNNING:
@@ -73,11 +77,11 @@ class IteratingHost(Host, Allowance):
         self._products += 1
         if math.isnan(self._budget) and (times := self.objective.times):
             each = iteration_time(matrix.x.size, times.product)
-            if times.is_sparse and self._products < WORTH_ITERATING * self._hessians:
+            if times.is_sparse and self._products < _WORTH_TRYING * self._spared:
                 return True  # the pattern is not studied before that could pay
             formed = matrix.products.formed() if times.is_sparse else None
             self._budget = times.forming / each + self._budget_for(formed, each)
-        self.has_run_out = self._products >= self._budget * self._hessians
+        self.has_run_out = self._products >= self._budget * self._spared
         return not self.has_run_out
 
     def _budget_for(self, matrix: Symmetric | None, each: float) -> float:
@@ -86,7 +90,7 @@ class IteratingHost(Host, Allowance):
             return dense_factoring_time(self.lower.size) / each
 
         def factoring_time(pattern: Hessian) -> float:
-            return sparse_factoring_time(pattern, WORTH_ITERATING * each / 2)
+            return sparse_factoring_time(pattern, _WORTH_TRYING * each / 2)
 
         return plan_for(self.objective.plans, matrix.entries, factoring_time) / each
 
@@ -98,6 +102,7 @@ class IteratingRun(Run):
     """Lanczos's iteration does what factorisations do for the descent and the verdict."""
 
     host: IteratingHost
+    _is_exact = False
 
     def row_sums(self, hessian: Symmetric, weights: Variables) -> Variables:
         """Rows are scaled alike where they can be, since iterations are quickest with an even diagonal."""
@@ -107,7 +112,8 @@ class IteratingRun(Run):
         return np.maximum(sums, min(seen.max(), _UNEVEN / np.mean(1 / np.maximum(seen, 1.0))))
 
     def newton_step(self, matrix: Symmetric, gradient: Variables, damping: float) -> tuple[Variables, float, bool]:
-        if isinstance(matrix, Iterated):
+        self.host.spares_factorisation()
+        if isinstance(matrix, Iterated) and not self._is_exact:
             step, is_convex = self._truncation.step(matrix, gradient, damping)
             if not self.host.has_run_out:
                 return step, damping, is_convex
@@ -124,13 +130,21 @@ class IteratingRun(Run):
     def softest(self, matrix: Symmetric, shift: float, cholesky: Cholesky, start: Variables) -> tuple[Variables, float]:
         if not (isinstance(matrix, Iterated) and start.any()):
             return super().softest(matrix, shift, cholesky, start)
-        if not matrix.lowest:
+        if not self.host.has_run_out and (vector := matrix.softest()) is not None:
+            return vector, dot(vector, matrix @ vector)
+        if self.host.has_run_out:
             return super().softest(matrix.direct, shift, matrix.direct.factor(shift), start)
-        if not (lanczos := matrix.lowest.lanczos).is_finite():
-            return start / norm(start), 0.0
-        vector = lanczos.combine(lanczos.eigen(1)[1][:, 0])
-        vector /= norm(vector)
-        return vector, dot(vector, matrix @ vector)
+        return start / norm(start), 0.0
+
+    def tries_another_face(self, bounds: int) -> bool:
+        if self.host.has_run_out or bounds <= WHOLE_CORNER:
+            return self.goes_on()
+        self.host.is_in_doubt = True
+        return False
+
+    def makes_steps_exact(self, is_wanted: bool) -> bool:
+        was_exact, self._is_exact = self._is_exact, is_wanted
+        return is_wanted and not (was_exact or self.host.has_run_out)
 
     def evident_minimum(self, point: Point) -> Outcome:
         if not isinstance(point.hess, Iterated):
@@ -151,7 +165,7 @@ class IteratingRun(Run):
 
     @cached_property
     def _truncation(self) -> Truncation:
-        return Truncation(self.host.gtol, math.inf if self.host.can_form else _MOST_FOR_STEP)
+        return Truncation(self.host, math.inf if self.host.can_form else _MOST_FOR_STEP)
 
 
 class _ShortOfMinimum(Curvature):
@@ -178,7 +192,12 @@ class IteratingMinimumRun(IteratingRun, MinimumRun):
         self._anchor = self.point.x
         if isinstance(self.point.hess, Iterated):
             self._anchor = Approach(self, self.point, self.host.lower, self.host.upper, abs(self.start)).follow()
-        return super().solve() if self.outcome is RUNNING else self.outcome
+        outcome = super().solve() if self.outcome is RUNNING else self.outcome
+        if outcome.is_success() and self.host.is_in_doubt and self.host.can_form and self.goes_on():
+            self.host.has_run_out, self.host.is_in_doubt = True, False
+            self.point = self.evaluate(self.point.x)
+            return super().solve()
+        return outcome
 
     def earlier_place(self) -> Variables:
         return self._anchor

@@ -57,7 +57,10 @@ def settle(descent: Descent, start: Variables, pinned: Mask) -> Sample:
         has_moved = inner.advance()
         gain, height = before - inner.point.fun, abs(inner.point.fun - descent.point.fun)
         if not has_moved or (inner.is_convex and gain < _SETTLED * height) or max(gain, height) <= inner.noise:
-            trend = Trend.RISES
+            # A rough step can miss a weak way down, so a rise needs the evidence of exact ones.
+            is_rough = inner.point.fun - descent.point.fun > descent.noise + inner.noise and run.makes_steps_exact(True)
+            trend = Trend.UNSETTLED if is_rough else Trend.RISES
+    run.makes_steps_exact(False)
     height, noise = inner.point.fun - descent.point.fun, descent.noise + inner.noise
     if trend is not Trend.BLOCKED and height <= noise:
         trend = Trend.FALLS if height < -noise else Trend.LEVEL

@@ -12,8 +12,8 @@ from .profile import FARTHEST, Onset, Trend, settle, walk_line, walk_profile
 NEARBY = 0.06
 # The largest eigenvalue of a scaled Hessian that counts as soft.
 _SOFT = 1e-6
-# Small problems get this many looks at the soft directions, and large ones one.
-_DRAWS, _SMALL = 3, 16
+# Small problems get this many looks at the soft directions, and large ones one and some lines.
+_DRAWS, _SMALL, _MORE_LINES = 3, 16, 12
 _MOST_AXES = 32
 # A point far out is on its way to infinity if its whole fall is less than this many times its noise.
 _SWAMPED = 1e4
@@ -28,10 +28,11 @@ class Survey:
     pinned: Mask  # what leads it, if it is along a profile
     is_settled: bool  # every profile has given evidence
     has_level: bool
+    has_family: bool  # a profile has stayed level well beyond where its line rose
 
     def __init__(self, curvature: Curvature) -> None:
         self.descent, self.curvature, self.x, self.outcome = curvature.descent, curvature, curvature.x, AT_FLAT_MINIMUM
-        self.is_settled, self.has_level = True, False
+        self.is_settled, self.has_level, self.has_family = True, False, False
 
     def explore(self, is_suspect: Mask) -> None:
         descent, curvature, x, size = self.descent, self.curvature, self.x, len(self.x)
@@ -43,6 +44,13 @@ class Survey:
             if (softest != 0).any() and (curvature.least < _SOFT or not is_suspect.any()):
                 direction = np.where(curvature.unseen, direction, softest / (abs(softest) / sizes).max())
             self._look(direction, NEARBY)
+        # One soft direction that rises says little of the others, and a line costs far less than a profile.
+        for _ in range(_MORE_LINES if size > _SMALL and curvature.least < _SOFT and not self.has_family else 0):
+            if self.outcome is not RUNNING:
+                curvature.draw_softest()
+                direction = curvature.softest / (abs(curvature.softest) / sizes).max()
+                self._walk_line(direction)
+                self._walk_line(-direction)
         axes = is_suspect | (~curvature.held & ((x <= descent.lower) | (x >= descent.upper)))
         every, seen = axes.sum() // _MOST_AXES + 1, 0
         for pin in range(size if axes.any() else 0):
@@ -104,6 +112,7 @@ class Survey:
         sample = walk_profile(self.descent, direction, pinned, rise if rise > 0 else reach, max(rise, reach))
         if sample.trend is Trend.FALLS:
             self.outcome, self.found, self.pinned = RUNNING, sample.x, pinned
+        self.has_family = self.has_family or (sample.trend is Trend.LEVEL and 4 * rise <= reach)
         self.is_settled = self.is_settled and sample.trend is not Trend.UNSETTLED
         self.has_level = self.has_level or sample.trend is Trend.LEVEL
         return sample.trend

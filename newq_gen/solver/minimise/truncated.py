@@ -7,6 +7,7 @@ import numpy as np
 from ...linalg.arrays import EPSILON, Variables, dot, norm, reciprocals
 from ...linalg.iterated import Iterated
 from ...linalg.lanczos import ConjugateGradients, Lanczos
+from ..host import Host
 from .step import reflected_amounts
 
 # Far from a minimum, a step is good enough once k times the k-th product's share of the gain is below this.
@@ -17,13 +18,17 @@ _BEYOND = 8
 _ABOVE_NOISE = 2.0
 # Once the gradient as a whole is noise, a step leaves this share of the slopes that are not.
 _LEFT_OF_REST = 1e-2
+# After every so many products, a step ends if this share of it lies beyond the bounds.
+_BETWEEN_LOOKS, _OUTSIDE = 4, 0.1
 
 
 class Truncation:
     """The steps of one solve. How exact each must be follows from those before it."""
 
-    def __init__(self, gtol: float, most_products: float) -> None:
-        self._gtol, self._most_products = gtol, most_products
+    def __init__(self, host: Host, most_products: float) -> None:
+        self._gtol, self._most_products = host.gtol, most_products
+        is_open = (np.isinf(host.lower) & np.isinf(host.upper)) | (host.lower == host.upper)
+        self._bounds = None if is_open.all() else (host.lower, host.upper)
         self._highest = -math.inf  # of the values from which steps were taken
         self._gain = 0.0  # of the latest step, if it was Newton's
 
@@ -35,7 +40,7 @@ class Truncation:
             return gradient, True
         steps = ConjugateGradients(lanczos := Lanczos(matrix.__matmul__, -gradient), damping)
         while steps.advance() and abs(steps.residual) > floor and not self._has_stalled(steps, matrix.fun):
-            if not self._goes_on(matrix, lanczos):
+            if self._leaves_box(matrix, steps) or not self._goes_on(matrix, lanczos):
                 break
         self._gain = steps.gain if steps.is_definite else 0.0
         if not lanczos.is_finite():
@@ -52,6 +57,16 @@ class Truncation:
             if is_enough or not self._goes_on(matrix, lanczos):
                 return lanczos.combine(vectors @ (lanczos.length * amounts))
             lanczos.extend()
+
+    def _leaves_box(self, matrix: Iterated, steps: ConjugateGradients) -> bool:
+        """The face is then the wrong one, and not worth solving on (Moré and Toraldo, SIAM J. Optim. 1, 1991)."""
+        if self._bounds is None or steps.count % _BETWEEN_LOOKS:
+            return False
+        assert matrix.weights is not None
+        end = matrix.x + matrix.weights * steps.solution
+        return bool(
+            norm((end - np.clip(end, *self._bounds)) * reciprocals(matrix.weights)) > _OUTSIDE * norm(steps.solution)
+        )
 
     def _goes_on(self, matrix: Iterated, lanczos: Lanczos) -> bool:
         return len(lanczos.diagonal) < self._most_products and matrix.goes_on(lanczos)

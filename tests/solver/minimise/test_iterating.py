@@ -96,6 +96,41 @@ def test_a_plane_of_minima_under_one_large_eigenvalue_is_flat():
     assert result.status == "flat" and result.x @ np.tile(TARGETS, 10) == pytest.approx(1, rel=1e-10)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_quartic_saddle_in_a_null_plane_is_left(seed):
+    d = sp.IndexedBase("d", shape=(N,))
+    axes = np.linalg.qr(np.random.default_rng(seed).normal(size=(N, 2)))[0].T
+    p, q = total(c[i] * v[i]), total(d[i] * v[i])
+    objective = total(v[i] ** 2) - p**2 - q**2 + p**4 - 3 * p**2 * q**2 + q**4 + (p**2 + q**2) ** 3
+    result = nq.minimize(nq.Problem(objective, start={v: 0}, parameters={c: axes[0], d: axes[1]}))
+    assert (result.status, result.fun) == ("minimum", pytest.approx(-1 / 432))
+
+
+def corner(size):
+    """At 0 it falls along one axis alone, and its Hessian is indefinite on nearly every face."""
+    v, _, total = arrays(size)
+    objective = total(v[i]) ** 2 - total(v[i] ** 2) - v[123] ** 2 / 100 + total(v[i] ** 2) ** 2
+    return nq.compile(nq.Problem(objective, start={v: 0}, bounds={v: (0, None)}))
+
+
+def test_a_corner_that_iterations_leave_open_is_factorised_or_no_success():
+    small, large = corner(1100).solve(), corner(N).solve()
+    assert (small.status, small.fun) == ("minimum", pytest.approx(-2.5e-5))
+    assert not large.success or large.fun == pytest.approx(-2.5e-5)
+
+
+def test_a_wide_regression_with_bounds_needs_no_factorisation(factorisations):
+    rng, (w, _, total) = np.random.default_rng(0), arrays(2000)
+    rows, seen = rng.normal(size=(100, 2000)), rng.normal(size=100)
+    table, labels = sp.IndexedBase("X", shape=rows.shape), sp.IndexedBase("y", shape=(100,))
+    misfit = sp.Sum((total(table[j, i] * w[i]) - labels[j]) ** 2, (j, 0, 99))
+    data = {table: rows, labels: seen}
+    result = nq.minimize(nq.Problem(misfit + 5 * total(w[i]), start={w: 0}, parameters=data, bounds={w: (0, None)}))
+    slopes = 2 * (rows @ result.x - seen) @ rows + 5
+    assert result.status == "minimum" and not factorisations
+    assert slopes.min() > -1e-10 and abs(slopes[result.x > 0]).max() < 1e-10
+
+
 def test_a_quartic_bottom_under_a_stiff_coupling_is_flat():
     objective = total((v[i] - c[i]) ** 4) + total(v[i] - c[i]) ** 2
     assert nq.minimize(nq.Problem(objective, start={v: 0}, parameters={c: TARGETS})).status == "flat"
@@ -142,7 +177,7 @@ def test_what_iterations_cannot_confirm_is_no_success(monkeypatch):
     with s.without_hessians():
         model = nq.compile(chain(300))
     result = model.solve(np.cumsum(np.r_[0, TARGETS[:299]]) - np.cumsum(np.r_[0, TARGETS[:299]]).mean())
-    assert result.status == "stalled" and "too ill-conditioned" in result.message
+    assert result.status == "stalled" and "cannot confirm" in result.message
 
 
 def test_factorisations_take_over_from_iterations_that_cost_more(factorisations):
@@ -228,6 +263,12 @@ def test_a_residual_may_read_every_variable():
     assert_allclose(fitted.x, TARGETS - TARGETS.sum() / (N + 1e4), atol=1e-10)
     with pytest.raises(nq.ProblemError, match="reads too many"):
         _ = fitted.errors
+
+
+def test_residuals_that_all_read_every_variable_are_refused():
+    rows = nq.each(v[j] - c[j] + total(v[i]) / N, (j, 0, N - 1))
+    with pytest.raises(nq.ProblemError, match=r"16,000.*plain objective"):
+        nq.compile(nq.Problem.least_squares(rows, start={v: 0}, parameters={c: TARGETS}))
 
 
 @pytest.mark.parametrize("backend", ["c", "numpy", "lambdify"])
