@@ -39,7 +39,7 @@ class Approach(Descent):
             return self.advance()
         x, weights = self.point.x, self._weights(free)
         step, self.is_convex = self._step(weights)
-        if not -dot(self.gradient, step) > self.noise:
+        if not dot(self.gradient, step) < 0:
             return False
         scales = reciprocals(weights)
         length = norm(scales * step)
