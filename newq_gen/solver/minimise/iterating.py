@@ -102,7 +102,6 @@ class IteratingRun(Run):
     """Lanczos's iteration does what factorisations do for the descent and the verdict."""
 
     host: IteratingHost
-    _is_exact = False
 
     def row_sums(self, hessian: Symmetric, weights: Variables) -> Variables:
         """Rows are scaled alike where they can be, since iterations are quickest with an even diagonal."""
@@ -113,7 +112,7 @@ class IteratingRun(Run):
 
     def newton_step(self, matrix: Symmetric, gradient: Variables, damping: float) -> tuple[Variables, float, bool]:
         self.host.spares_factorisation()
-        if isinstance(matrix, Iterated) and not self._is_exact:
+        if isinstance(matrix, Iterated):
             step, is_convex = self._truncation.step(matrix, gradient, damping)
             if not self.host.has_run_out:
                 return step, damping, is_convex
@@ -143,7 +142,7 @@ class IteratingRun(Run):
         return False
 
     def makes_steps_exact(self, is_wanted: bool) -> bool:
-        was_exact, self._is_exact = self._is_exact, is_wanted
+        was_exact, self._truncation.is_exact = self._truncation.is_exact, is_wanted
         return is_wanted and not (was_exact or self.host.has_run_out)
 
     def evident_minimum(self, point: Point) -> Outcome:

@@ -29,6 +29,7 @@ class Truncation:
         self._gtol, self._most_products = host.gtol, most_products
         is_open = (np.isinf(host.lower) & np.isinf(host.upper)) | (host.lower == host.upper)
         self._bounds = None if is_open.all() else (host.lower, host.upper)
+        self.is_exact = False  # steps go on to rounding
         self._highest = -math.inf  # of the values from which steps were taken
         self._gain = 0.0  # of the latest step, if it was Newton's
 
@@ -85,9 +86,10 @@ class Truncation:
     def _has_stalled(self, steps: ConjugateGradients, fun: float) -> bool:
         """Nash and Sofer's test (Oper. Res. Lett. 9, 1990), made stricter as the gains shrink.
 
-        So the steps converge faster than linearly (Eisenstat and Walker, SIAM J. Sci. Comput. 17, 1996). It is never so
-        strict as to resolve the near-null directions of a family of minima, whose share is that of the fall left.
+        So the steps converge faster than linearly (Eisenstat and Walker, SIAM J. Sci. Comput. 17, 1996). The share lies
+        between the square root and the fourth root of the share of the fall that is left. A stricter one would resolve
+        the near-null directions of a family of minima, and a looser one could crawl to the last digit.
         """
-        left = steps.gain / (steps.gain + 2 * (self._highest - fun))
-        share = min(_STALLED, max((steps.gain / self._gain) ** 2, np.sqrt(left)))
-        return bool(steps.count * steps.last_gain <= share * steps.gain)
+        strictest = np.sqrt(steps.gain / (steps.gain + 2 * (self._highest - fun)))
+        share = min(_STALLED, np.sqrt(strictest), max((steps.gain / self._gain) ** 2, strictest))
+        return not self.is_exact and bool(steps.count * steps.last_gain <= share * steps.gain)
