@@ -91,13 +91,21 @@ def walk_line(descent: Descent, direction: Variables) -> tuple[Trend, float]:
 
 
 def walk_profile(descent: Descent, direction: Variables, pinned: Mask, near: float, far: float) -> Sample:
-    """The first clear trend between two distances. Along a family of minima, one look at the far end is enough."""
-    end = settle(descent, descent.point.x + far * direction, pinned)
+    """The first clear trend between two distances. Along a family of minima, one look at the far end is enough.
+
+    Bounds can cut a family short, and the others then creep along them. It is enough that it is level at each look
+    before that, if there are several.
+    """
+    end, levels = settle(descent, descent.point.x + far * direction, pinned), 0
+    is_cut_short = end.trend is Trend.UNSETTLED and descent.is_bounded
     while end.trend not in (Trend.LEVEL, Trend.FALLS) and near < far:
         sample = settle(descent, descent.point.x + near * direction, pinned)
         if sample.trend in (Trend.FALLS, Trend.RISES):
             return sample
-        near *= _STRIDE
+        levels, near = levels + 1, near * _STRIDE
+        is_cut_short = is_cut_short and sample.trend is Trend.LEVEL
+        if is_cut_short and levels > 1 and near >= far:
+            return sample
     return end
 
 

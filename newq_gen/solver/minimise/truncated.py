@@ -16,7 +16,7 @@ _STALLED = 0.5
 _BEYOND = 8
 # A slope is more than noise if it is this many times what the rounding of x makes of it.
 _ABOVE_NOISE = 2.0
-# Once the gradient as a whole is noise, a step leaves this share of the slopes that are not.
+# Once the gradient as a whole may be noise, a step leaves this share of the slopes that are not.
 _LEFT_OF_REST = 1e-2
 # After every so many products, a step ends if this share of it lies beyond the bounds.
 _BETWEEN_LOOKS, _OUTSIDE = 4, 0.1
@@ -77,11 +77,12 @@ class Truncation:
         assert matrix.weights is not None
         scales, length = reciprocals(matrix.weights), norm(gradient)
         errors = EPSILON * scales * matrix.x
-        if length <= 2 * _ABOVE_NOISE * (rounding := norm(matrix.diagonal() * errors)):
-            rest = gradient * (abs(gradient) > _ABOVE_NOISE * matrix.magnitudes_times(abs(errors)))
-            return rest, _LEFT_OF_REST * norm(rest)
+        if length <= _ABOVE_NOISE * norm(errors):  # the scaling leaves no eigenvalue above 1
+            noise = matrix.magnitudes_times(abs(errors))
+            rest = gradient * (abs(gradient) > _ABOVE_NOISE * noise)
+            return rest, min(_LEFT_OF_REST * norm(rest), norm(noise))
         share = self._gtol / norm(scales * gradient) if self._gtol > 0 else 0.0
-        return gradient, max(rounding, length * share / 2 if share < 1 else 0.0)
+        return gradient, max(norm(matrix.diagonal() * errors), length * share / 2 if share < 1 else 0.0)
 
     def _has_stalled(self, steps: ConjugateGradients, fun: float) -> bool:
         """Nash and Sofer's test (Oper. Res. Lett. 9, 1990), made stricter as the gains shrink.

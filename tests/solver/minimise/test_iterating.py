@@ -131,6 +131,16 @@ def test_a_wide_regression_with_bounds_needs_no_factorisation(factorisations):
     assert slopes.min() > -1e-10 and abs(slopes[result.x > 0]).max() < 1e-10
 
 
+def test_a_family_of_factors_that_bounds_cut_short_is_flat():
+    rng, shapes = np.random.default_rng(7), {"U": (130, 5), "V": (80, 5), "M": (130, 80)}
+    left, right, table = (sp.IndexedBase(name, shape=shape) for name, shape in shapes.items())
+    data = rng.random((130, 5)) @ rng.random((5, 80)) + rng.normal(0, 0.05, (130, 80))
+    misfit = sp.Sum((sp.Sum(left[i, k] * right[j, k], (k, 0, 4)) - table[i, j]) ** 2, (j, 0, 79), (i, 0, 129))
+    start, bounds = {left: rng.random((130, 5)), right: rng.random((80, 5))}, dict.fromkeys("UV", (0, None))
+    result = nq.minimize(nq.Problem(misfit, start=start, parameters={table: data}, bounds=bounds))
+    assert result.status == "flat" and result.fun == pytest.approx((np.linalg.svd(data)[1][5:] ** 2).sum(), rel=1e-3)
+
+
 def test_a_quartic_bottom_under_a_stiff_coupling_is_flat():
     objective = total((v[i] - c[i]) ** 4) + total(v[i] - c[i]) ** 2
     assert nq.minimize(nq.Problem(objective, start={v: 0}, parameters={c: TARGETS})).status == "flat"
