@@ -31,7 +31,9 @@ def reserve(matrix: np.ndarray, copies: int) -> None:
 
 
 def dot(a: Vector, b: Vector) -> float:
-    return a @ b if a.size < _LONGEST_FOR_BLAS else np.einsum("i,i", a, b)
+    if a.size <= _LONGEST_FOR_BLAS:
+        return a @ b
+    return sum(a[k : k + _LONGEST_FOR_BLAS] @ b[k : k + _LONGEST_FOR_BLAS] for k in range(0, a.size, _LONGEST_FOR_BLAS))
 
 
 def reciprocals(weights: Vector) -> Vector:
