@@ -75,14 +75,6 @@ static double newq_norm(int64_t n, const double *a)
 static inline void newq_times_either(int64_t m, int64_t n, const double *restrict matrix, const double *restrict vector,
                                      double *restrict product, bool of_sizes)
 {
-    if (m <= NEWQ_TINY_LOOP && n <= NEWQ_TINY_LOOP) {
-        for (int64_t i = 0; i < m; i++) {
-            double sum = 0.0;
-            for (int64_t k = 0; k < n; k++) sum += (of_sizes ? fabs(matrix[k * m + i]) : matrix[k * m + i]) * vector[k];
-            product[i] = sum;
-        }
-        return;
-    }
     const int64_t whole = n - n % 4;
     for (int64_t i = 0; i < m; i++) product[i] = 0.0;
     for (int64_t k = 0; k < whole; k += 4) {
