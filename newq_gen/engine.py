@@ -114,6 +114,8 @@ class Engine:
 
     def _spare_functions(self, values: Values) -> Functions:
         """They are compiled when one is first called."""
+        if not (names := self._blueprint.code.spare_kernels):
+            return {}
         functions = functools.cache(
             lambda: self._spare.bind(values).functions() if self._spare else self.numpy.bind(values)
         )
@@ -121,7 +123,7 @@ class Engine:
         def call(name: str, *arguments: object) -> object:
             return functions()[name](*arguments)
 
-        return {name: functools.partial(call, name) for name in self._blueprint.code.spare_kernels}
+        return {name: functools.partial(call, name) for name in names}
 
     @functools.cached_property
     def _spare(self) -> CBackend | None:

@@ -43,7 +43,7 @@ def python_functions(*names: str) -> tuple[int, ...]:
     raise CompilerError("compiled code needs CPython's C interface (ctypes.pythonapi), which this interpreter lacks")
 
 
-def builtin_function(definition: int, holder: object) -> Callable[..., Any]:
+def builtin_function(definition: int | None, holder: object) -> Callable[..., Any]:
     """The function of the PyMethodDef at an address. It keeps ``holder`` alive."""
     make = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)
     return make(*python_functions("PyCFunction_NewEx"))(definition, holder, None)

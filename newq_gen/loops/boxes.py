@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from ..graph.integers import Loop
 from ..graph.nodes import Array, Node, split_coefficient
+from ..program.passes import number_of_pass
 from .tree import View
 
 Axis = tuple[Loop, ...]  # loops that count as one, the slowest first
@@ -30,11 +31,21 @@ def index_steps(position: Node) -> dict[Node, int] | None:
     return steps
 
 
-def number_of_pass(loops: Sequence[Loop]) -> Node:
-    number = loops[0].index.graph.integer(0)
-    for loop in loops:
-        number = number * length_of([loop]) + (loop.index - loop.start)
-    return number
+def stride_of(position: Node, index: Node) -> int | None:
+    """How far an integer moves with each step of the index, if that is a constant."""
+    stride = 0
+    for term in terms_of(position):
+        if index in term.free:
+            coefficient, factors = split_coefficient(term)
+            if factors != (index,):
+                return None
+            stride += coefficient
+    return stride
+
+
+def place_of_pass(loops: Sequence[Loop]) -> Node:
+    """In an array with one entry for each."""
+    return number_of_pass(loops, loops[0].index.graph)[0]
 
 
 def view_at(array: Array, position: Node, axes: Sequence[Axis]) -> View | None:

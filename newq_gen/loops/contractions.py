@@ -11,7 +11,7 @@ from dataclasses import replace
 from ..graph.integers import Loop
 from ..graph.nodes import Array, Node
 from .accesses import access_of, arrays_read
-from .boxes import Axis, index_steps, length_of, number_of_pass, view_at
+from .boxes import Axis, index_steps, length_of, place_of_pass, view_at
 from .dense_products import with_dense_products
 from .monomials import Monomial, Term, monomials, summands
 from .plans import Plan, in_place, strides_in
@@ -41,7 +41,7 @@ class _Temporary:
     def __init__(self, array: Array, axes: Sequence[Axis], strides: dict[Node, int]) -> None:
         self.array = array
         self._order = sorted(range(3), key=lambda k: -max((strides.get(loop.index, 0) for loop in axes[k]), default=0))
-        view = view_at(self.array, number_of_pass(self.loops(axes)), axes)
+        view = view_at(self.array, place_of_pass(self.loops(axes)), axes)
         assert view
         self.view = view
 
@@ -101,7 +101,7 @@ class _Writer:
             self._shared[group] = self._temporary("operand", guide.right_axes, strides_in(guide.right.factors))
         right = self._shared[group]
         loops, amount = right.loops(plan.right_axes), replace(plan.right, scale=plan.outer.scale)
-        self._add(plan.term, loops, right.array, (number_of_pass(loops),), amount)
+        self._add(plan.term, loops, right.array, (place_of_pass(loops),), amount)
         if plan is group.plans[-1]:
             left, _ = self._left(guide)
             if guide.target:
@@ -117,7 +117,7 @@ class _Writer:
 
     def _add_outer(self, plan: Plan, product: _Temporary, outer: Monomial) -> None:
         term = plan.term
-        entry = term.position.graph.item(product.array, number_of_pass(product.loops(plan.product_axes)))
+        entry = term.position.graph.item(product.array, place_of_pass(product.loops(plan.product_axes)))
         self._add(term, plan.outer_loops, term.array, term.place, outer * Monomial(factors=(entry,)))
 
     def _add(self, term: Term, loops: Axis, array: Array, place: Place, amount: Monomial) -> None:
@@ -125,7 +125,7 @@ class _Writer:
         amount = Monomial(amount.scale, term.own_nodes(amount.factors), amount.guards)
         if amount.guards:
             self._fill(copy := self._array("term", loops), loops, amount)
-            amount = Monomial(factors=(graph.item(copy, number_of_pass(loops)),))
+            amount = Monomial(factors=(graph.item(copy, place_of_pass(loops)),))
         self._steps.append(Nest(loops).doing([Add(array, term.own_nodes(place), amount.node(graph))]))
 
     def _left(self, plan: Plan) -> tuple[View, Array | None]:
@@ -142,7 +142,7 @@ class _Writer:
 
         No read is made to wait for a guard: GCC 12 vectorises such reads wrongly when it unrolls a short inner loop.
         """
-        graph, places = loops[0].index.graph, ((number_of_pass(loops),),)
+        graph, places = loops[0].index.graph, ((place_of_pass(loops),),)
         self._steps.append(nest := Nest(loops))
         nest.do(Store(array, places, replace(amount, guards=()).node(graph)))
         if not amount.guards:

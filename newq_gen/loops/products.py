@@ -4,18 +4,17 @@ One kernel keeps the stages, their adjoints and the costly local derivatives at 
 forward, multiplies them by the curvatures, and carries the outcome back: J'(K(J v)), with nothing of the size of H.
 """
 
-import math
 from collections.abc import Callable, Iterator
 
 from ..graph.integers import Loop, highest, lowest
 from ..graph.nodes import Array, Kind, Node, walk
-from ..program.addresses import flat_position
 from ..program.program import Block, Output, Read, Stage
 from ..program.sparsity import stages_under_curvature
+from .boxes import length_of, place_of_pass
 from .hessians import NoHessian, curvatures_of
 from .storage import Storage
 from .sweeps import Backward, forward
-from .tree import Add, Kernel, Nest, Operation, Step, Store
+from .tree import Add, Kernel, Nest, Operation, OperationName, Step, Store
 
 LINEARISED, PRODUCT, MAGNITUDES = PRODUCT_KERNELS = "linearised", "product", "magnitudes"
 # Tables of local derivatives may take so many numbers, or so many for each variable and cell if that is more.
@@ -53,7 +52,7 @@ class _Linearisation(NoHessian):
         self._fills: dict[tuple[Loop, ...], Nest] = {}
         self.total, self.gradient = Array("total", (), "vector"), Array("gradient", (storage.variables,), "vector")
         *inner, last = output.stages
-        backward = Backward(storage, self.gradient, self, Kind.REAL)
+        self.backward = backward = Backward(storage, self.gradient, self, Kind.REAL)
         self.steps = forward(output, storage, is_revisited=True)
         for block in last.blocks:
             self.steps.append(nest := Nest(block.loops, block.summary(last)))
@@ -86,15 +85,14 @@ class _Linearisation(NoHessian):
         is_worthy = loops and node.varies and node.op != "item" and all(loop.is_fixed for loop in loops)
         if not is_worthy or (node, nest.loops) in self._tables:
             return
-        lengths = [loop.stop - loop.start for loop in loops]
-        if not 0 < (size := math.prod(max(length.data, 0) for length in lengths)) <= self._room:
+        if not 0 < (size := length_of(loops)) <= self._room:
             return
         # A loop that is left out may be all that keeps the reads inside their arrays.
         if not all(lowest(loop.stop - loop.start, nest.loops) > 0 for loop in nest.loops):
             return
         self._room -= size
         table = self.storage.array((node, nest.loops), f"factor{len(self._tables) + 1}", self.graph.integer(size))
-        place = flat_position([loop.index - loop.start for loop in loops], lengths, self.graph)
+        place = place_of_pass(loops)
         self._tables[node, nest.loops] = self.graph.item(table, place)
         filling = nest if loops == nest.loops and not nest.only_if else self._fills.setdefault(loops, Nest(loops))
         filling.do(Store(table, ((place,),), node))
@@ -106,7 +104,6 @@ class _Sweeps:
     def __init__(self, linearisation: _Linearisation, change: Change) -> None:
         self.at, self.change, self.graph = linearisation, change, linearisation.graph
         self.kept, self.own = linearisation.storage, Storage(linearisation.storage.variables)
-        self._links: dict[Stage, Array] = {}
 
     def tangents(self, direction: Array) -> list[Step]:
         steps: list[Step] = []
@@ -147,13 +144,13 @@ class _Sweeps:
             return self.own.of(read.source, "flow") if read.source else result
 
         for stage in reversed(self.at.output.stages):
-            nests = {block: self._nest(stage, block) for block in stage.blocks if block.reads}
+            nests = {block: self.at.backward.nest_of(stage, block) for block in stage.blocks if block.reads}
             for block, nest in nests.items():
                 for read, amount in sources(block, self._adjoint(stage, block)):
                     nest.do(Add(target(read), (read.position,), amount))
             if stage in self.at.curved and stage.is_running:  # a product has curvatures in its own cells
                 steps += [*nests.values(), *self._along_runs("carry_back", stage, self.own.of(stage, "flow"))]
-                nests = {block: self._nest(stage, block) for block in nests}
+                nests = {block: self.at.backward.nest_of(stage, block) for block in nests}
             for block, nest in nests.items() if stage in self.at.curved else ():
                 for read in block.reads_beyond(stage):
                     flow = self.graph.item(self.own.of(stage, "flow"), read.cell)
@@ -161,13 +158,7 @@ class _Sweeps:
             steps += nests.values()
         return [step for step in steps if not isinstance(step, Nest) or step.body]
 
-    def _nest(self, stage: Stage, block: Block) -> Nest:
-        nest = Nest(block.loops, f"Back through {stage.array.name}")
-        if stage.is_partly_used and stage is not self.at.output.stages[-1]:
-            nest.only_if = ~self.graph.item(self.kept.of(stage, "used"), block.terms[0][0]).equals(0)
-        return nest
-
-    def _along_runs(self, name: str, stage: Stage, cells: Array) -> list[Step]:
+    def _along_runs(self, name: OperationName, stage: Stage, cells: Array) -> list[Step]:
         steps: list[Step] = []
         links = self.kept.of(stage, "links") if stage.op == "product" else None
         if links and self.change is not _same and not self.own.has(stage, "links"):
@@ -176,12 +167,10 @@ class _Sweeps:
             steps.append(nest := Nest(block.loops))
             nest.do(Store(self.own.of(stage, "links"), ((cell,),), self.change(self.graph.item(links, cell))))
         links = self.own.of(stage, "links") if self.own.has(stage, "links") else links
-        return [*steps, Operation("carry" if name == "carry" else "carry_back", (cells, stage.run, links))]
+        return [*steps, Operation(name, (cells, stage.run, links))]
 
     def _adjoint(self, stage: Stage, block: Block) -> Node:
-        if stage is self.at.output.stages[-1]:
-            return self.graph.one
-        return self.graph.item(self.kept.of(stage, "adjoint"), block.terms[0][0])
+        return self.graph.one if stage is self.at.output.stages[-1] else self.at.backward.adjoint_of(stage, block)
 
     def _tangent(self, read: Read, direction: Array) -> Node:
         return self.graph.item(self.own.of(read.source, "tangent") if read.source else direction, read.position)

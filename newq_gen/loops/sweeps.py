@@ -78,13 +78,20 @@ class Backward:
         steps: list[Step] = [*(self._along_runs(stage) if stage.is_running and blocks else ())]
         steps += self.hessian.enter(stage)
         for block in blocks:
-            nest, cell = Nest(block.loops, f"Back through {stage.array.name}"), block.terms[0][0]
-            if stage.is_partly_used:
-                nest.only_if = ~cell.graph.item(self.storage.of(stage, "used"), cell, kind=self.number).equals(0)
-            adjoint = cell.graph.item(self.storage.of(stage, "adjoint"), cell, kind=self.number)
-            self.through_block(nest, stage, block, adjoint)
-            steps.append(nest)
+            steps.append(nest := self.nest_of(stage, block))
+            self.through_block(nest, stage, block, self.adjoint_of(stage, block))
         return [*steps, *self.hessian.leave(stage)]
+
+    def nest_of(self, stage: Stage, block: Block) -> Nest:
+        """Over the passes whose cells are in use."""
+        nest, cell = Nest(block.loops, f"Back through {stage.array.name}"), block.terms[0][0]
+        if stage.is_partly_used:
+            nest.only_if = ~cell.graph.item(self.storage.of(stage, "used"), cell, kind=self.number).equals(0)
+        return nest
+
+    def adjoint_of(self, stage: Stage, block: Block) -> Node:
+        cell = block.terms[0][0]
+        return cell.graph.item(self.storage.of(stage, "adjoint"), cell, kind=self.number)
 
     def _along_runs(self, stage: Stage) -> list[Operation]:
         """A cell is in use if a later one of its run is. The factors of the others may be NaN."""

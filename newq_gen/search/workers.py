@@ -7,12 +7,12 @@ import ctypes
 import functools
 import math
 import numbers
-import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any, Self, TypeVar
 
+from ..backends.c.cores import usable_cores
 from ..errors import ProblemError
 from .courier import Courier
 from .parcel import timed
@@ -100,14 +100,10 @@ class Workers:
 
 
 def count_jobs(jobs: int | None) -> int:
-    return _cores() if jobs is None or jobs == -1 else positive_count(jobs, "jobs")
+    return usable_cores() if jobs is None or jobs == -1 else positive_count(jobs, "jobs")
 
 
 def positive_count(given: object, name: str) -> int:
     if isinstance(given, bool) or not isinstance(given, numbers.Real) or not float(given) >= 1 or given % 1 != 0:
         raise ProblemError(f"{name} must be a whole number, 1 or more, not {given!r}")
     return math.floor(float(given))
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

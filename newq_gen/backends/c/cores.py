@@ -38,9 +38,14 @@ def one_thread_each() -> Iterator[None]:
             _CORES.holds = len(_HOLDS)
 
 
+def usable_cores() -> int:
+    """Those that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def _allowed() -> int:
-    """The cores that this process may run on, or fewer if OMP_NUM_THREADS says so."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The usable cores, or fewer if OMP_NUM_THREADS says so."""
+    cores = usable_cores()
     asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
     return min(int(asked), cores) if asked.isdecimal() and int(asked) else cores
 

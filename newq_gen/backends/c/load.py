@@ -13,7 +13,7 @@ from ...runtime.kernels import Functions
 from ...runtime.parameters import Values
 from ...runtime.sparse_rows import SparsePattern
 from ..code import Code
-from ..compiler import exported, load_library, python_functions
+from ..compiler import builtin_function, exported, load_library, python_functions
 from ..linking import lease
 from ..numpy.load import NumpyBackend
 from .blas import connect_blas
@@ -188,7 +188,7 @@ class CKernels:
 
 def _load(library: CLibrary) -> tuple[dict[str, int], dict[str, Callable[..., float]]]:
     """The kernels' addresses, and their built-in functions. The library is unloaded when the last of those is gone."""
-    python, new_builtin = python_functions(*_PYTHON_FUNCTIONS), _builtin_maker()
+    python = python_functions(*_PYTHON_FUNCTIONS)
     shared = load_library(library.source, library.flags)
     holder = lease(shared)
     connect_blas(shared, library.source)
@@ -196,12 +196,5 @@ def _load(library: CLibrary) -> tuple[dict[str, int], dict[str, Callable[..., fl
     host = (ctypes.c_void_p * (len(python) + 2))(*python, object.__basicsize__, cores_address())
     kernels, definitions = ((ctypes.c_void_p * len(library.kernels))() for _ in range(2))
     _ListKernels(exported(shared, "newq_kernels"))(host, kernels, definitions)
-    functions = [new_builtin(definition, holder, None) for definition in definitions]
+    functions = [builtin_function(definition, holder) for definition in definitions]
     return dict(zip(library.kernels, kernels, strict=True)), dict(zip(library.kernels, functions, strict=True))
-
-
-@functools.cache
-def _builtin_maker() -> Callable[[int | None, object, None], Callable[..., float]]:
-    """Takes a definition, and an object for the function to hold."""
-    (address,) = python_functions("PyCFunction_NewEx")
-    return ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)(address)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from ...graph.integers import Loop
 from ...graph.nodes import Array, Kind, Node, walk
 from ...graph.text import SUM
+from ...loops.boxes import stride_of
 from ...loops.tree import Add, Nest, Statement, Store, position_in
 from ...program.program import Extent
 from ..statements import indent
@@ -16,7 +17,7 @@ from .printer import TYPES
 from .sharing import SUMS, are_apart, outlined, shared_out
 from .statements import Statements
 from .stretches import START, STOP, in_stretches, long_loop, passes_in_stretch
-from .tiles import Action, Tiles, stride_of
+from .tiles import Action, Tiles
 from .workspace import Workspace
 
 Target = tuple[Array, Node | None]  # an array and a position in it, or a plain number

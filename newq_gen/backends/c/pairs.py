@@ -9,8 +9,8 @@ from dataclasses import replace
 from ...graph.integers import Loop, highest, lowest
 from ...graph.nodes import Array, Node
 from ...loops.accesses import access_of
+from ...loops.boxes import stride_of, terms_of
 from ...loops.tree import Add, Kernel, Nest, Operation, Place, Store
-from .tiles import stride_of
 
 _WIDEST = 6  # numbers for each point
 
@@ -70,7 +70,7 @@ def _points(place: Place, width: int) -> tuple[Node | None, ...]:
     points: list[Node | None] = []
     for position in place:
         graph = position.graph
-        terms = position.args if position.op == "add" else (position,)
+        terms = terms_of(position)
         whole, coordinate = divmod(sum(term.data for term in terms if term.op == "const"), width)
         steps = (index * ((stride_of(position, index) or 0) // width) for index in position.free)
         point = graph.add(graph.integer(whole), *steps)

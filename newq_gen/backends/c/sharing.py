@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from ...graph.integers import Loop, highest, lowest
 from ...graph.nodes import Array, Node
 from ...graph.text import SUM
+from ...loops.boxes import stride_of
 from ..statements import indent
 from .printer import wrapped
 from .stretches import START, STOP
-from .tiles import stride_of
 from .workspace import Workspace
 
 SUMS = "newq_sums"  # those of one stretch

@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from ...graph.integers import Loop
-from ...graph.nodes import Kind, Node, split_coefficient, walk
+from ...graph.nodes import Kind, Node, walk
+from ...loops.boxes import stride_of
 from ..statements import indent, unsigned
 from .elementary import BRANCH_FREE, OWN, TOGETHER
 from .printer import TYPES, CPrinter
@@ -29,18 +30,6 @@ class Action(NamedTuple):
 class _Call(NamedTuple):
     function: str
     args: tuple[Node, ...]
-
-
-def stride_of(position: Node, index: Node) -> int | None:
-    """How far an integer moves with each step of the index, if that is a constant."""
-    stride = 0
-    for term in position.args if position.op == "add" else (position,):
-        if index in term.free:
-            coefficient, factors = split_coefficient(term)
-            if factors != (index,):
-                return None
-            stride += coefficient
-    return stride
 
 
 class Tiles:
