@@ -31,6 +31,7 @@ class Status(StrEnum):
     NOT_FINITE = "not_finite"
     MAX_ITERATIONS = "max_iterations"
     STOPPED = "stopped"
+    INFEASIBLE = "infeasible"
 
     def __repr__(self) -> str:
         return repr(self.value)

@@ -14,6 +14,7 @@ Variables = Annotated[np.ndarray, "n"]
 Mask = Annotated[np.ndarray, "n", bool]
 Square = Annotated[np.ndarray, "n", "n"]
 Rows = Annotated[np.ndarray, "m"]
+RowMask = Annotated[np.ndarray, "m", bool]
 Jacobian = Annotated[np.ndarray, "m", "n"]
 Times = Callable[[np.ndarray], np.ndarray]  # a matrix, as its products with vectors
 

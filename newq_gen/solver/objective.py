@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ..layout import Layout
 from ..linalg.arrays import Times
 from ..result import Hessian
+
+if TYPE_CHECKING:
+    from .constrained.programme import Programme
 
 
 class HessianTimes(NamedTuple):
@@ -50,3 +53,4 @@ class Objective(Kernels):
     plans: dict[str, object] = field(default_factory=dict)  # what solves learn of the patterns; a model's share it
     resample: Callable[[np.random.Generator], "Objective"] | None = None  # an expectation on a fresh batch
     batch: int = 0  # the samples in one
+    programme: "Programme | None" = None  # where there are constraints, or kinks that constraints can stand for
