@@ -7,7 +7,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .blocks import Schur, schur_plan
-from .patterns import Inverse, Plans, coordinates, hubs_and_others, plan_for, with_entries, with_places
+from .patterns import (
+    Inverse,
+    Pivoted,
+    Plans,
+    coordinates,
+    hubs_and_others,
+    if_definite,
+    plan_for,
+    with_entries,
+    with_places,
+)
 from .superlu import dominant_lu, pivoted_lu
 from .symmetric import Symmetric
 from .thin import Qdldl, has_qdldl
@@ -83,6 +93,15 @@ def _best_plan(matrix: "csr_array") -> "_Band | _Bordered | _SuperLU | Qdldl | S
     if (size - 2 * band.width / 3) * band.width**2 < advantage * operations and size * band.width <= _LARGEST_BAND:
         return band
     return Qdldl(matrix) if is_thin else _SuperLU(matrix, order, fill)
+
+
+def indefinite_plan(matrix: "csr_array") -> "_SuperLU | Qdldl":
+    """For pivots of either sign. The pattern is symmetric, and has the whole diagonal."""
+    if matrix.nnz > _SMALL_MATRIX:
+        start_blas()
+    order, heights = minimum_degree(matrix, *hubs_and_others(matrix))
+    is_thin = heights @ (1.0 * heights) < _THIN * heights.sum() and has_qdldl()
+    return Qdldl(matrix) if is_thin else _SuperLU(matrix, order, heights.sum())
 
 
 def narrowest_band(matrix: "csr_array") -> "_Band":
@@ -182,11 +201,13 @@ class _SuperLU:
         )
 
     def factor(self, entries: np.ndarray, diagonal: np.ndarray) -> Inverse | None:
+        return if_definite(self.pivoted(entries, diagonal))
+
+    def pivoted(self, entries: np.ndarray, diagonal: np.ndarray) -> Pivoted | None:
         from scipy.sparse import csc_array
 
         matrix = csc_array((np.concatenate([entries[self._entries], diagonal]), self._places))
-        if (factors := pivoted_lu(matrix, "NATURAL", 0.0, self._fill)) is None:
+        factors = pivoted_lu(matrix, "NATURAL", 0.0, self._fill)
+        if factors is None or (factors.perm_r != factors.perm_c).any():
             return None
-        # Elimination on the diagonal meets positive pivots alone if, and only if, the matrix is positive definite.
-        is_definite = (factors.perm_r == factors.perm_c).all() and (factors.U.diagonal() > 0).all()
-        return factors.solve if is_definite else None
+        return factors.solve, factors.U.diagonal()[factors.perm_c], self.order

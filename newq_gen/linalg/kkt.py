@@ -5,6 +5,8 @@ import numpy as np
 from .arrays import Mask, Rows, Variables
 from .symmetric import Symmetric
 
+DIAGONAL_ROUNDING = 1e-15  # of a sum of squares, as a share of it
+
 
 class Kkt:
     """Unlike the other matrices, it changes in place. Each of J, H and the factors lasts until it is set again."""
@@ -20,6 +22,7 @@ class Kkt:
         faults = ~np.isfinite(jacobian)
         self._jacobian = np.where(faults, 0.0, jacobian)
         self._magnitudes = abs(self._jacobian)
+        self._transposed, self._transposed_magnitudes = self._jacobian.T, self._magnitudes.T
         return faults.any(axis=0)
 
     def set_hessian(self, hessian: np.ndarray) -> Mask:
@@ -30,13 +33,13 @@ class Kkt:
         return self._jacobian @ vector
 
     def transposed_times(self, vector: Rows) -> Variables:
-        return vector @ self._jacobian
+        return self._transposed @ vector
 
     def magnitudes_times(self, vector: Variables) -> Rows:
         return self._magnitudes @ vector
 
     def transposed_magnitudes_times(self, vector: Rows) -> Variables:
-        return vector @ self._magnitudes
+        return self._transposed_magnitudes @ vector
 
     def row_maxima(self, weights: Variables) -> Rows:
         """Of the magnitudes of J's entries times their columns' weights, or 0."""
@@ -57,11 +60,15 @@ class Kkt:
         ``give`` is positive. An infinite entry of either argument takes out its variable or its row, whose part of
         every solution is then 0. K's diagonal is raised by its own rounding error.
         """
-        self._moves, self._stiffness = diagonal < np.inf, 1 / give
-        condensed = self._hessian.entries + (self._jacobian.T * self._stiffness) @ self._jacobian
-        condensed.flat[:: len(condensed) + 1] += np.where(self._moves, diagonal, 0.0)
-        condensed.flat[:: len(condensed) + 1] *= 1 + 1e-15
-        self._cholesky = Symmetric(condensed).scaled(1.0 * self._moves).factor(0.0)
+        self._moves, self._stiffness = moves, stiffness = diagonal < np.inf, 1 / give
+        weighted = self._jacobian * np.sqrt(stiffness)[:, None]
+        condensed = weighted.T @ weighted  # NumPy sees that this is symmetric, and does half the work
+        condensed += self._hessian.entries
+        if not moves.all():
+            condensed[~moves] = condensed[:, ~moves] = 0.0
+        own = condensed.reshape(-1)[:: len(condensed) + 1]
+        own[:] = (own + np.where(moves, diagonal, 1.0)) * (1 + DIAGONAL_ROUNDING)
+        self._cholesky = Symmetric(condensed).factor(0.0)
         return self._cholesky.exists()
 
     def solve(self, top: Variables, bottom: Rows) -> tuple[Variables, Rows]:

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 Inverse = Callable[[np.ndarray], np.ndarray]
+Pivoted = tuple[Inverse, np.ndarray, np.ndarray]  # with the pivots of an elimination on the diagonal, and their rows
 Plans = dict[str, Any]
 Plan = TypeVar("Plan")
 # A model's pattern changes with its tables of indices. One solve may need three: J's, J'J's and the Hessian's.
@@ -32,6 +33,11 @@ def plan_for(plans: Plans, matrix: "csr_array", make: Callable[["csr_array"], Pl
 
 def _is_same(first: np.ndarray, second: np.ndarray) -> bool:
     return first.size == second.size and bool((first == second).all())
+
+
+def if_definite(factors: Pivoted | None) -> Inverse | None:
+    """Elimination on the diagonal meets positive pivots alone if, and only if, the matrix is positive definite."""
+    return factors[0] if factors and (factors[1] > 0).all() else None
 
 
 def with_entries(matrix: "csr_array", entries: np.ndarray) -> "csr_array":

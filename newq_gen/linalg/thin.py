@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .patterns import Inverse, coordinates, with_entries
+from .patterns import Inverse, Pivoted, coordinates, if_definite, with_entries
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -43,6 +43,9 @@ class Qdldl:
         self._idle: list[Any] = []
 
     def factor(self, entries: np.ndarray, diagonal: np.ndarray) -> Inverse | None:
+        return if_definite(self.pivoted(entries, diagonal))
+
+    def pivoted(self, entries: np.ndarray, diagonal: np.ndarray) -> Pivoted | None:
         values = entries.take(self._entries)
         values[self._diagonal] = diagonal
         if (solver := self._solver(with_entries(self._upper, values))) is None:
@@ -53,7 +56,7 @@ class Qdldl:
 
         weakref.finalize(inverse, self._idle.append, solver)
         # An update stops in silence at a pivot of 0, which it leaves among the others.
-        return inverse if (solver.factors()[1] > 0).all() else None
+        return inverse, *solver.factors()[1:]
 
     def _solver(self, upper: "csr_array") -> Any:
         import qdldl
