@@ -54,7 +54,8 @@ class SparseKkt(Kkt):
         return _maxima(matrix.data * np.repeat(weights, np.diff(matrix.indptr)), matrix.indices, matrix.shape[1])
 
     def factor(self, diagonal: Variables, give: Rows) -> bool:
-        hessian, jacobian = self._hessian.entries, self._jacobian
+        hessian: csr_array = self._hessian.entries
+        jacobian = self._jacobian
         if self._pattern is None:
             self._pattern = kkt_pattern(hessian, jacobian)
             self._plan = plan_for(self._plans, self._pattern, indefinite_plan)
@@ -64,11 +65,11 @@ class SparseKkt(Kkt):
         if not stays.all():
             entries *= np.repeat(stays, np.diff(pattern.indptr)) & stays.take(pattern.indices)
         signs = np.r_[np.ones(size), -np.ones(len(give))]
-        own = np.where(stays, np.r_[self._hessian.diagonal() + diagonal, -give], signs)
+        own: np.ndarray = np.where(stays, np.r_[self._hessian.diagonal() + diagonal, -give], signs)
         pivots = self._eliminate(entries, own)
         if (is_odd := signs * pivots <= 0).any():
             # Rounding can swamp the give of a row that others imply, or the curvature where stiff rows leave none.
-            terms = np.r_[0.0, 0 * hessian.data, jacobian.data].take(pattern.data)
+            terms = np.r_[np.zeros(1 + hessian.nnz), jacobian.data].take(pattern.data)
             terms *= entries * reciprocals(abs(own)).take(pattern.indices)
             noise = DIAGONAL_ROUNDING * (with_entries(pattern, terms) @ np.ones(len(own)))
             if (is_noise := is_odd & (abs(pivots) <= _ROUNDINGS_IN_A_PIVOT * noise)).any():

@@ -56,7 +56,8 @@ class Qdldl:
 
         weakref.finalize(inverse, self._idle.append, solver)
         # An update stops in silence at a pivot of 0, which it leaves among the others.
-        return inverse, *solver.factors()[1:]
+        _, pivots, order = solver.factors()
+        return inverse, pivots, order
 
     def _solver(self, upper: "csr_array") -> Any:
         import qdldl

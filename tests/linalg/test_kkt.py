@@ -83,9 +83,10 @@ def test_rounding_does_not_make_dependent_rows_look_indefinite(loaded, seed):
     rng, ones, identity = np.random.default_rng(seed), np.ones((1, 12)), np.eye(12)
     jacobian = np.vstack([np.kron(identity, ones), np.kron(ones, identity)])
     kkt = loaded(np.zeros((144, 144)), jacobian)[0]
-    assert kkt.factor(np.where(rng.random(144) < 0.15, 1e-8, 1e9), np.full(24, 1e-10))
-    wanted = jacobian @ (kkt.solve(np.zeros(144), jacobian @ rng.random(144))[0])
-    np.testing.assert_allclose(jacobian @ kkt.solve(np.zeros(144), wanted)[0], wanted, atol=0.1 * abs(wanted).max())
+    is_used = rng.random(144) < 0.15
+    assert kkt.factor(np.where(is_used, 1e-8, 1e9), np.full(24, 1e-10))
+    wanted = jacobian @ (is_used * rng.random(144))
+    np.testing.assert_allclose(jacobian @ kkt.solve(np.zeros(144), wanted)[0], wanted, atol=1e-6)
 
 
 def test_a_dense_row_and_a_dense_column_cause_no_fill_and_plans_are_kept():
