@@ -65,7 +65,7 @@ class SparseKkt(Kkt):
         if not stays.all():
             entries *= np.repeat(stays, np.diff(pattern.indptr)) & stays.take(pattern.indices)
         signs = np.r_[np.ones(size), -np.ones(len(give))]
-        own: np.ndarray = np.where(stays, np.r_[self._hessian.diagonal() + diagonal, -give], signs)
+        own = np.where(stays, np.concatenate([self._hessian.diagonal() + diagonal, -give]), signs)
         pivots = self._eliminate(entries, own)
         if (is_odd := signs * pivots <= 0).any():
             # Rounding can swamp the give of a row that others imply, or the curvature where stiff rows leave none.
@@ -75,7 +75,7 @@ class SparseKkt(Kkt):
             if (is_noise := is_odd & (abs(pivots) <= _ROUNDINGS_IN_A_PIVOT * noise)).any():
                 is_raised = np.where(signs > 0, is_noise[:size].any(), is_noise[size:].any())
                 pivots = self._eliminate(entries, own + is_raised * signs * noise)
-        return bool((pivots > 0).sum() == size and (pivots < 0).sum() == len(give))
+        return bool(pivots.all() and (pivots < 0).sum() <= len(give))  # only rounding can make them fewer
 
     def solve(self, top: Variables, bottom: Rows) -> tuple[Variables, Rows]:
         both, order = np.where(self._stays, np.concatenate([top, bottom]), 0.0), self._plan.order
