@@ -21,7 +21,7 @@ from .program.build import build_program
 from .program.footprint import Footprint, footprint_of
 from .program.program import Program
 from .result import Result
-from .runtime.kernels import Functions, refusing, solver_kernels
+from .runtime.kernels import Functions, programme_of, refusing, solver_kernels
 from .runtime.parameters import Parameters, Values
 from .runtime.sampling import Sampler
 from .solver.objective import Objective
@@ -133,8 +133,10 @@ class Engine:
         blueprint = self._blueprint
 
         def objective(own: Values) -> Objective:
+            bound, outline = functions if own is values else self.functions_at(own)[0], blueprint.code.outline
             return Objective(
-                **vars(solver_kernels(functions if own is values else self.functions_at(own)[0])),
+                **vars(solver_kernels(bound)),
+                programme=programme_of(bound, outline) if outline else None,
                 layout=self.layout,
                 bounds=self.bounds,
                 explain=functools.partial(self.numpy.explain, own),

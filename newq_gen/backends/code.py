@@ -29,9 +29,8 @@ class Code:
         self.has_index_checks, self.takes_batches = bool(program.index_checks), takes_batches(program)
         self.shape, self.spare_kernels = program.shape, spare_kernel_names(program)
         self.is_matrix_free, self.is_large = program.is_matrix_free, program.is_large
-        self.times, self.refusal = (
-            (program.objective.times, program.objective.refusal) if self.is_matrix_free else (None, "")
-        )
+        self.times, self.outline = program.objective.times if self.is_matrix_free else None, program.outline
+        self.refusal = program.objective.refusal if OBJECTIVE in outputs else ""
         self.bounds_rows = ROUNDING in outputs and not outputs[ROUNDING].is_sum
         self._column, self._rows = formula.column, program.rows
         self._others = [f"{name}_pattern" for name, output in outputs.items() if output.is_sparse]
@@ -71,7 +70,8 @@ class Code:
             return MissingInC(str(refusal))
 
     def __getstate__(self) -> dict[str, Any]:
-        spare = self.spare_kernels if self.is_matrix_free else []  # a solve may come to form the Hessian after all
+        # A solve may come to form the Hessian after all, and a constrained one's result may be asked for it.
+        spare = self.spare_kernels if "derivatives" in self.spare_kernels else []
         parts = {name: self.python(name) for name in self.kernels + spare + self._others} | {"c": self.library()}
         parts |= {"spare c": self.library(is_spare=True)} if spare else {}
         return vars(self) | {"spare_kernels": spare, "_parts": parts, "_program": None, "_lock": None}

@@ -1,5 +1,6 @@
 """sympy's own ``diff`` and ``lambdify``: slow, and so independent of the graph that it serves as a cross-check."""
 
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -17,9 +18,9 @@ VARIABLE_LIMIT = 40
 
 
 class LambdifyBackend:
-    """It pickles as the formulas of the derivatives."""
+    """It pickles as the formulas of the derivatives. A function has second ones only if it ``is_curved``."""
 
-    def __init__(self, problem: Specification, integers: list[str]) -> None:
+    def __init__(self, problem: Specification, integers: list[str], is_curved: bool = False) -> None:
         self.kind, self.columns, self.scale, sigma = problem.kind, problem.columns, problem.scale, problem.sigma_name
         if integers:
             raise refusal(f"{integers[0]} is a parameter that indexes an array or limits a sum")
@@ -31,7 +32,7 @@ class LambdifyBackend:
             rows = [row for group in groups for row in group]
             rows = list(problem.traits.terms(rows, writer.entry(sigma, ()) if sigma else 1))
             first = [[row.diff(a) for a in unknowns] for row in rows]
-            bent = first if problem.traits.solve else []
+            bent = first if problem.traits.solve or is_curved else []
             second = [[row[i].diff(b) for i in range(len(row)) for b in unknowns[i:]] for row in bent]
             self.inputs, self.arguments = list(writer.parameters), [unknowns, list(writer.parameters.values())]
             self.formulas = [rows], [rows, first, second]
@@ -44,6 +45,8 @@ class LambdifyBackend:
             raise
         except Exception as error:  # sympy fails in many ways on what it cannot print or differentiate
             raise refusal(f"sympy stopped with {type(error).__name__}: {str(error).splitlines()[0]:.200}") from error
+        has_rows = problem.constraints.stated and Writer(problem.constraints_alone()).terms()
+        self.constraints = LambdifyBackend(problem.constraints_alone(), [], is_curved=True) if has_rows else None
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("by_order", "rho")}
@@ -62,10 +65,15 @@ class LambdifyBackend:
             own |= {"residuals": at.weighted_rows, "residuals_values": lambda x: at.weighted_rows(x)[0]}
         elif kind.is_least_squares:
             own |= {"residuals": at.rows, "residuals_values": at.row_values}
+        if self.constraints:
+            rows = _Evaluation(self.constraints, values)
+            own |= {"gradient": lambda x: at.derivatives(x)[:2], "lagrangian": functools.partial(_lagrangian, at, rows)}
+            own |= {"constraints": rows.rows, "constraints_values": rows.row_values}
         quiet = bound_functions({name: lambda _, made=made: made for name, made in own.items()}, {})
         if kind.is_function:
             return quiet
-        return (modulus_functions if kind.is_complex else real_functions)({**quiet, "rounding": generated["rounding"]})
+        bounds = {name: generated[name] for name in generated.keys() & {"rounding", "constraints_rounding"}}
+        return (modulus_functions if kind.is_complex else real_functions)({**quiet, **bounds})
 
     def _lambdify(self) -> None:
         self.by_order = [
@@ -108,9 +116,16 @@ class _Evaluation:
             squares = 2 * (slope * first.T) @ first + 4 * (bend * halves.T) @ halves / self._backend.scale**2
         elif self._kind.is_least_squares:
             adjoints, squares = 2 * rows, 2 * first.T @ first
-        upper = np.zeros((size, size), rows.dtype)
-        upper[np.triu_indices(size)] = adjoints @ second
-        return self._total(rows), adjoints @ first, upper + np.triu(upper, 1).T + squares
+        return self._total(rows), adjoints @ first, self._symmetric(adjoints @ second) + squares
+
+    def weighted_sum(self, x: np.ndarray, weights: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        column, first, second = self._evaluated(1, x)
+        return weights @ column[:, 0], weights @ first, self._symmetric(weights @ second)
+
+    def _symmetric(self, entries: np.ndarray) -> np.ndarray:
+        upper = np.zeros((self._size, self._size), entries.dtype)
+        upper[np.triu_indices(self._size)] = entries
+        return upper + np.triu(upper, 1).T
 
     def weighted_rows(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each term's rows times w = √(ρ(z)/z), and their Jacobian."""
@@ -144,3 +159,8 @@ class _Evaluation:
             part.reshape(count, length, repeats).transpose(0, 2, 1).reshape(count * repeats, length)
             for part, length in zip(parts, lengths, strict=True)
         ]
+
+
+def _lagrangian(objective: _Evaluation, rows: _Evaluation, x: np.ndarray, weights: np.ndarray) -> tuple[Any, ...]:
+    parts = zip(objective.derivatives(x), rows.weighted_sum(x, weights[:-1]), strict=True)
+    return tuple(weights[-1] * own + added for own, added in parts)

@@ -1,7 +1,10 @@
 """A problem's rows as nodes in loops."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import sympy as sp
 
 from ..errors import ProblemError
 from ..problem.families import Limit, Part, Rows
@@ -20,17 +23,43 @@ class Family(NamedTuple):
     terms: list[Node]
 
 
+class LoweredConstraint(NamedTuple):
+    label: str | None
+    text: str
+    shape: tuple[int, ...]  # as ``reshape`` takes it
+    families: list[Family]
+    senses: list[str]  # for each family, what its terms ask for
+
+
+def mapped(families: Sequence[Any], change: Callable[[list[Node]], list[Node]]) -> list[Any]:
+    """The ``terms`` of all the families are changed together, which shares the work."""
+    terms = iter(change([term for family in families for term in family.terms]))
+    return [family._replace(terms=list(itertools.islice(terms, len(family.terms)))) for family in families]
+
+
 def lower_families(problem: Specification, lowering: Lowering) -> list[Family]:
     """One for each item. A lone expression has no loops."""
+    lowered = (lower_family(part, problem.expressions, lowering, problem.loss is not None)[0] for part in problem.parts)
+    if families := [family for family in lowered if family.terms]:
+        return families
+    raise ProblemError("there are no rows: every family is empty")
 
-    def written_out(limits: Sequence[Limit], parts: Sequence[Part], scope: Scope, terms: list[Node]) -> None:
+
+def lower_family(
+    item: Part, expressions: Sequence[sp.Expr], lowering: Lowering, is_whole: bool = False
+) -> tuple[Family, list[int]]:
+    """With the place of each term's expression. If the item ``is_whole``, as for a loss, a pass holds all of it."""
+    terms, places = list[Node](), list[int]()
+
+    def written_out(limits: Sequence[Limit], parts: Sequence[Part], scope: Scope) -> None:
         """A family beside others in an item has its rows between theirs, so it cannot be a loop of its own."""
         if not limits:
             for part in parts:
                 if isinstance(part, Rows):
-                    written_out(*part, scope, terms)
+                    written_out(*part, scope)
                 else:
-                    terms.append(lowering.within(scope, problem.expressions[part]))
+                    terms.append(lowering.within(scope, expressions[part]))
+                    places.append(part)
             return
         loop, _ = lowering.loop(scope, *limits[0])
         length = loop.stop - loop.start
@@ -43,19 +72,14 @@ def lower_families(problem: Specification, lowering: Lowering) -> list[Family]:
         for k in range(length.data):
             index = loop.start + k
             value = lowering.graph.call("real", index)
-            written_out(limits[1:], parts, scope.binding(limits[0].index, value), terms)
+            written_out(limits[1:], parts, scope.binding(limits[0].index, value))
 
-    def family(part: Part) -> Family:
-        limits, parts = part if isinstance(part, Rows) else ((), (part,))
-        while len(parts) == 1 and isinstance(parts[0], Rows) and problem.loss is None:  # a loss takes an item whole
-            limits, parts = limits + parts[0].limits, parts[0].parts
-        scope, lowered = lowering.outermost, Family((), [])
-        for limit in limits:
-            loop, scope = lowering.loop(scope, *limit)
-            lowered = Family((*lowered.loops, loop), [])
-        written_out((), parts, scope, lowered.terms)
-        return lowered
-
-    if families := [lowered for lowered in map(family, problem.parts) if lowered.terms]:
-        return families
-    raise ProblemError("there are no rows: every family is empty")
+    limits, parts = item if isinstance(item, Rows) else ((), (item,))
+    while len(parts) == 1 and isinstance(parts[0], Rows) and not is_whole:
+        limits, parts = limits + parts[0].limits, parts[0].parts
+    scope, loops = lowering.outermost, []
+    for limit in limits:
+        loop, scope = lowering.loop(scope, *limit)
+        loops.append(loop)
+    written_out((), parts, scope)
+    return Family(tuple(loops), terms), places

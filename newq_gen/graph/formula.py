@@ -8,11 +8,12 @@ import sympy as sp
 
 from ..errors import ProblemError
 from ..kinds import ProblemKind
+from ..problem.constraints import name_of_constraint
 from ..problem.families import Limit
 from ..problem.items import Axis
 from ..problem.specification import Specification
 from .complex_parts import real_and_imaginary, real_value, require_holomorphic
-from .families import Family, lower_families
+from .families import Family, LoweredConstraint, lower_families, lower_family, mapped
 from .functions import FUNCTIONS
 from .integers import Loop
 from .losses import robust_term
@@ -20,7 +21,7 @@ from .lower import Lowering
 from .nodes import Array, Graph, Kind, Node
 from .rewrite.faddeeva import scale_complex_erfc
 from .rules import derivative
-from .statement import statement
+from .statement import statement, subject_to
 
 
 @dataclass
@@ -38,6 +39,7 @@ class Formula:
     rows: Loop | None = None
     known_sizes: dict[Node, int] = field(default_factory=dict)  # the default number of rows
     statement: list[str] = field(default_factory=list)  # the problem, for people to read
+    constraints: list[LoweredConstraint] = field(default_factory=list)
 
     @property
     def is_complex(self) -> bool:
@@ -87,10 +89,10 @@ def lower_problem(problem: Specification) -> Formula:
     lowering = Lowering(graph, read, derivative)
     families = lower_families(problem, lowering)
     formula = Formula(graph, kind, 1 if is_complex else problem.layout.size, variables, parameters, graph.zero)
+    formula.constraints = _constraints(problem, lowering)
     problem.parameter_table(formula.integers)  # refuses a limit or an index that is not whole, before a pass reads it
-    formula.statement = statement(kind, families, problem.loss, problem.scale)
-    scaled = iter(scale_complex_erfc([term for family in families for term in family.terms]))
-    families = [Family(loops, [next(scaled) for _ in terms]) for loops, terms in families]
+    formula.statement = statement(kind, families, problem.loss, problem.scale) + subject_to(formula.constraints)
+    families = mapped(families, scale_complex_erfc)
     if is_complex:
         formula.objective = families[0].terms[0]
         require_holomorphic(formula.objective)
@@ -110,6 +112,21 @@ def lower_problem(problem: Specification) -> Formula:
     if kind.has_data:
         formula.rows, formula.known_sizes = rows, {count: length}
     return formula
+
+
+def _constraints(problem: Specification, lowering: Lowering) -> list[LoweredConstraint]:
+    stated, expressions, senses = problem.constraints
+    lowered = []
+    for number, (label, text, parts, shape) in enumerate(stated):
+        lowered.append(own := LoweredConstraint(label, text, tuple(_length(lowering, n) for n in shape), [], []))
+        for (loops, terms), places in (lower_family(part, expressions, lowering) for part in parts):
+            if terms:
+                what = f"{name_of_constraint(number, label)}, {text},"
+                own.families.append(
+                    Family(loops, [real_value(term, what, loops) for term in scale_complex_erfc(terms)])
+                )
+                own.senses.append("".join(senses[place] for place in places))
+    return lowered
 
 
 def _real(family: Family, problem: Specification) -> Family:

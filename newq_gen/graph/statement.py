@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ..kinds import ProblemKind
-from .families import Family
+from .families import Family, LoweredConstraint
 from .text import describe
 
 _LENGTH = 1500
@@ -25,3 +25,9 @@ def statement(kind: ProblemKind, families: Sequence[Family], loss: str | None, s
         room -= len(terms[:room])
     lines += [f"and {count - _LINES} more"] * (count > _LINES)
     return lines + [f"with the loss {loss}, at the scale {scale:g}"] * (loss is not None)
+
+
+def subject_to(constraints: Sequence[LoweredConstraint]) -> list[str]:
+    lines = [f"    {'' if each.label is None else f'{each.label:.60}: '}{each.text}" for each in constraints[:_LINES]]
+    lines += [f"    and {len(constraints) - _LINES:,} more"] * (len(constraints) > _LINES)
+    return ["subject to", *lines] if lines else []

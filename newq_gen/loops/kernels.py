@@ -5,7 +5,18 @@ from collections.abc import Sequence
 
 from ..graph.nodes import Array, Kind, Node
 from ..program.checks import suspects
-from ..program.program import OBJECTIVE, RESIDUALS, ROUNDING, Block, Check, Output, Program
+from ..program.program import (
+    CONSTRAINTS,
+    CONSTRAINTS_ROUNDING,
+    LAGRANGIAN,
+    OBJECTIVE,
+    RESIDUALS,
+    ROUNDING,
+    Block,
+    Check,
+    Output,
+    Program,
+)
 from .contractions import contracted
 from .hessians import NoHessian, assembly_for, curvatures_of
 from .jacobians import add_derivatives, entry_of
@@ -14,18 +25,35 @@ from .storage import Storage
 from .sweeps import Backward, forward
 from .tree import Add, Kernel, Nest, Report, Sparse, Step, Store, Target, Transposed, array_of
 
+# For the outputs whose kernels return a number: by the order of derivative, each kernel's name and purpose.
+_OF_NUMBERS = {
+    OBJECTIVE: {
+        0: ("value", "The objective."),
+        1: ("gradient", "The objective and its gradient."),
+        2: ("derivatives", "The objective, its gradient and its Hessian."),
+    },
+    LAGRANGIAN: {
+        2: (LAGRANGIAN, "The weighted sum of the constraints and the objective, its gradient and its Hessian.")
+    },
+}
+_BOUNDS = ROUNDING, CONSTRAINTS_ROUNDING
+
 
 def kernel_names(program: Program) -> list[str]:
     """Those that a solve calls."""
     names = list(_orders(program))
-    return [name for name in names if name != "derivatives"] + [*PRODUCT_KERNELS] if program.is_matrix_free else names
+    if program.is_matrix_free or program.has_constraints:
+        names.remove("derivatives")
+    return names + [*PRODUCT_KERNELS] * program.is_matrix_free
 
 
 def spare_kernel_names(program: Program) -> list[str]:
     """Those of the other way to the Hessian, which few programs will call."""
-    if program.is_matrix_free:
-        return ["derivatives"] * (not program.objective.refusal)
-    return [LINEARISED, PRODUCT] if OBJECTIVE in program.outputs and program.objective.has_cheap_products else []
+    if OBJECTIVE not in program.outputs:
+        return []
+    formed = (program.is_matrix_free or program.has_constraints) and not program.objective.refusal
+    products = program.objective.has_cheap_products and not program.is_matrix_free
+    return ["derivatives"] * formed + [LINEARISED, PRODUCT] * products
 
 
 def highest_kernel_name(output: Output) -> str:
@@ -34,18 +62,21 @@ def highest_kernel_name(output: Output) -> str:
 
 def kernel_of(program: Program, name: str, target: Target) -> Kernel:
     if name in PRODUCT_KERNELS:
-        return contracted(product_kernel(program.objective, _storage(program), name), target)
+        return contracted(product_kernel(program.objective, _storage(program.objective), name), target)
     output, order = _orders(program)[name]
     writer = _Writer(program, output, target)
-    return contracted(writer.scalar(name, order) if output.name == OBJECTIVE else writer.vector(name, order), target)
+    return contracted((writer.scalar if output.name in _OF_NUMBERS else writer.vector)(name, order), target)
 
 
 def _orders(program: Program) -> dict[str, tuple[Output, int]]:
     """Each kernel's output and order of derivative."""
     names: dict[str, tuple[Output, int]] = {}
     for name, output in program.outputs.items():
-        lower = ["value", "gradient"] if name == OBJECTIVE else [f"{name}_values"] * output.order
-        names |= {kernel: (output, order) for order, kernel in enumerate([*lower, highest_kernel_name(output)])}
+        if name in _OF_NUMBERS:
+            names |= {kernel: (output, order) for order, (kernel, _) in _OF_NUMBERS[name].items()}
+        else:
+            names |= {f"{name}_values": (output, 0)} if output.order else {}
+            names[name] = output, output.order
     return names
 
 
@@ -55,9 +86,11 @@ def index_kernel(program: Program) -> Kernel:
 
 
 def culprit_kernel(program: Program, most: int | None = None) -> Kernel:
-    output, storage = program.objective, _storage(program)
-    checks = itertools.chain.from_iterable(suspects(block) for _, block in output.blocks)
-    steps = forward(output, storage) + _reports(list(itertools.islice(checks, most)))
+    outputs = [program.objective, *([program.outputs[CONSTRAINTS]] if program.has_constraints else [])]
+    storage = _storage(program.objective)
+    checks = itertools.chain.from_iterable(suspects(block) for output in outputs for _, block in output.blocks)
+    steps = [step for output in outputs for step in forward(output, storage)]
+    steps += _reports(list(itertools.islice(checks, most)))
     return Kernel("value_faults", "Operations that are the first to give NaN or infinity.", [], steps, storage.shapes)
 
 
@@ -70,15 +103,15 @@ def _reports(checks: Sequence[Check]) -> list[Step]:
     return nests
 
 
-def _storage(program: Program) -> Storage:
-    return Storage(program.formula.graph.integer(program.formula.size))
+def _storage(output: Output) -> Storage:
+    return Storage(output.stages[-1].size.graph.integer(output.size))
 
 
 class _Writer:
     """Writes one kernel."""
 
     def __init__(self, program: Program, output: Output, target: Target) -> None:
-        self.output, self.target, self.storage = output, target, _storage(program)
+        self.output, self.target, self.storage = output, target, _storage(output)
         self.last, self.size, self.graph = output.stages[-1], self.storage.variables, program.formula.graph
         self.number = Kind.COMPLEX if program.formula.is_complex else Kind.REAL
         self.overwritten: set[Array] = set()
@@ -95,28 +128,28 @@ class _Writer:
             assembly = assembly_for(output, hessian, self.storage, self.target.has_blas) if order == 2 else NoHessian()
             steps += self._both_ways(total, Backward(self.storage, gradient, assembly, self.number) if order else None)
             steps += assembly.end()
-        purpose = ("The objective.", "The objective and its gradient.", "The objective, its gradient and its Hessian.")
         results: list[Array | Transposed | Sparse] = [total, gradient, hessian]
-        return self._kernel(name, purpose[order], results[: order + 1], steps)
+        return self._kernel(name, _OF_NUMBERS[output.name][order][1], results[: order + 1], steps)
 
     def vector(self, name: str, order: int) -> Kernel:
         output, rows = self.output, self.last.size
         # A name that generated code has always kept for itself is used as it is. Any other gives way to the user's.
-        own = {RESIDUALS: "residuals", ROUNDING: "bounds"}.get(output.name)
+        own = "bounds" if output.name in _BOUNDS else {RESIDUALS: "residuals"}.get(output.name)
         values = Array(own, (rows,), "vector") if own else Array(output.name, (rows,), "stage")
         jacobian = self._jacobian() if order else None
         steps = forward(output, self.storage, with_jacobians=order > 0)
-        is_full = []
+        is_full, is_added = [], output.is_sum or output.is_split
         for block in self.last.blocks:
             steps.append(nest := self._nest(block))
             for cell, term in block.terms:
-                nest.do(Add(values, (cell,), term) if output.is_sum else Store(values, ((cell,),), term))
+                nest.do(Add(values, (cell,), term) if is_added else Store(values, ((cell,),), term))
             if jacobian:
                 is_full.append(self._rows(nest, block, jacobian))
-        self.overwritten.update([values] * (not output.is_sum))
+        self.overwritten.update([values] * (not is_added))
         self.overwritten.update([array_of(jacobian)] if jacobian and all(is_full) else [])
-        if output.name == ROUNDING:
-            purpose = f"A bound on the rounding error of {'the value' if output.is_sum else 'each residual'}."
+        if output.name in _BOUNDS:
+            row = "each residual" if output.name == ROUNDING else "each constraint"
+            purpose = f"A bound on the rounding error of {'the value' if output.is_sum else row}."
         else:
             layout = ", column by column" * isinstance(jacobian, Transposed)
             purpose = f"The {output.name}{f' and their Jacobian{layout}' * order}."
@@ -135,7 +168,7 @@ class _Writer:
         """Writes the block's rows of the Jacobian, and says whether that overwrites every entry of them."""
         is_direct = all(read.source is None and read.position.op == "const" for read in block.reads)
         is_direct = is_direct and len({(read.cell, read.position) for read in block.reads}) == len(block.reads)
-        if is_direct and not isinstance(jacobian, Sparse):
+        if is_direct and not (isinstance(jacobian, Sparse) or self.output.is_split):
             for read in block.reads:
                 array, place = entry_of(jacobian, read.cell, read.position)
                 nest.do(Store(array, (place,), read.slope))
@@ -178,4 +211,5 @@ class _Writer:
 
     def _kernel(self, name: str, purpose: str, results: list[Array | Transposed | Sparse], steps: list[Step]) -> Kernel:
         listed = list(self.storage.listed.values())
-        return Kernel(name, purpose, results, steps, self.storage.shapes, listed, frozenset(self.overwritten))
+        overwritten, inputs = frozenset(self.overwritten), self.output.inputs
+        return Kernel(name, purpose, results, steps, self.storage.shapes, listed, overwritten, inputs=inputs)

@@ -1,6 +1,6 @@
 """Equations, residuals and outputs, from the lists, matrices and families that users give to scalars in loops."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import sympy as sp
@@ -18,6 +18,7 @@ _WRITTEN_OUT = 16  # a matrix expression with more entries stays a loop
 FLAT = None  # an axis that takes whatever the others leave
 Axis: TypeAlias = int | sp.Expr | Limit | None
 Shape = tuple[Axis, ...]
+_RowsOf = Callable[[object, Scope], tuple[int, ...]]
 
 
 class Item(NamedTuple):
@@ -33,7 +34,7 @@ class Items:
 
     def __init__(self, reader: Reader, what: str, given: Collection[str], takes_equations: bool) -> None:
         self.expressions: list[sp.Expr] = []
-        self._reader, self._what, self._given, self._takes_equations = reader, what, given, takes_equations
+        self._reader, self.what, self._given, self._takes_equations = reader, what, given, takes_equations
         self._ranged: dict[int, tuple[sp.Basic, frozenset[sp.Idx]]] = {}
 
     def read(self, item: Any, scope: Scope) -> Item:
@@ -61,29 +62,35 @@ class Items:
         return Limit(index, *(self._reader.scalar(end, f"a limit of {index}", scope) for end in ends))
 
     def _entries(self, item: Any, scope: Scope) -> Item:
-        if isinstance(item, sp.Eq) and self._takes_equations and any(map(_is_array, item.args)):
-            item = _difference_of_arrays(*item.args)
+        if isinstance(item, sp.Eq) and self._takes_equations and _has_arrays(item):
+            difference = _difference_of_arrays(*item.args)
+            return self._array(difference, lambda entry, scope: (self._scalar(entry, scope),), scope)
+        return self._array(item, self._rows, scope) if is_array(item) else Item(self._rows(item, scope), ())
+
+    def _array(self, item: Any, rows: _RowsOf, scope: Scope) -> Item:
         if isinstance(item, sp.MatrixExpr) and not isinstance(item, sp.MatrixBase):
             if _stays_a_loop(item):
-                return self._matrix(item, scope)
+                return self._matrix(item, rows, scope)
             item = item.as_explicit()
-        if not _is_array(item):
-            return Item((self._scalar(item, scope),), ())
         entries = item if isinstance(item, sp.MatrixBase) else sp.flatten(item.tolist() if item.shape else [item[()]])
-        return Item(tuple(self._scalar(entry, scope) for entry in entries), tuple(item.shape))
+        return Item(tuple(row for entry in entries for row in rows(entry, scope)), tuple(item.shape))
 
-    def _matrix(self, matrix: sp.MatrixExpr, scope: Scope) -> Item:
+    def _matrix(self, matrix: sp.MatrixExpr, rows: _RowsOf, scope: Scope) -> Item:
         indices = [sp.S.Zero if n == 1 else sp.Dummy(name) for name, n in zip("ij", matrix.shape, strict=True)]
         limits = [self._limit(k, (0, n - 1), scope) for k, n in zip(indices, matrix.shape, strict=True) if k.is_Dummy]
-        return Item((Rows(tuple(limits), (self._scalar(element(matrix, *indices), scope),)),), matrix.shape)
+        return Item((Rows(tuple(limits), rows(element(matrix, *indices), scope)),), matrix.shape)
+
+    def _rows(self, formula: object, scope: Scope) -> tuple[int, ...]:
+        """The places of those that one entry gives."""
+        return (self._scalar(formula, scope),)
 
     def _scalar(self, formula: object, scope: Scope) -> int:
         if isinstance(formula, Relational) and not isinstance(formula, sp.Eq):
             raise ProblemError(
-                f"{self._what} cannot be an inequality ({formula.rel_op}); give limits on a variable as bounds"
+                f"{self.what} cannot be an inequality ({formula.rel_op}); give limits on a variable as bounds"
             )
         read = self._reader.difference if self._takes_equations else self._reader.scalar
-        self.expressions.append(read(formula, self._what, scope))
+        self.expressions.append(read(formula, self.what, scope))
         return len(self.expressions) - 1
 
     def _free_limits(self, expressions: Sequence[sp.Expr], scope: Scope) -> list[Limit]:
@@ -169,14 +176,24 @@ def _outermost_first(limits: Sequence[Limit], needs: Mapping[str, Collection[str
     return tuple(placed)
 
 
-def _is_array(item: object) -> bool:
+def is_array(item: object) -> bool:
     return isinstance(item, sp.MatrixBase | sp.MatrixExpr | sp.NDimArray)
 
 
+def _has_arrays(equation: sp.Eq) -> bool:
+    """Beside a scalar, a matrix of one entry is a scalar too."""
+    shapes = [tuple(side.shape) for side in equation.args if is_array(side)]
+    return bool(shapes) and shapes != [(1, 1)]
+
+
 def _difference_of_arrays(left: sp.Basic, right: sp.Basic) -> sp.Basic:
-    shapes = [tuple(side.shape) if _is_array(side) else () for side in (left, right)]
+    shapes = [tuple(side.shape) if is_array(side) else () for side in (left, right)]
     if shapes[0] != shapes[1]:
         raise ProblemError(f"the sides of an equation must have one shape, not {shapes[0]} and {shapes[1]}")
+    if isinstance(left, sp.NDimArray) != isinstance(right, sp.NDimArray):
+        left, right = (
+            sp.ImmutableMatrix(side.tolist()) if isinstance(side, sp.NDimArray) else side for side in (left, right)
+        )
     return left - right
 
 

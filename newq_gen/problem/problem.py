@@ -19,10 +19,11 @@ from ..runtime.sampling import Sampler
 from . import arguments
 from .arguments import Bounds, Definitions, Formula, Starts, Variables
 from .columns import NewData, column_name, load_columns
+from .families import scopes
 from .losses import read_loss
 from .reader import Reader
 from .specification import Specification
-from .symbols import natural_order, shape_of
+from .symbols import find_usage, natural_order, shape_of
 
 
 class Problem(Specification):
@@ -33,11 +34,15 @@ class Problem(Specification):
     ``parameters`` maps the symbols that are not optimised to their default values, and ``bounds`` maps variables to
     ``(low, high)``. Every mapping takes symbols or their names as keys. ``where`` defines named quantities, in any
     order, as in ``["k = A*exp(-E/T)"]``.
+
+    ``constraints`` is a list, or a mapping from a label. Each is an ``Eq``, an inequality, a string such as
+    ``"0 <= x*y <= 2"``, an ``Eq`` of matrices, or a family of those.
     """
 
     # A fit's columns as they were given, if any has a gap, and the labels of their rows, if they came from pandas.
     with_gaps: Mapping[str, np.ndarray] | None = None
     labels: np.ndarray | None = None
+    equalities: int = 0  # among a fit's constraints, up to the number of its unknowns
 
     def __init__(
         self,
@@ -47,10 +52,11 @@ class Problem(Specification):
         start: Starts | None = None,
         parameters: ByName | None = None,
         bounds: Bounds | None = None,
+        constraints: object = None,
         where: Definitions | None = None,
         name: str | None = None,
     ) -> None:
-        reader = Reader(objective, where)
+        reader = self._reader(objective, constraints, parameters, where)
         usage = self._begin("minimize", [_objective(reader, objective)], reader, name)
         self._settle(usage, variables, start, parameters, bounds)
 
@@ -81,6 +87,7 @@ class Problem(Specification):
         start: Starts | None = None,
         parameters: ByName | None = None,
         bounds: Bounds | None = None,
+        constraints: object = None,
         where: Definitions | None = None,
         loss: str | None = None,
         scale: float = 1,
@@ -93,7 +100,7 @@ class Problem(Specification):
         """
         self = cls.__new__(cls)
         self.loss, self.scale = read_loss(loss, scale)
-        usage, _ = self._begin_rows("least_squares", residuals, parameters, where, name)
+        usage, _ = self._begin_rows("least_squares", residuals, parameters, where, name, constraints)
         self._settle(usage, variables, start, parameters, bounds)
         return self
 
@@ -125,6 +132,7 @@ class Problem(Specification):
         sigma: str | ArrayLike | None = None,
         parameters: ByName | None = None,
         bounds: Bounds | None = None,
+        constraints: object = None,
         where: Definitions | None = None,
         name: str | None = None,
     ) -> Problem:
@@ -134,7 +142,7 @@ class Problem(Specification):
         deviation of each response: a number, an array or a column's name.
         """
         self = cls.__new__(cls)
-        reader = Reader(relation, where)
+        reader = self._reader(relation, constraints, parameters, where)
         left, right = reader.sides(relation, "the relation")
         usage = self._begin("fit", [left, sp.S.Zero if right is None else right], reader, name)
         others = usage.symbols.keys() - arguments.by_name(parameters, "parameters").keys() - usage.sizes
@@ -144,6 +152,8 @@ class Problem(Specification):
             raise ProblemError("the start of this fit must map each unknown to a number, as in {'a': 1, 'b': 1}")
         else:
             names = others & set(map(name_of, data.keys()))
+        if self.constraints.stated:
+            names = self._apart_from_constraints(names, data)
         self.columns = tuple(sorted(names, key=natural_order))
         if not names:
             raise ProblemError("the relation uses no column of the data")
@@ -159,7 +169,8 @@ class Problem(Specification):
         rows, self.labels = len(columns[self.columns[0]]), given.labels
         if rows < len(given.by_name[self.columns[0]]):
             self.with_gaps = {name: np.asarray(given.by_name.get(name, given.sigma)) for name in self.columns}
-        require_rows(rows, self.layout.size, self.bounds)
+        self.equalities = self.constraints.count_equalities(self.sizes, self.layout.size)
+        require_rows(rows, self._free_unknowns, None)
         return self
 
     @classmethod
@@ -199,6 +210,28 @@ class Problem(Specification):
         title = f" {self.name!r}" if self.name else ""
         return for_console(f"<Problem{title}: {self.kind}, in {listing(self.layout.shapes)}>")
 
+    @property
+    def _free_unknowns(self) -> int:
+        free = self.layout.size if self.bounds is None else int(np.sum(self.bounds[0] < self.bounds[1]))
+        return max(free - self.equalities, 0)
+
+    def _apart_from_constraints(self, names: set[str], data: object) -> set[str]:
+        """Those of ``names`` that are columns. Any that only a constraint reads is left for ``_settle`` to miss."""
+        columns = names & find_usage(self.expressions).symbols.keys()
+        known = columns | (names & set(map(name_of, data.keys() if hasattr(data, "keys") else ())))
+        places = [
+            (self.constraints.expressions[k], bound)
+            for k, bound in scopes(self.constraints.parts)
+            if isinstance(k, int)
+        ]
+        read = find_usage([each for each, _ in places], [bound for _, bound in places]).symbols.keys()
+        if both := sorted(known & read, key=natural_order):
+            raise ProblemError(
+                f"a constraint reads {listing(both)}, which this fit takes for a column of the data; a constraint can "
+                "read only unknowns and parameters, so give an array under another name, and use each"
+            )
+        return columns
+
     def _add_sigma(self, column: str | None, deviations: np.ndarray) -> None:
         name = column or "sigma"
         while name in self.symbols and column not in self.columns:
@@ -210,7 +243,7 @@ class Problem(Specification):
     def parameter_table(self, integers: Sequence[str] = ()) -> Parameters:
         if not self.traits.has_data:
             return super().parameter_table(integers)
-        free = self.layout.size if self.bounds is None else int(np.sum(self.bounds[0] < self.bounds[1]))
+        free = self._free_unknowns
         read = NewData(self.columns, self.parameters, self.with_gaps or {}, self.labels)
         return TableParameters(self.parameters, integers, self.sizes, self.columns, self.sigma_name, free, read)
 

@@ -40,13 +40,19 @@ class Reader:
 
     def difference(self, formula: object, what: str, scope: Scope = _OUTSIDE) -> sp.Expr:
         left, right = self.sides(formula, what, scope)
-        return left if right is None else remade(sp.Add, [left, remade(sp.Mul, [sp.S.NegativeOne, right])])
+        return left if right is None else minus(left, right)
 
     def scalar(self, formula: object, what: str, scope: Scope = _OUTSIDE) -> sp.Expr:
         left, right = self.sides(formula, what, scope)
         if right is not None:
             raise ProblemError(f"{what} must be an expression, but it is an equation; write left - right")
         return left
+
+    def relations(self, text: str, scope: Scope) -> list[sp.Basic]:
+        """What a string spells, with a relation for each sign of a chain such as 0 <= x <= 1."""
+        from .formula.parser import parse_relations
+
+        return parse_relations(text, ChainMap(dict(scope), self._symbols), self.defined)
 
     def index(self, index: sp.Symbol | str) -> sp.Symbol:
         symbol = self._symbols.get(index, sp.Symbol(index)) if isinstance(index, str) else index
@@ -66,6 +72,10 @@ class Reader:
     @functools.cached_property
     def _symbols(self) -> dict[str, sp.Symbol]:
         return {part.name: part for part in parts_of(self._formulas) if type(part) is sp.Symbol}
+
+
+def minus(left: sp.Expr, right: sp.Expr) -> sp.Expr:
+    return remade(sp.Add, [left, remade(sp.Mul, [sp.S.NegativeOne, right])])
 
 
 def _as_scalar(formula: object, what: str) -> sp.Expr:

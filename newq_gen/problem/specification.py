@@ -17,6 +17,7 @@ from ..runtime.parameters import Parameters, shaped
 from ..runtime.sampling import Sampler
 from . import arguments
 from .arguments import Bounds, Definitions, Starts, Variables
+from .constraints import Constraints, labelled, read_constraints
 from .dynamic import with_symbols_for_functions
 from .families import Part, Rows, as_tuples, limits_in, scopes
 from .flat import flattened, unflattened
@@ -48,6 +49,7 @@ class Specification:
     loss: str | None = None
     scale: float = 1.0
     shape: Shape = (FLAT,)  # of a function's value
+    constraints: Constraints = Constraints()
 
     @property
     def parts(self) -> tuple[Part, ...]:
@@ -65,14 +67,16 @@ class Specification:
 
     def __getstate__(self) -> object:
         state = dict(vars(self))
-        state["flat_expressions"] = flattened(state.pop("expressions"))
+        state["flat_expressions"] = flattened((*state.pop("expressions"), *self.constraints.expressions))
+        if self.constraints.stated:
+            state["constraints"] = self.constraints._replace(expressions=())
         return portable(state)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The first format holds ``expressions`` as sympy pickles them."""
         vars(self).update(state)
         if "flat_expressions" in state:
-            self.expressions = unflattened(*vars(self).pop("flat_expressions"))
+            self._keep(unflattened(*vars(self).pop("flat_expressions")))
 
     def __copy__(self) -> Self:
         other = type(self).__new__(type(self))
@@ -116,12 +120,33 @@ class Specification:
         other.parameters = {name: value for name, value in self.parameters.items() if name not in names}
         return other
 
+    def constraints_alone(self) -> Self:
+        """A copy that is the vector function of the constraints' rows."""
+        other = copy.copy(self)
+        other.kind, other.expressions, other.families = "function", self.constraints.expressions, self.constraints.parts
+        other.constraints, other.columns, other.sigma_name, other.loss = Constraints(), (), None, None
+        return other
+
+    def _reader(self, formulas: object, constraints: object, parameters: ByName | None, where: object) -> Reader:
+        """The reader of these formulas, which has read the constraints."""
+        items = labelled(constraints)
+        reader = Reader((formulas, items), where)
+        if items:
+            self.constraints = read_constraints(items, reader, arguments.by_name(parameters, "parameters"))
+        return reader
+
     def _begin_rows(
-        self, kind: str, given: object, parameters: ByName | None, where: Definitions | None, name: str | None
+        self,
+        kind: str,
+        given: object,
+        parameters: ByName | None,
+        where: Definitions | None,
+        name: str | None,
+        constraints: object = None,
     ) -> tuple[Usage, Shape]:
         """As ``_begin``, for equations, residuals or outputs."""
         given, traits = as_tuples(given), KINDS[kind]
-        reader, named = Reader(given, where), arguments.by_name(parameters, "parameters")
+        reader, named = self._reader(given, constraints, parameters, where), arguments.by_name(parameters, "parameters")
         items = Items(reader, traits.subject, named, takes_equations=traits.is_least_squares)
         whole = items.read(given, {})
         if not items.expressions:
@@ -131,14 +156,27 @@ class Specification:
         return self._begin(kind, items.expressions, reader, name), whole.shape
 
     def _usage(self, expressions: Sequence[sp.Expr]) -> Usage:
-        if not self.families:
-            return find_usage(expressions)
-        places, bound = zip(*scopes(self.families), strict=True)
-        return find_usage([expressions[place] if isinstance(place, int) else place for place in places], bound)
+        """The constraints' expressions come last."""
+        own = len(expressions) - len(self.constraints.senses)
+        groups = (0, self.families or range(own)), (own, self.constraints.parts)
+        found = [
+            (expressions[first + place] if isinstance(place, int) else place, bound)
+            for first, parts in groups
+            for place, bound in scopes(parts)
+        ]
+        return find_usage(*zip(*found, strict=True))
+
+    def _keep(self, expressions: Sequence[sp.Expr]) -> None:
+        """The constraints' expressions come last."""
+        own = len(expressions) - len(self.constraints.senses)
+        self.expressions = tuple(expressions[:own])
+        if self.constraints.stated:
+            self.constraints = self.constraints._replace(expressions=tuple(expressions[own:]))
 
     def _begin(self, kind: str, expressions: Sequence[sp.Expr], reader: Reader, name: str | None) -> Usage:
         if name is not None and not isinstance(name, str):
             raise ProblemError(f"a problem's name must be text, not {name!r:.60}")
+        own, expressions = len(expressions), (*expressions, *self.constraints.expressions)
         usage = self._usage(expressions)
         functions: dict[str, sp.Expr] = {}
         if usage.calls:
@@ -147,11 +185,12 @@ class Specification:
         if usage.has_units:
             from .units import in_si
 
-            expressions = in_si(expressions, are_sides=KINDS[kind].has_data)
+            expressions = in_si(expressions[:own], are_sides=KINDS[kind].has_data) + in_si(expressions[own:], False)
             usage = self._usage(expressions)
-        self.kind, self.expressions, self.name = kind, unfolded(expressions, usage), name
-        if any(new is not old for new, old in zip(self.expressions, expressions, strict=True)):
-            usage = self._usage(self.expressions)
+        self.kind, self.name, repaired = kind, name, unfolded(expressions, usage)
+        self._keep(repaired)
+        if any(new is not old for new, old in zip(repaired, expressions, strict=True)):
+            usage = self._usage(repaired)
         usage.functions, usage.defined = functions, reader.defined
         if clashes := sorted(reader.defined & {*usage.symbols, *usage.sizes}):
             raise ProblemError(
@@ -195,7 +234,7 @@ class Specification:
 
     def _fix_limits(self, usage: Usage, declared: Mapping[str, sp.Basic], values: Mapping[str, np.ndarray]) -> None:
         """The number of rows cannot change, so the parameters in the limits of families join the sizes."""
-        for index, *ends in limits_in(self.families):
+        for index, *ends in limits_in(self.families + self.constraints.parts):
             usage.family_indices.update([index.name] * (not index.is_Dummy))
             for name in find_usage(ends).symbols.keys() & usage.symbols.keys() - self.sizes.keys():
                 usage.limits.setdefault(name, index.name)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from ..errors import ProblemError
 from ..graph.nodes import Kind, walk
 from ..problem.specification import Specification
-from .program import Block, Program, Stage
+from .program import LAGRANGIAN, Block, Program, Stage
 
 _NUMBER = 8  # bytes
 # How many numbers are held at once.
@@ -52,14 +52,17 @@ class Footprint(NamedTuple):
 
 def footprint_of(program: Program, problem: Specification) -> Footprint:
     samples = sum(problem.parameters[name].size for name in problem.columns) if problem.sampler else 0
-    size, main = program.formula.size, next(iter(program.outputs.values()))
+    main = program.outputs[LAGRANGIAN] if program.has_constraints else next(iter(program.outputs.values()))
+    size, is_large = main.size, main.is_sparse if program.has_constraints else program.is_large
     kept = max(map(_kept, main.stages))
     has_pattern = main.is_sparse and main.is_sum and not main.is_matrix_free
     pattern = Need(_PER_SPARSE_VARIABLE * size * has_pattern, f"the Hessian of {size:,} variables")
     advice = '; the backend "c" holds nothing for each pass of a loop'
     loops = [Need(_held(block), f"the loop over {block.title}", advice) for _, block in main.blocks]
-    solving = _PER_SOLVED_SPARSE_VARIABLE * size if program.is_large else _PER_SOLVED_DENSE_ENTRY * size**2
-    variables = Need(0 if program.vector else solving, f"solving for {size:,} variables")
+    solving = _PER_SOLVED_SPARSE_VARIABLE * size if is_large else _PER_SOLVED_DENSE_ENTRY * size**2
+    variables = Need(
+        0 if program.vector and not program.has_constraints else solving, f"solving for {size:,} variables"
+    )
     pool = Need(_PER_SOLVED_SAMPLE * samples, "pooling the batches", "; use a smaller batch")
     dense = Need(_PER_SOLVED_DENSE_ENTRY * size**2 * (main.is_matrix_free and not main.is_sparse), variables.cause)
     return Footprint(max(kept, pattern), max(kept, pattern, *loops), max(variables, pool), dense)

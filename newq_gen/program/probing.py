@@ -46,8 +46,9 @@ def probe(output: Output, size: int, known: Mapping[Node, int]) -> Counts | None
     tangents: Bits = {source: np.zeros(length, np.uint64) for source, length in [(None, size), *lengths.items()]}
     adjoints: Bits = {source: np.zeros_like(words) for source, words in tangents.items()}
     # One column at random from each of equal stretches: a fixed stride could meet one coordinate of every point.
-    ends = np.arange(_COLUMNS + 1) * size // _COLUMNS
-    tangents[None][np.random.default_rng(0).integers(ends[:-1], ends[1:])] = 1 << np.arange(_COLUMNS, dtype=np.uint64)
+    columns = min(size, _COLUMNS)
+    ends = np.arange(columns + 1) * size // columns
+    tangents[None][np.random.default_rng(0).integers(ends[:-1], ends[1:])] = 1 << np.arange(columns, dtype=np.uint64)
     for stage in stages[:-1]:
         for _, cell, reads in places[stage]:
             for source, position in reads:
@@ -60,8 +61,8 @@ def probe(output: Output, size: int, known: Mapping[Node, int]) -> Counts | None
         for _, cell, reads in places[stage] if stage is not stages[-1] else ():
             for source, position in reads:
                 _merge(adjoints[source], position, _read(adjoints[stage], cell))
-    widths = {stage: _bit_count(tangents[stage]) * size / _COLUMNS / max(lengths[stage], 1) for stage in stages[:-1]}
-    return Counts(_bit_count(adjoints[None]) * size / _COLUMNS, widths)
+    widths = {stage: _bit_count(tangents[stage]) * size / columns / max(lengths[stage], 1) for stage in stages[:-1]}
+    return Counts(_bit_count(adjoints[None]) * size / columns, widths)
 
 
 def _through_curvatures(

@@ -10,11 +10,16 @@ from typing import Literal, NamedTuple
 from ..graph.formula import Formula
 from ..graph.integers import Loop
 from ..graph.nodes import Array, Node
+from ..solver.constrained.programme import Outline
 from ..solver.objective import HessianTimes
 
 # The outputs' names. The squares of the residuals add up to the objective; under a robust loss, the residuals as they
 # were written are "outputs", as are those of a vector function.
 OBJECTIVE, RESIDUALS, OUTPUTS, ROUNDING = "objective", "residuals", "outputs", "rounding"
+# Those of a programme, whose variables may be more than the user's: its rows, the bounds on their rounding errors, and
+# their weighted sum with the objective.
+CONSTRAINTS, CONSTRAINTS_ROUNDING, LAGRANGIAN = "constraints", "constraints_rounding", "lagrangian"
+OF_A_PROGRAMME = CONSTRAINTS, CONSTRAINTS_ROUNDING, LAGRANGIAN
 
 
 class Read(NamedTuple):
@@ -108,7 +113,10 @@ class Output:
     name: str
     stages: list[Stage]
     is_sum: bool  # it is one number, the sum of its blocks' terms
+    size: int  # how many variables it takes
     order: int = 0
+    inputs: tuple[Array, ...] = ()  # vectors that it takes beside them
+    is_split: bool = False  # it is a vector, and several blocks may add to one of its rows
     is_sparse: bool = False  # its highest derivative is
     refusal: str = ""  # why its Hessian cannot be formed, if it cannot
     times: HessianTimes | None = None
@@ -132,10 +140,16 @@ class Program:
     outputs: dict[str, Output]
     index_checks: list[Check]
     loss_terms: Sequence[tuple[int, int]] = ()  # runs of a loss's terms: how many, and the residuals in each
+    outline: Outline | None = None  # of its programme
 
     @property
     def objective(self) -> Output:
         return self.outputs[OBJECTIVE]
+
+    @property
+    def has_constraints(self) -> bool:
+        """Whether the user gave some, so that a solve reads the programme alone."""
+        return bool(self.outline and self.outline.own_rows)
 
     @property
     def vector(self) -> Output | None:
@@ -155,7 +169,8 @@ class Program:
 
     @property
     def is_sparse(self) -> bool:
-        return any(output.is_sparse for output in self.outputs.values())
+        """A programme's matrices do not count: nothing but its own solver sees them."""
+        return any(output.is_sparse for name, output in self.outputs.items() if name not in OF_A_PROGRAMME)
 
     @property
     def is_matrix_free(self) -> bool:

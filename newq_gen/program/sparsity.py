@@ -10,32 +10,37 @@ from ..graph.nodes import Node
 from .addresses import extent
 from .arithmetic import finisher
 from .probing import probe
-from .program import Block, Extent, Output, Read, Stage
+from .program import LAGRANGIAN, OF_A_PROGRAMME, Block, Extent, Output, Read, Stage
 
 SPARSE_FROM = 200  # variables
 DENSE_LIMIT = 16_000  # variables: a dense Hessian of 2 GB
 _ENTRY_LIMIT = DENSE_LIMIT**2
+_FEWER_COUPLINGS = (
+    ". With constraints the Hessian is factorised, so give each long sum inside a function or a product a variable of "
+    "its own, which a constraint sets equal to it"
+)
 _SAMPLES = 7
 _SPARSE_SHARE = 1 / 8  # of the entries of a matrix, at most
+# A programme's matrices are factorised together in each step, which is quicker by sparse elimination much sooner.
+_PROGRAMME_SPARSE_FROM, _PROGRAMME_SPARSE_SHARE = 40, 1 / 4
 # Probing takes some 50 ns a read. It may have as many reads as a dense Hessian has entries, within these limits.
 _PROBED_READS = 4_000_000, 100_000_000
 
 
-def plan_storage(output: Output, size: int, known: Mapping[Node, int], may_be_sparse: bool) -> None:
-    """Fill in each stage's ``jacobian``, and whether the output ``is_sparse``."""
-    *inner, last = output.stages
+def plan_storage(output: Output, known: Mapping[Node, int], may_be_sparse: bool) -> None:
+    """Fill in each stage's ``jacobian``, whether the output ``is_sparse``, and its ``refusal``."""
+    (*inner, last), size = output.stages, output.size
     for stage in output.stages:
         _estimate(stage, size, known)
     last.cells = known.get(last.size) or last.size.data
-    is_large = may_be_sparse and size > SPARSE_FROM
-    output.is_sparse = is_large and (_has_sparse_hessian if output.is_sum else _has_sparse_rows)(output, size, known)
+    output.is_sparse = may_be_sparse and _is_sparse(output, known)
     if output.is_sum and size > DENSE_LIMIT and not output.is_sparse:
         heaviest = max((block for _, block in output.blocks), key=contributions)
         output.refusal = (
             f"the term {heaviest.title} couples too many of the {size:,} variables: "
             f"the Hessian would be dense, and the limit for that is {DENSE_LIMIT:,} variables "
             f"({_ENTRY_LIMIT * 8 / 1e9:.0f} GB)"
-        )
+        ) + _FEWER_COUPLINGS * (output.name == LAGRANGIAN)
     if not output.is_sum:
         output.refusal = _lack_of_room(_entries(last) if output.is_sparse else last.cells * size, f"the {output.name}")
     needed = stages_under_curvature(output)
@@ -47,8 +52,6 @@ def plan_storage(output: Output, size: int, known: Mapping[Node, int], may_be_sp
             stage.capacity, stage.pool = _room(stage, size)
         entries = stage.cells * (size if is_dense else stage.width)
         output.refusal = output.refusal or _lack_of_room(entries, f"the sums of {stage.blocks[0].title}")
-    if output.refusal and not (output.is_sum and may_be_sparse):
-        raise ProblemError(output.refusal)
     output.is_sparse = output.is_sparse and not output.refusal
 
 
@@ -63,9 +66,15 @@ def _lack_of_room(entries: float, owners: str) -> str:
     return f"{owners} have too many derivatives to hold: the limit is {limit}" * (entries > 4 * _ENTRY_LIMIT)
 
 
-def _has_sparse_rows(output: Output, size: int, known: Mapping[Node, int]) -> bool:
-    last = output.stages[-1]
-    return last.cells * size > SPARSE_FROM**2 and _entries(last) <= _SPARSE_SHARE * last.cells * size
+def _is_sparse(output: Output, known: Mapping[Node, int]) -> bool:
+    size, last = output.size, output.stages[-1]
+    if output.name in OF_A_PROGRAMME:
+        is_large, share = size >= _PROGRAMME_SPARSE_FROM, _PROGRAMME_SPARSE_SHARE
+    else:
+        is_large, share = size > SPARSE_FROM and (output.is_sum or last.cells * size > SPARSE_FROM**2), _SPARSE_SHARE
+    if output.is_sum:
+        return is_large and _has_sparse_hessian(output, size, known, share)
+    return is_large and _entries(last) <= share * last.cells * size
 
 
 def _entries(last: Stage) -> float:
@@ -73,10 +82,10 @@ def _entries(last: Stage) -> float:
     return sum(block.passes * sum(map(_width, block.reads)) for block in last.blocks)
 
 
-def _has_sparse_hessian(output: Output, size: int, known: Mapping[Node, int]) -> bool:
+def _has_sparse_hessian(output: Output, size: int, known: Mapping[Node, int], share: float) -> bool:
     """Counting reads overstates the entries where several reach one variable, so only a low count is final."""
     blocks = [block for _, block in output.blocks]
-    most = min(_SPARSE_SHARE * size**2, _ENTRY_LIMIT)
+    most = min(share * size**2, _ENTRY_LIMIT)
     if sum(map(contributions, blocks)) <= most:
         return True
     if sum(block.passes * len(block.reads) for block in blocks) > min(max(size**2, _PROBED_READS[0]), _PROBED_READS[1]):

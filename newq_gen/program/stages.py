@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import NamedTuple
 
 from ..errors import ProblemError
 from ..graph.formula import Family
@@ -22,29 +23,72 @@ ROW_LIMIT = 100_000_000
 _SPLIT_DEPTH = 6
 
 
-def build_sum(name: str, root: Node, order: int) -> Output:
+class Placed(NamedTuple):
+    """Rows of a vector: each pass of ``loops`` puts ``terms`` in ``cells``, which may read its ``counter``."""
+
+    loops: tuple[Loop, ...]
+    terms: list[Node]
+    cells: list[Node]
+    counter: Node | None = None
+
+
+def placed(name: str, families: Sequence[Family]) -> tuple[list[Placed], Node]:
+    """Each family's rows follow those of the one before. The number of them all comes second."""
+    graph = families[0].terms[0].graph
+    rows, total = [], graph.integer(0)
+    for loops, terms in _merged(families):
+        (number, counter), count = number_of_pass(loops, graph), count_of_passes(loops, graph)
+        if not count.is_const(0):
+            first = total + number * len(terms)
+            rows.append(Placed(loops, terms, [first + k for k in range(len(terms))], counter))
+            total += count * len(terms)
+    if total.op == "const" and not 0 < total.data <= ROW_LIMIT:
+        raise ProblemError(f"there must be from 1 to {ROW_LIMIT:,} {name}, but the limits give {total.data:,}")
+    return rows, total
+
+
+def build_sum(name: str, root: Node, size: int, order: int) -> Output:
     """The sums that ``root`` is a linear combination of become blocks of the output, with no stage between."""
     graph = root.graph
     builder = _Builder(graph)
     last = Stage(Array(name, (), "stage"), "sum", graph.integer(1))
     for loops, body in _split(root, ()):
         last.blocks.append(builder.block(loops, [(graph.integer(0), body)]))
-    return Output(name, builder.finish(last), True, order)
+    return Output(name, builder.finish(last), True, size, order)
 
 
-def build_vector(name: str, families: Sequence[Family], order: int) -> Output:
-    """Each family becomes a block, whose rows follow those of the one before."""
-    graph = families[0].terms[0].graph
-    builder, last = _Builder(graph), Stage(Array(name, (), "stage"), "sum", graph.integer(0))
-    for loops, terms in _merged(families):
-        (number, counter), count = number_of_pass(loops, graph), count_of_passes(loops, graph)
-        if not count.is_const(0):
-            first = last.size + number * len(terms)
-            last.blocks.append(builder.block(loops, [(first + k, term) for k, term in enumerate(terms)]))
-            last.blocks[-1].counter, last.size = counter, last.size + count * len(terms)
-    if last.size.op == "const" and not 0 < last.size.data <= ROW_LIMIT:
-        raise ProblemError(f"there must be from 1 to {ROW_LIMIT:,} {name}, but the limits give {last.size.data:,}")
-    return Output(name, builder.finish(last), False, order)
+def build_weighted_sum(name: str, rows: Sequence[Placed], count: Node, size: int, order: int) -> Output:
+    """Of ``count`` rows, whose weights are an input. Those that run over the same loops share a block, and its work."""
+    graph, weights = count.graph, Array("weights", (count,), "stage")
+    builder, last = _Builder(graph), Stage(Array(name, (), "stage"), "sum", graph.integer(1))
+    for loops, terms, cells, counter in _split_rows(rows):
+        body = graph.add(*(graph.item(weights, cell) * term for term, cell in zip(terms, cells, strict=True)))
+        last.blocks.append(builder.block(loops, [(graph.integer(0), body)], counter))
+    return Output(name, builder.finish(last), True, size, order, inputs=(weights,))
+
+
+def build_vector(name: str, families: Sequence[Family], size: int, order: int) -> Output:
+    return build_rows(name, *placed(name, families), size, order)
+
+
+def build_rows(name: str, rows: Sequence[Placed], count: Node, size: int, order: int, splits: bool = False) -> Output:
+    """If it ``splits`` them, the sums that a row is a linear combination of add to it, with no stage between."""
+    builder, last = _Builder(count.graph), Stage(Array(name, (), "stage"), "sum", count)
+    for loops, terms, cells, counter in _split_rows(rows) if splits else rows:
+        last.blocks.append(builder.block(loops, list(zip(cells, terms, strict=True)), counter))
+    is_split = splits and any(term.has_loop for each in rows for term in each.terms)
+    return Output(name, builder.finish(last), False, size, order, is_split=is_split)
+
+
+def _split_rows(rows: Sequence[Placed]) -> list[Placed]:
+    """Parts that add up to the rows, one for each nest. A counter numbers the passes of its own nest, which stays."""
+    nests: dict[tuple[tuple[Loop, ...], Node | None], dict[Node, Node]] = {}
+    for outer, terms, cells, counter in rows:
+        for term, cell in zip(terms, cells, strict=True):
+            for loops, body in [(outer, term)] if counter else _split(term, outer):
+                bodies = nests.setdefault((loops, counter), {})
+                bodies[cell] = bodies[cell] + body if cell in bodies else body
+    return [Placed(loops, list(bodies.values()), list(bodies), counter) for (loops, counter), bodies in nests.items()]
 
 
 def _merged(families: Sequence[Family]) -> Iterator[Family]:
@@ -106,13 +150,15 @@ class _Builder:
         self.by_array: dict[Array, _Request] = {}
         self.pending: list[tuple[int, int, _Request]] = []
 
-    def block(self, loops: tuple[Loop, ...], terms: list[tuple[Node, Node]]) -> Block:
+    def block(self, loops: tuple[Loop, ...], terms: list[tuple[Node, Node]], counter: Node | None = None) -> Block:
         def read(node: Node) -> Node:
             return self._read(node, loops) if node.op in REDUCTIONS else node
 
         bodies = transform([body for _, body in terms], read, lambda node: node.has_loop and node.op not in REDUCTIONS)
         title = describe(terms[0][1], 72) + f", and {len(terms) - 1} more" * (len(terms) > 1)
-        return Block(loops, [(cell, body) for (cell, _), body in zip(terms, bodies, strict=True)], title)
+        return Block(
+            loops, [(cell, body) for (cell, _), body in zip(terms, bodies, strict=True)], title, counter=counter
+        )
 
     def finish(self, last: Stage) -> list[Stage]:
         # The tallest body first: all that read a stage are taller than it, so its domain is then complete.

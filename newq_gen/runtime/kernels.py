@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import ProblemError
 from ..linalg.arrays import Times
 from ..result import Hessian
+from ..solver.constrained.programme import Outline, Programme
 from ..solver.objective import Kernels
 from .parameters import Values
 
@@ -78,6 +79,30 @@ def solver_kernels(functions: Functions) -> Kernels:
         residuals=functions.get("residuals"),
         residuals_before_loss=functions.get("outputs"),
         holomorphic=functions.get("holomorphic"),
+    )
+
+
+def programme_of(functions: Functions, outline: Outline) -> Programme:
+    """Unless the objective has kinks that added variables stand for, its own kernels are the smooth ones."""
+    added = len(outline.floors)
+
+    def own(name: str) -> Callable[[np.ndarray], Any]:
+        return (lambda z: functions[name](z[:-added])) if added else functions[name]
+
+    def padded_gradient(z: np.ndarray) -> tuple[float, np.ndarray]:
+        fun, gradient = own("gradient")(z)
+        return fun, np.r_[gradient, np.zeros(added)]
+
+    return Programme(
+        outline=outline,
+        lifted=functions.get("lifted", lambda x: np.zeros(0)),
+        smooth_value=functions.get("smooth_value", own("value")),
+        smooth_gradient=functions.get("smooth_gradient", padded_gradient if added else own("gradient")),
+        smooth_rounding=functions.get("smooth_rounding", own("rounding")),
+        constraints_values=functions["constraints_values"],
+        constraints=functions["constraints"],
+        constraints_rounding=functions["constraints_rounding"],
+        lagrangian=functions["lagrangian"],
     )
 
 

@@ -35,7 +35,8 @@ def library_of(program: Program, names: list[str]) -> CLibrary:
     formula, source = program.formula, CSource(program, is_watched=True)
     if in_lanes := formula.kind.is_function and runs_in_lanes(program, kernel_of(program, OUTPUTS, Target())):
         source.spellings = IN_POINTS
-    kernels = source.kernels(name for name in names if name != "gradient" or formula.size >= _GRADIENT_FROM)
+    has_gradient = program.outline is not None or formula.size >= _GRADIENT_FROM
+    kernels = source.kernels(name for name in names if name != "gradient" or has_gradient)
     calls, batches = [], []  # a call is a name, a number of arguments, and whether it returns the value
     for kernel in source.written:
         shapes = [array_of(result).shape for result in kernel.results]

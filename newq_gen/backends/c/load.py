@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from ...program.program import OBJECTIVE, OUTPUTS, RESIDUALS
+from ...program.program import CONSTRAINTS, CONSTRAINTS_ROUNDING, LAGRANGIAN, OBJECTIVE, OUTPUTS, RESIDUALS
 from ...result import Hessian
 from ...runtime.kernels import Functions
 from ...runtime.parameters import Values
@@ -64,7 +64,7 @@ class CKernels:
         names, partial = self.backend.functions.keys(), functools.partial
         functions: dict[str, Callable[..., object]] = {
             "value": partial(self._call, "value"),
-            "gradient": self._gradient,
+            "gradient": partial(self._gradient, "gradient", self.size),
             "rounding": partial(self._vector, "rounding", self.rows if self.backend.code.bounds_rows else 1),
             "linearised": self._linearised,
             "product": partial(self._product, "product"),
@@ -76,15 +76,32 @@ class CKernels:
         }
         sparse = self.backend.library.sparse
         if "derivatives" in names:
-            functions["derivatives"] = self._sparse_derivatives if OBJECTIVE in sparse else self._dense_derivatives()
+            functions["derivatives"] = (
+                partial(self._second_order, "derivatives", OBJECTIVE, self.size)
+                if OBJECTIVE in sparse
+                else self._dense_derivatives()
+            )
         for name in names & {RESIDUALS, OUTPUTS}:
-            functions[name] = partial(self._sparse_rows, name) if name in sparse else self._dense_rows(name)
+            functions[name] = self._with_jacobian(name, self.rows, self.size)
             functions[f"{name}_values"] = partial(self._vector, f"{name}_values", self.rows)
+        if outline := self.backend.code.outline:
+            functions |= (
+                self._of_programme(len(outline.senses), self.size + len(outline.floors)) if CONSTRAINTS in names else {}
+            )
         return {name: function for name, function in functions.items() if name in names}
 
-    def _gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
-        gradient = np.empty(self.size)
-        return self._call("gradient", x, gradient), gradient
+    def _of_programme(self, rows: int, size: int) -> dict[str, Callable[..., object]]:
+        partial = functools.partial
+        return {
+            CONSTRAINTS: self._with_jacobian(CONSTRAINTS, rows, size),
+            f"{CONSTRAINTS}_values": partial(self._vector, f"{CONSTRAINTS}_values", rows),
+            CONSTRAINTS_ROUNDING: partial(self._vector, CONSTRAINTS_ROUNDING, rows),
+            LAGRANGIAN: partial(self._second_order, LAGRANGIAN, LAGRANGIAN, size),
+        }
+
+    def _gradient(self, name: str, size: int, x: np.ndarray) -> tuple[float, np.ndarray]:
+        gradient = np.empty(size)
+        return self._call(name, x, gradient), gradient
 
     def _linearised(self, x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
         gradient, diagonal = np.empty(self.size), np.empty(self.size)
@@ -101,11 +118,13 @@ class CKernels:
         self._call(name, x, values)
         return values
 
-    def _dense_rows(self, name: str) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]:
-        """Written out, as ``_dense_derivatives`` is. A function's outputs come in their own shape."""
+    def _with_jacobian(self, name: str, count: int, size: int) -> Callable[[np.ndarray], tuple[np.ndarray, Hessian]]:
+        """A dense one is written out, as ``_dense_derivatives`` is. A function's outputs come in their own shape."""
+        if name in self.backend.library.sparse:
+            return functools.partial(self._sparse_rows, name, count)
         function, data, spare, workspace = self.backend.functions[name], self.data, self._spare, self._workspace
-        rows = self.backend.code.shape if name == OUTPUTS else self.rows
-        shape, empty, contiguous = (self.rows, self.size), np.empty, np.ascontiguousarray
+        rows = self.backend.code.shape if name == OUTPUTS else count
+        shape, empty, contiguous = (count, size), np.empty, np.ascontiguousarray
         order: Literal["F", "C"] = "F" if name in self.backend.library.by_columns else "C"
         # A workspace that no kernel writes to serves all threads at once.
         needs_own, shared = bool(self.work_size or self.backend.library.polls), np.empty(1)
@@ -119,9 +138,9 @@ class CKernels:
 
         return linearised
 
-    def _sparse_rows(self, name: str, x: np.ndarray) -> tuple[np.ndarray, Hessian]:
+    def _sparse_rows(self, name: str, count: int, x: np.ndarray) -> tuple[np.ndarray, Hessian]:
         pattern = self._pattern(name)
-        values, entries = np.empty(self.rows), np.empty(len(pattern.indices))
+        values, entries = np.empty(count), np.empty(len(pattern.indices))
         self._call(name, x, values, entries)
         return values, pattern.matrix(entries)
 
@@ -157,10 +176,13 @@ class CKernels:
 
         return derivatives
 
-    def _sparse_derivatives(self, x: np.ndarray) -> tuple[float, np.ndarray, Hessian]:
-        pattern = self._pattern(OBJECTIVE)
-        gradient, entries = np.empty(self.size), np.empty(len(pattern.indices))
-        return self._call("derivatives", x, gradient, entries), gradient, pattern.matrix(entries)
+    def _second_order(
+        self, name: str, output: str, size: int, x: np.ndarray, *inputs: np.ndarray
+    ) -> tuple[float, np.ndarray, Hessian]:
+        pattern = self._pattern(output) if output in self.backend.library.sparse else None
+        gradient, entries = np.empty(size), np.empty(len(pattern.indices) if pattern else (size, size))
+        fun = self._call(name, x, *(np.ascontiguousarray(each, float) for each in inputs), gradient, entries)
+        return fun, gradient, pattern.matrix(entries) if pattern else entries
 
     def _pattern(self, output: str) -> SparsePattern:
         """Threads that come here at once all put in the same one, which stays alive."""

@@ -141,7 +141,9 @@ class CSource:
 def _require_libm(program: Program, nodes: list[Node]) -> None:
     missing = list(dict.fromkeys(node.data for node in nodes if node.op == "call" and not spelling(node)))
     if missing:
-        written = walk([program.formula.objective, *(term for _, terms in program.formula.families for term in terms)])
+        formula = program.formula
+        families = formula.families + [family for each in formula.constraints for family in each.families]
+        written = walk([formula.objective, *(term for _, terms in families for term in terms)])
         culprit = next(
             (n for n in written if n.op == "call" and "special." in FUNCTIONS[n.data].numpy and n.varies), None
         )

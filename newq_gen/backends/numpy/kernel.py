@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from ...graph.formula import Formula
 from ...graph.integers import Loop
 from ...graph.nodes import Array, Node, walk
-from ...loops.products import LINEARISED
+from ...loops.products import LINEARISED, PRODUCT_KERNELS
 from ...loops.tree import AddOuter, AddRow, Enter, Kernel, Nest, Sparse, array_of
 from ..names import comment_text, identifier
 from ..statements import indent, longest_runs
@@ -49,7 +49,8 @@ class KernelWriter:
         body = printer.unpacking("variable") + body
         if kernel.reads_point:
             inner = printer.identifiers("kernel", "at_point")
-            taken = [*map(printer.array_name, kernel.inputs), *[self._kept()] * bool(kernel.inputs)]
+            taken = [*map(printer.array_name, kernel.inputs)]
+            taken += [self._kept()] if kernel.inputs and kernel.name in PRODUCT_KERNELS else []
             body = ["", f"def {inner}({', '.join(['point', *taken])}):", *indent(_trimmed(body)), "", f"return {inner}"]
         setup = [line for names, lines in indices if names & printer.printed for line in lines] + setup + self._cuts
         setup += [line for name, text in printer.constants.items() for line in assignment(name, text)]

@@ -24,8 +24,9 @@ RUNTIME = _CALLED.split()
 
 
 def numpy_kernels(program: Program) -> list[str]:
-    """With no loop, the gradient alone saves too little to have a kernel."""
-    return [name for name in kernel_names(program) if name != "gradient" or not program.objective.is_straight]
+    """With no loop, the gradient alone saves too little to have a kernel, unless a programme needs it."""
+    names = kernel_names(program)
+    return [name for name in names if name != "gradient" or program.outline or not program.objective.is_straight]
 
 
 def takes_batches(program: Program) -> bool:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..integers import Loop
 from ..nodes import REDUCTIONS, Array, Graph, Kind, Node, split_coefficient, transform
 
 _LEAST_TERMS = 16
@@ -14,18 +15,32 @@ _LEAST_COMPLEX_TERMS = 300
 _TERM_NODES = 400  # a larger term stays as it is
 _BUNDLE_TERMS = 8
 _SUPPORT = 32
+Steps = tuple[tuple[Any, ...], ...]
 
 
 class Pattern(NamedTuple):
     """A term as instructions for building it, and the numbers in which terms of that shape differ."""
 
-    steps: tuple[tuple[Any, ...], ...]
+    steps: Steps
     slots: list[Any]
 
 
 def roll(roots: Sequence[Node], size: int, is_complex: bool) -> list[Node]:
     least = _LEAST_COMPLEX_TERMS if is_complex else _LEAST_TERMS
     return transform(roots, _Roller(roots[0].graph, size, least).rolled)
+
+
+def roll_rows(rows: list[Node], places: list[int], size: int) -> tuple[list[tuple[Loop, Node, Node]], list[int]]:
+    """Loops over rows of one shape, each with a pass's row and its place. Then the numbers of the other rows."""
+    roller, loops = _Roller(rows[0].graph, size, _LEAST_TERMS), []
+    groups, left = roller.groups(rows)
+    for steps, members in groups.items():
+        loop = roller.loop_over([rows[k] for k in members])
+        # Each row's place goes along as a last step, a bare number.
+        columns = list(zip(*([*slots, places[k]] for k, slots in members.items()), strict=True))
+        *_, row, place = roller.build((*steps, ("scaled", Kind.INT)), columns, loop.index)
+        loops.append((loop, row, place))
+    return loops, sorted(left)
 
 
 class _Roller:
@@ -56,28 +71,33 @@ class _Roller:
 
     def _loops(self, op: str, terms: list[Node]) -> tuple[list[Node], list[Node]]:
         """The loops that can be made of ``terms``, and the terms that are left."""
-        alike: dict[Hashable, list[Node]] = defaultdict(list)
-        for term in terms:
-            self._study(term)
-            alike[self._scaled_shape(term)].append(term)
-        groups: dict[tuple[tuple[Any, ...], ...], list[tuple[Node, list[Any]]]] = defaultdict(list)
-        loops, left = [], []
-        for candidates in alike.values():
-            for term in candidates:
-                if len(candidates) >= self.least and (pattern := self._pattern(term)):
-                    groups[pattern.steps].append((term, pattern.slots))
-                else:
-                    left.append(term)
+        (groups, left), loops = self.groups(terms), []
         for steps, members in groups.items():
-            if len(members) < self.least:
-                left += [term for term, _ in members]
-                continue
-            graph = self.graph
-            index = graph.index("term", -1 - max(self.levels[term] for term, _ in members))
-            rows = sorted((slots for _, slots in members), key=lambda slots: [s for s in slots if type(s) is int])
-            body = self._build(steps, list(zip(*rows, strict=True)), index)
-            loops.append(graph.reduce(op, index, graph.integer(0), graph.integer(len(rows)), body))
-        return loops, left
+            loop = self.loop_over([terms[k] for k in members])
+            rows = sorted(members.values(), key=lambda slots: [s for s in slots if type(s) is int])
+            loops.append(self.graph.reduce(op, *loop, self.build(steps, list(zip(*rows, strict=True)), loop.index)[-1]))
+        return loops, [terms[k] for k in left]
+
+    def groups(self, terms: list[Node]) -> tuple[dict[Steps, dict[int, list[Any]]], list[int]]:
+        """For each pattern that enough terms have, their slots by their numbers. Then the numbers of the others."""
+        alike: dict[Hashable, list[int]] = defaultdict(list)
+        for k, term in enumerate(terms):
+            self._study(term)
+            alike[self._scaled_shape(term)].append(k)
+        groups: dict[Steps, dict[int, list[Any]]] = defaultdict(dict)
+        left = []
+        for candidates in alike.values():
+            for k in candidates:
+                if len(candidates) >= self.least and (pattern := self._pattern(terms[k])):
+                    groups[pattern.steps][k] = pattern.slots
+                else:
+                    left.append(k)
+        left += [k for members in groups.values() if len(members) < self.least for k in members]
+        return {steps: members for steps, members in groups.items() if len(members) >= self.least}, left
+
+    def loop_over(self, terms: list[Node]) -> Loop:
+        index = self.graph.index("term", -1 - max(self.levels[term] for term in terms))
+        return Loop(index, self.graph.integer(0), self.graph.integer(len(terms)))
 
     def _study(self, root: Node) -> None:
         """Note each node's shape (blind to its numbers and its order of terms), its variables and its loops."""
@@ -179,7 +199,8 @@ class _Roller:
             return None
         return None if any(type(value) is complex for value in slots) else Pattern(tuple(steps), slots)
 
-    def _build(self, steps: tuple[tuple[Any, ...], ...], columns: list[tuple[Any, ...]], index: Node) -> Node:
+    def build(self, steps: Steps, columns: list[tuple[Any, ...]], index: Node) -> list[Node]:
+        """The node that each step makes."""
         graph = self.graph
         tables: dict[bytes, tuple[Array, Any]] = {}
 
@@ -217,7 +238,7 @@ class _Roller:
             else:
                 node = graph.rebuild(column[0], (built[k] for k in rest[2:]))
             built.append(node)
-        return built[-1]
+        return built
 
 
 def _identity(node: Node) -> Hashable:

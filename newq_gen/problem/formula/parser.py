@@ -38,8 +38,18 @@ def parse_formula(
 
     A name that is not among ``symbols`` is a plain ``Symbol``. The ``defined`` ones hide functions and constants.
     """
-    stack = [_Reader(Syntax(text), symbols or {}, defined).formula()]
-    part = None
+    return _followed(_Reader(Syntax(text), symbols or {}, defined).formula())
+
+
+def parse_relations(
+    text: str, symbols: Mapping[str, sp.Symbol] | None = None, defined: Collection[str] = ()
+) -> list[sp.Basic]:
+    """As ``parse_formula``, but ``text`` may be a condition. Those that must all hold are listed in order."""
+    return list(_followed(_Reader(Syntax(text, is_constraint=True), symbols or {}, defined).relations()))
+
+
+def _followed(rule: _Rule) -> Any:
+    stack, part = [rule], None
     try:
         while stack and len(stack) <= MAX_DEPTH:
             try:
@@ -76,6 +86,18 @@ class _Reader:
                 return (yield self._value(tree))
         return sp.Eq((yield self._value(left)), (yield self._value(right)), evaluate=False)
 
+    def relations(self) -> _Rule:
+        tree, found = self._syntax.tree, list[sp.Basic]()
+        if not isinstance(tree, ast.Compare | ast.BoolOp):
+            return ((yield self.formula()),)
+        for node in tree.values if isinstance(tree, ast.BoolOp) and isinstance(tree.op, ast.And) else [tree]:
+            found += (
+                (yield from self._comparisons(node))
+                if isinstance(node, ast.Compare)
+                else [(yield self._condition(node))]
+            )
+        return tuple(found)
+
     def _value(self, node: ast.expr) -> _Rule:
         match node:
             case ast.Name():
@@ -110,12 +132,8 @@ class _Reader:
 
     def _condition(self, node: ast.expr) -> _Rule:
         match node:
-            case ast.Compare(first, operators, rest):
-                sides = yield from self._each(self._value, [first, *rest])
-                tests = [
-                    _COMPARISONS[type(operator)](left, right, evaluate=False)
-                    for operator, left, right in zip(operators, sides, sides[1:], strict=False)
-                ]
+            case ast.Compare():
+                tests = yield from self._comparisons(node)
                 return tests[0] if len(tests) == 1 else sp.And(*tests, evaluate=False)
             case ast.BoolOp(operator, operands):
                 join = sp.And if isinstance(operator, ast.And) else sp.Or
@@ -127,6 +145,13 @@ class _Reader:
             case ast.Name() if self._syntax.token(node).text == "True":
                 return sp.true
         raise self._error("a condition such as x > 0 is expected here", node)
+
+    def _comparisons(self, node: ast.Compare) -> _Rule:
+        sides = yield from self._each(self._value, [node.left, *node.comparators])
+        return [
+            _COMPARISONS[type(operator)](left, right, evaluate=False)
+            for operator, left, right in zip(node.ops, sides, sides[1:], strict=False)
+        ]
 
     def _each(self, rule: Callable[[ast.expr], _Rule], nodes: Sequence[ast.expr]) -> _Rule:
         parts = []

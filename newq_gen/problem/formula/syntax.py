@@ -36,6 +36,7 @@ _HINTS = {
 }
 _CONDITIONS = {"<", "<=", ">", ">=", "!=", "and", "or", "not"}
 NO_CONDITION = "this is a condition, not a value; give limits on a variable as bounds"
+_ONE_RELATION = "this joins a condition to an equation; give each as a constraint of its own"
 # Python nests a + b + c + ... to the left and gives up a few thousand levels down. So a long sum is cut into runs
 # of this many terms, joined by <<: the next weaker operator, and one that no formula can contain.
 _RUN = 200
@@ -50,12 +51,12 @@ class Token(NamedTuple):
 class Syntax:
     """The tree of a formula. Each ``ast.Name`` in it stands for one of the user's names or numbers."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, is_constraint: bool = False) -> None:
         if len(text) > MAX_LENGTH:
             raise ProblemError(f"the formula has {len(text):,} characters, and the limit is {MAX_LENGTH:,}")
         if not text.strip():
             raise ProblemError("the formula is empty")
-        self._text = text
+        self._text, self._is_constraint = text, is_constraint
         self._tokens: dict[int, Token] = {}  # by their column in the source that Python reads
         words, column = [], 0
         self.is_equation = False  # then the tree is the pair of its sides
@@ -147,7 +148,7 @@ class Syntax:
                 elif word == ",":
                     raise self.error("this comma is out of place; decimals are written with a point", token)
                 if self.is_equation and others:
-                    raise self.error(NO_CONDITION, others[0])
+                    raise self.error(_ONE_RELATION if self._is_constraint else NO_CONDITION, others[0])
             yield word, token
 
 
