@@ -2,14 +2,15 @@
 
 import pickle
 
-import newq_gen as nq
 import numpy as np
 import pytest
 import sympy as sp
-from newq_gen.engine import build_engine
-from newq_gen.program.build import build_program
 from numpy.testing import assert_allclose
 from scipy.sparse import issparse
+
+import newq_gen as nq
+from newq_gen.engine import build_engine
+from newq_gen.program.build import build_program
 
 x, y, z = sp.symbols("x y z")
 i, j = sp.symbols("i j", integer=True)
