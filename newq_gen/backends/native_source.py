@@ -1,15 +1,23 @@
-"""The C solver's source, for models and exported files alike: the translation, and the C by hand that it calls."""
+"""The C solvers' source, for models and exported files alike: the translation, and the C by hand that it calls."""
 
+import functools
+import operator
 import re
+from typing import Any
 
 from ..kinds import ProblemKind
+from ..linalg.kkt import DIAGONAL_ROUNDING
+from ..linalg.sparse_kkt import SPARSE_PIVOT_FLOOR
 from ..solver import outcomes, paper
+from ..solver.constrained.run import InteriorRun
 from ..solver.options import DEFAULT_ITERATIONS
 from .templates import needed_definitions, render, template_text
 from .translate.program import Translation
 from .translate.types import size_text
 
-_BY_HAND = "runtime.c", "linear.c", "eigen.c", "orthogonal.c", "host.c"
+_BY_HAND = "runtime.c", "linear.c", "eigen.c", "supernodes.c", "kkt.c", "orthogonal.c", "host.c", "programme.c"
+# What the C by hand may use of Python's constants.
+_CONSTANTS = vars(outcomes) | {"DIAGONAL_ROUNDING": DIAGONAL_ROUNDING, "SPARSE_PIVOT_FLOOR": SPARSE_PIVOT_FLOOR}
 # Each method's name in types.h, its function, and its constants as the glue names them.
 _METHODS = (
     ("PLAIN", "newq", ", deltas, alpha, bounded"),
@@ -19,32 +27,50 @@ _METHODS = (
 )
 
 
-def by_hand() -> str:
-    return "\n".join(template_text(f"c/{name}") for name in _BY_HAND)
+def by_hand(index: str = "int32_t") -> str:
+    """``index`` is the type of the patterns of sparse matrices."""
+    return "\n".join(template_text(f"c/{name}") for name in _BY_HAND).replace("INDEX", index)
 
 
-def solver_source(kind: ProblemKind) -> str:
-    """Defines ``newq_run``, ``newq_solver_work_size`` and ``newq_default_options``, on top of ``types.h``."""
+def solver_source(kind: ProblemKind | None, has_interior: bool = False, index: str = "int32_t") -> str:
+    """Defines ``newq_default_options``, on top of ``types.h``.
+
+    A kind's ordinary solver adds ``newq_run`` and ``newq_solver_work_size``, and the interior method adds
+    ``newq_run_interior`` and ``newq_interior_work_size``.
+    """
+    translation = Translation(by_hand(index), *([kind.run] if kind and kind.run else []), InteriorRun)
+    defaults = paper.newq_backtracking.__kwdefaults__
+    parts = [render("options.c.jinja", defaults=defaults, max_iterations=DEFAULT_ITERATIONS)]
+    parts += [_ordinary_glue(translation, kind)] if kind else []
+    parts += [_interior_glue(translation)] if has_interior else []
+    glue, translated = "\n".join(parts), translation.definitions()
+    support = needed_definitions(by_hand(index), translated + glue)
+    for name in sorted(set(re.findall(r"NEWQ_(\w+)", support + glue)) & _CONSTANTS.keys()):
+        translation.declarations.constant(name, _CONSTANTS[name])
+    return "\n\n".join([template_text("c/clock.h").strip(), translation.constants(), support, translated, glue])
+
+
+def _ordinary_glue(translation: Translation, kind: ProblemKind) -> str:
     assert kind.run
-    translation = Translation(by_hand(), kind.run)
     calls = "__init__", "solve", "review", "finish", "unit_covariance"
     functions = {name: getattr(kind.run, name) for name in calls if hasattr(kind.run, name)}
     functions |= {name: getattr(paper, name) for _, name, _ in _METHODS}
+    fields = _run_fields(translation, kind.run, functions)
+    return render("solve.c.jinja", methods=_METHODS, has_rows=kind.is_least_squares, **fields)
+
+
+def _interior_glue(translation: Translation) -> str:
+    functions = {"__init__": InteriorRun.__init__, "solve": InteriorRun.solve}
+    return render("interior.c.jinja", **_run_fields(translation, InteriorRun, functions))
+
+
+def _run_fields(translation: Translation, cls: type, functions: dict[str, Any]) -> dict[str, object]:
+    """The functions' signatures, the declaration of the run, and the workspace that it needs with any one of them."""
     entries = {name: translation.signature_of(function) for name, function in functions.items()}
     declarations = translation.declarations
-    run = declarations.type_of(kind.run)
-    glue = render(
-        "solve.c.jinja",
-        entries=entries,
-        methods=_METHODS,
-        defaults=paper.newq_backtracking.__kwdefaults__,
-        max_iterations=DEFAULT_ITERATIONS,
-        has_rows=kind.is_least_squares,
-        run=f"{declarations.declaration(run, 'run')} = {declarations.initial(run, '&work')}",
-        work=size_text(declarations.size(run) + translation.work()),
-    )
-    translated = translation.definitions()
-    support = needed_definitions(by_hand(), translated + glue)
-    for name in sorted(set(re.findall(r"NEWQ_(\w+)", support + glue)) & vars(outcomes).keys()):
-        declarations.constant(name, getattr(outcomes, name))
-    return "\n\n".join([template_text("c/clock.h").strip(), translation.constants(), support, translated, glue])
+    run = declarations.type_of(cls)
+    return {
+        "entries": entries,
+        "run": f"{declarations.declaration(run, 'run')} = {declarations.initial(run, '&work')}",
+        "work": size_text(declarations.size(run) + functools.reduce(operator.or_, (entry.work for entry in entries.values()))),
+    }

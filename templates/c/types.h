@@ -9,11 +9,12 @@ typedef enum {
     NEWQ_NOT_FINITE,     /* the objective is not finite at the start, or an unguarded method stepped there */
     NEWQ_MAX_ITERATIONS, /* the limit on steps was reached */
     NEWQ_STOPPED,        /* by the callback or the time limit */
-    NEWQ_INVALID         /* the options make no sense, such as bounds for a method that cannot honour them */
+    NEWQ_INVALID,        /* the options make no sense, such as bounds for a method that cannot honour them */
+    NEWQ_INFEASIBLE      /* the constraints' squared violations have a local minimum that is not zero */
 } newq_status;
 
 typedef enum {
-    NEWQ_METHOD_SAFE, /* the default, and the only one that honours bounds */
+    NEWQ_METHOD_SAFE, /* the default, and the only one that honours bounds or constraints */
     NEWQ_METHOD_PLAIN,
     NEWQ_METHOD_RANDOM,
     NEWQ_METHOD_BACKTRACKING,
@@ -45,4 +46,5 @@ typedef struct {
     int cause; /* tells apart the endings that share a status */
     double fun;
     long nit, nfev;
+    double violation; /* the largest of any constraint */
 } newq_result;

@@ -31,7 +31,7 @@ from .types import (
 from .values import ATOM, UNARY, Refusal, Value
 
 _SCALARS = {bool: BOOL, int: INT, float: REAL, complex: COMPLEX}
-_BY_HAND = "newq_gen.linalg.", "newq_gen.solver.host", "newq_gen.solver.outcomes"
+_BY_HAND = "newq_gen.linalg.", "newq_gen.solver.host", "newq_gen.solver.constrained.host", "newq_gen.solver.outcomes"
 
 
 def is_by_hand(thing: object) -> bool:

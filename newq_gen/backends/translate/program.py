@@ -2,14 +2,13 @@
 
 import re
 import typing
-from collections import Counter
 from types import FunctionType
 
 from .declarations import Declarations, c_name, is_by_hand
 from .expressions import Signature
 from .source import Source
 from .statements import FunctionWriter
-from .types import Array, Opaque, Several, Size, Type, names_in
+from .types import Array, Object, Opaque, Several, Type, names_in
 from .values import Refusal
 
 
@@ -38,13 +37,6 @@ class Translation:
 
     def definitions(self) -> str:
         return "\n\n".join([*self.declarations.structs.values(), *self._functions.values()])
-
-    def work(self) -> Size:
-        """The workspace that is enough for any one of the functions."""
-        work: Size = Counter()
-        for signature in filter(None, self._signatures.values()):
-            work |= signature.work if "k" not in names_in(signature.work) else Counter()
-        return work
 
     def _bare(self, function: FunctionType) -> Signature:
         code, hints = function.__code__, typing.get_type_hints(function, include_extras=True)
@@ -79,7 +71,7 @@ class Translation:
             raise Refusal(f"{function.__qualname__} has no definition in C")
         signature.lengths = set().union(*map(self._lengths, [*signature.parameters.values(), signature.result]))
         signature.takes_work = definition[1].endswith("*work")
-        if function.__module__.endswith(".host"):
+        if isinstance(signature.parameters.get("self"), Object):  # unlike a value, it may change
             signature.writes = {(object, "the host")}
         return signature
 
