@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from .program.footprint import Footprint, footprint_of
 from .program.program import Program
 from .result import Result
 from .runtime.kernels import Functions, refusing, solver_kernels
+from .runtime.overrides import Bounds, Limits, read_bounds, unshared
 from .runtime.parameters import Parameters, Values
 from .runtime.sampling import Sampler
 from .solver.objective import Objective
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from .backends.native import NativeKernels, NativeSolver
 
 BACKENDS = ("auto", "c", "numpy", "lambdify")
+Copied = TypeVar("Copied")
 
 
 class Blueprint(NamedTuple):
@@ -90,6 +92,27 @@ class Engine:
 
     def bind(self, parameters: NewValues | None = None) -> "Bound":
         return self.default if parameters is None else self._bind_values(self._blueprint.parameters.merged(parameters))
+
+    def bind_to_solve(self, parameters: NewValues | None) -> "Bound":
+        if parameters is None or not self.default.objective.programme:
+            return self.bind(parameters)
+        table = self._blueprint.parameters
+        return self._bind_values(unshared(table.merged(parameters), table.defaults))
+
+    def limits(self, bounds: Bounds) -> Limits | None:
+        """The problem's bounds, with these in the place of some."""
+        if not self.kind.takes_bounds and bounds:
+            raise ProblemError(f"a problem of the kind {self.kind.name!r} takes no bounds")
+        return read_bounds(bounds, self.layout, self.bounds)
+
+    def within(self, bounds: Bounds | None) -> "Engine":
+        """An engine on the same kernels, with some bounds overridden."""
+        if bounds is None:
+            return self
+        other, limits = _twin(self), self.limits(bounds)
+        other._blueprint, other.bounds = self._blueprint._replace(bounds=limits), limits
+        other.default = self.default.within(limits)
+        return other
 
     def settled(self, parameters: NewValues | None) -> Values | None:
         """The given values as checked arrays, so that a table is read once, and here, for any number of solves."""
@@ -159,6 +182,20 @@ class Bound:
         if engine.kind.solve:
             self.objective = engine.objective_of(functions, parameters)
 
+    def within(self, limits: Limits | None) -> "Bound":
+        """The same kernels under other bounds."""
+        kernels, other = self.kernels, _twin(self)
+        other.kernels, other.objective = kernels, _twin(self.objective)
+        other.objective.bounds = limits
+        vars(other).pop("native", None)
+        return other
+
+    def in_python(self, objective: Objective) -> "Bound":
+        """One whose solves go through these kernels, and never into the C solver."""
+        other = _twin(self)
+        other.objective, other.native = objective, None
+        return other
+
     @functools.cached_property
     def kernels(self) -> "NativeKernels | None":
         """The compiled kernels, if the C solver can run on them."""
@@ -178,7 +215,21 @@ class Bound:
 
         return NativeSolver(self._kind, self.objective, self.kernels, self._fallback)
 
-    def solve(self, start: np.ndarray, options: Options) -> Result:
+    def solve(self, start: np.ndarray, options: Options, multipliers: np.ndarray | None = None) -> Result:
+        """``multipliers`` are an earlier solve's, one for each row of the programme."""
+        if (programme := self.objective.programme) is None:
+            return self._solve_ordinary(start, options)
+        from .kinds.constrained import Interior, solve_kinked
+        from .linalg.kkt import Kkt
+
+        conclude = self._is_large and self._kind.conclude_sparse or self._kind.conclude
+        assert conclude
+        interior = Interior(self.objective, Kkt(), conclude)
+        if programme.outline.constraints:
+            return interior.solve(start, options, multipliers)
+        return solve_kinked(interior, self._solve_ordinary, start, options, multipliers)
+
+    def _solve_ordinary(self, start: np.ndarray, options: Options) -> Result:
         if self.native and (result := self.native.solve(start, options)) is not None:
             return result
         from .baselines.methods import ALL_METHODS
@@ -192,6 +243,13 @@ class Bound:
     def holomorphic_many(self, points: np.ndarray) -> np.ndarray:
         """g, g' and g'' at each point, as three rows."""
         return self.functions["holomorphic_many"](np.array(points, complex).ravel())
+
+
+def _twin(original: Copied) -> Copied:
+    """A shallow copy. ``copy.copy`` takes as long as a small solve."""
+    other = object.__new__(type(original))
+    other.__dict__ = original.__dict__.copy()
+    return other
 
 
 def _load_c(code: Code, numpy: NumpyBackend, fallback: Fallback, is_spare: bool = False) -> CBackend | None:

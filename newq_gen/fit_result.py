@@ -24,7 +24,7 @@ class Wording(NamedTuple):
     diverged: str
 
 
-_OF_A_FIT = Wording(
+OF_A_FIT = Wording(
     " The data cannot determine {names}, so {whose} infinite; fix a value, or simplify the model.",
     " No rows are left over to show the scatter, so the errors are infinite; add rows, or give sigma.",
     "No best fit was found this way: a parameter runs off, or is so far out that the model no longer responds to it. "
@@ -103,14 +103,21 @@ def rounded_to_error(number: float, error: float) -> tuple[str, str]:
 
 def finish_fit(objective: Objective, result: Result, inverse: np.ndarray, freedom: int) -> FitResult:
     """Add the uncertainties, from the inverse of J'J and the degrees of freedom."""
-    return with_errors(FitResult(**vars(result)), objective, inverse, freedom, _OF_A_FIT)
+    return finish_errors(FitResult(**vars(result)), objective, inverse, freedom, OF_A_FIT)
+
+
+def finish_errors(fit: FitResult, objective: Objective, inverse: np.ndarray, freedom: int, words: Wording) -> FitResult:
+    if objective.loss_terms:
+        with np.errstate(all="ignore"):
+            inverse = dense_sandwich(objective, fit.x, fit.hess, inverse, int(freedom))
+    return with_errors(fit, objective, inverse, freedom, words)
 
 
 def with_errors(fit: FitResult, objective: Objective, inverse: np.ndarray, freedom: int, words: Wording) -> FitResult:
+    """With a loss, ``inverse`` is the sandwich."""
     fit.degrees_of_freedom, fit.has_sigma, fit.bounds = int(freedom), objective.has_sigma, objective.bounds
     if objective.loss_terms:
-        with np.errstate(all="ignore"):
-            fit.has_loss, inverse = True, dense_sandwich(objective, fit.x, fit.hess, inverse, fit.degrees_of_freedom)
+        fit.has_loss = True
         # J's rank, by which the solver went, does not show that a loss is level.
         if fit.status == Status.MINIMUM and np.isinf(inverse.diagonal()).any():
             _, fit.status, fit.message = AT_FLAT_MINIMUM

@@ -15,6 +15,7 @@ from .problem.columns import NewValues
 from .problem.problem import Problem
 from .result import Hessian, Result, Step, for_console
 from .runtime.kernels import rows_function
+from .runtime.overrides import Bounds, resumed
 from .runtime.parameters import Values
 from .runtime.solving_sparse import hessian_or_operator, with_portable_hessian
 from .solver.options import DEFAULT_METHOD, DEFAULT_OPTIONS, Options
@@ -70,10 +71,11 @@ class Model:
 
     def solve(
         self,
-        start: PointLike | None = None,
+        start: PointLike | Result | None = None,
         *,
         method: str = "newq-safe",
         parameters: NewValues | None = None,
+        bounds: Bounds | None = None,
         gtol: float | None = None,
         max_iterations: int | None = None,
         time_limit: float | None = None,
@@ -82,17 +84,22 @@ class Model:
         seed: int | None = None,
         **constants: object,
     ) -> Result:
-        """Solve from ``start``, or from the problem's first start. ``constants`` are those of the method."""
-        x = self._layout.start(start, self._engine.starts)
+        """Solve from ``start``, or from the problem's first start. ``constants`` are those of the method.
+
+        ``start`` may be an earlier result, whose multipliers are then used too. ``bounds`` overrides some for this call.
+        """
+        point, multipliers = resumed(start, self._default)
+        x = self._layout.start(point, self._engine.starts)
         sets_nothing = gtol is max_iterations is time_limit is callback is seed is None and not (trace or constants)
         if sets_nothing and type(method) is str and method == DEFAULT_METHOD:
             options = DEFAULT_OPTIONS
         else:
             options = Options(method, gtol, max_iterations, time_limit, callback, trace, seed, **constants)
-        if not self._engine.is_large:
-            return self._engine.bind(parameters).solve(x, options)
-        values = self._own_values(parameters)
-        return self._with_hessian(self._engine.bind(values).solve(x, options), values)
+        engine = self._engine
+        values = self._own_values(parameters) if engine.is_large else None
+        bound = engine.bind(values) if engine.is_large else engine.bind_to_solve(parameters)
+        result = (bound if bounds is None else bound.within(engine.limits(bounds))).solve(x, options, multipliers)
+        return self._with_hessian(result, values) if engine.is_large else result
 
     def _own_values(self, parameters: NewValues | None) -> Values | None:
         """A large Hessian may be made after the caller's arrays have changed."""
@@ -109,7 +116,7 @@ class Model:
 
     def solve_many(
         self,
-        starts: ArrayLike | Sequence[PointLike],
+        starts: ArrayLike | Sequence[PointLike | Result],
         *,
         parameters: NewValues | Sequence[NewValues] | None = None,
         jobs: int | None = None,
@@ -120,7 +127,7 @@ class Model:
         from .search.batch import solve_many
 
         return solve_many(
-            self._engine,
+            self._engine.within(solve_options.pop("bounds", None)),
             starts,
             self._with_hessian,
             parameters=parameters,
@@ -142,9 +149,8 @@ class Model:
         from .search.search import search
 
         values = self._own_values(solve_options.pop("parameters", None))
-        minima = search(
-            self._engine, tries, seed=seed, jobs=jobs, executor=executor, parameters=values, **solve_options
-        )
+        engine = self._engine.within(solve_options.pop("bounds", None))
+        minima = search(engine, tries, seed=seed, jobs=jobs, executor=executor, parameters=values, **solve_options)
         return [self._with_hessian(result, values) for result in minima]
 
     def __reduce__(self) -> tuple[Callable[[Problem, str], "Model"], tuple[Problem, str]]:

@@ -17,7 +17,7 @@ from .result import Result
 # A solve on NumPy beats a call of the compiler up to about this many microseconds for one Hessian.
 _SMALL_COST = 2000
 _SMALL_SIZE = 100
-_OF_A_PROBLEM = "variables", "parameters", "bounds", "where", "name"
+_OF_A_PROBLEM = "variables", "parameters", "bounds", "constraints", "where", "name"
 
 
 @overload
@@ -33,10 +33,12 @@ def compile(problem: Problem | Function, backend: str = "auto") -> Model | Funct
     return FunctionModel(problem, engine) if isinstance(problem, Function) else Model(problem, engine)
 
 
-def minimize(objective_or_problem: Formula | Problem, start: Starts | None = None, **options: Any) -> Result:
+def minimize(objective_or_problem: Formula | Problem, start: Starts | Result | None = None, **options: Any) -> Result:
     """Build and solve in one call. ``options`` are those of ``Problem``, ``compile`` and ``Model.solve``."""
     backend = options.pop("backend", "auto")
     given = {name: options.pop(name) for name in _OF_A_PROBLEM if name in options}
+    if isinstance(start, Result):
+        options["start"], start = start, None if isinstance(objective_or_problem, Problem) else start.values
     if isinstance(objective_or_problem, Function):
         raise ProblemError("a Function has nothing to solve; compile it, or give its outputs to Problem.least_squares")
     if not isinstance(objective_or_problem, Problem):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 Hessian: TypeAlias = "np.ndarray | csr_array"
+Multipliers: TypeAlias = "list[Any] | dict[str, Any]"  # of floats and arrays
 _MOST_ROWS = 30
 
 
@@ -78,6 +79,19 @@ class Result:
         """Name to value, in each variable's own shape."""
         return self.layout.values(self.x)
 
+    @property
+    def multipliers(self) -> Multipliers | None:
+        """A list or mapping like ``constraints``: how fast the minimum falls as each is loosened."""
+        return None
+
+    @property
+    def violation(self) -> float:
+        """The largest violation of a constraint."""
+        return 0.0
+
+    def _tables(self) -> list[list[tuple[str, ...]]]:
+        return [self._facts(), self._variables()]
+
     def _facts(self) -> list[tuple[str, ...]]:
         """The report's first table: a label and a text in each row."""
         facts: list[tuple[str, ...]] = [
@@ -99,10 +113,10 @@ class Result:
         return rows if shown == self.x.size else [*rows, ("...", f" {self.x.size - shown} more in .values")]
 
     def __repr__(self) -> str:
-        return "\n\n".join([for_console(self.message), _text_table(self._facts()), _text_table(self._variables())])
+        return "\n\n".join([for_console(self.message), *map(_text_table, self._tables())])
 
     def _repr_html_(self) -> str:
-        return f"<p>{html.escape(self.message)}</p>{_html_table(self._facts())}{_html_table(self._variables())}"
+        return f"<p>{html.escape(self.message)}</p>{''.join(map(_html_table, self._tables()))}"
 
 
 class DeferredResult(Result):

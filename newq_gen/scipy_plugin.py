@@ -49,7 +49,10 @@ def scipy_method(
             "and newq_gen.minimize finds both from a formula"
         )
     if constraints:
-        raise ProblemError("scipy_method honours bounds, but no other constraints")
+        raise ProblemError(
+            "scipy_method honours bounds, but no other constraints; "
+            "write them as formulas, and give them to newq_gen.minimize(objective, start, constraints=[...])"
+        )
     start = Layout({"x": (np.size(x0),)}).start(x0)
     box = read_bounds(bounds, start.size)
     start = start if box is None else np.clip(start, *box)

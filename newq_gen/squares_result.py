@@ -5,14 +5,15 @@ from functools import cached_property
 import numpy as np
 
 from .errors import ProblemError
-from .fit_result import FitResult, Wording, residual_variance, times_variance, with_errors
+from .fit_result import FitResult, Wording, finish_errors, residual_variance, times_variance
 from .layout import Number
 from .result import DeferredResult, Result, Status
 from .solver.least_squares.covariance import SparseCovariance
+from .solver.least_squares.restricted import RestrictedCovariance
 from .solver.objective import Objective
 
 LARGEST_COVARIANCE = 5000  # variables, for which it takes 200 MB
-_OF_RESIDUALS = Wording(
+OF_RESIDUALS = Wording(
     " The residuals do not determine {names}, so {whose} infinite; fix a value, or add a residual that does.",
     " No residuals are left over to show the scatter, so the errors are infinite.",
     "No minimum was found this way: a variable runs off, or is so far out that the residuals no longer respond to it. "
@@ -39,11 +40,11 @@ class SquaresResult(FitResult):
 class SparseSquaresResult(DeferredResult, SquaresResult):
     """Its report leaves out the errors, which can take longer than the solve."""
 
-    def defer_errors(self, objective: Objective, source: SparseCovariance) -> None:
+    def defer_errors(self, objective: Objective, source: SparseCovariance | RestrictedCovariance) -> None:
         del self.errors, self.covariance, self.degrees_of_freedom
         self._source, self.bounds, self.has_loss = source, objective.bounds, bool(objective.loss_terms)
         if self.status == Status.DIVERGED:
-            self.message = _OF_RESIDUALS.diverged
+            self.message = OF_RESIDUALS.diverged
 
     @cached_property
     def degrees_of_freedom(self) -> int:  # type: ignore[override]
@@ -72,4 +73,4 @@ class SparseSquaresResult(DeferredResult, SquaresResult):
 
 def finish_squares(objective: Objective, result: Result, inverse: np.ndarray, freedom: int) -> FitResult:
     """Add the uncertainties, from the inverse of J'J and the degrees of freedom."""
-    return with_errors(SquaresResult(**vars(result)), objective, inverse, freedom, _OF_RESIDUALS)
+    return finish_errors(SquaresResult(**vars(result)), objective, inverse, freedom, OF_RESIDUALS)

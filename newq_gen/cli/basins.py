@@ -59,13 +59,12 @@ def command(
     check_picture(output, force)
     problem = read_problem(**source, lone_variable_is_complex=True)
     methods = tuple(dict.fromkeys(methods or [DEFAULT_METHOD]))
-    basins = map_basins(
-        build_engine(problem, backend), rectangle, size, methods, jobs, max_iterations=max_iterations, seed=seed
-    )
+    engine = build_engine(problem, backend)
+    basins = map_basins(engine, rectangle, size, methods, jobs, max_iterations=max_iterations, seed=seed)
     title = textwrap.shorten(
         problem.name or ",  ".join(source["formulas"]), 50 * min(len(methods), 3), placeholder=" ..."
     )
-    plot_basins(output, basins, problem.layout, title)
+    plot_basins(output, basins, engine.default.objective, title)
     shares = _shares(basins)
     if as_json:
         minima = [{"x": x, "fun": fun} for x, fun in zip(basins.minima, basins.values, strict=True)]

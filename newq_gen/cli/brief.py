@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from ..baselines.methods import ALL_METHODS
 from ..engine import Engine
 from ..result import Result
 from ..solver.options import Options
@@ -20,6 +19,7 @@ from ..solver.options import Options
 MOST_EVALUATIONS = 400
 _EVALUATIONS_PER_SOLVE = 20  # few take less
 _COUNTED = "value", "derivatives", "residuals", "holomorphic"
+_COUNTED_OF_A_PROGRAMME = "constraints_values", "constraints", "lagrangian"
 
 
 class _TooLong(Exception):
@@ -28,24 +28,28 @@ class _TooLong(Exception):
 
 def solve_briefly(engine: Engine, options: Options) -> list[Result] | None:
     """The result from each start of a small problem. None if the C solver is worth building, or is not in question."""
-    solve, objective, counter = engine.kind.solve, engine.default.objective, itertools.count(1)
+    objective, counter = engine.default.objective, itertools.count(1)
     is_for_c = engine.backend == "c" and engine.kind.run and not engine.is_large
     # A time limit would cut Python off after fewer steps.
-    if not (solve and is_for_c) or options.time_limit is not None:
+    if not is_for_c or options.time_limit is not None:
         return None
     if len(engine.starts) * _EVALUATIONS_PER_SOLVE > MOST_EVALUATIONS:
         return None
 
-    def counted(kernel: Callable[[np.ndarray], Any]) -> Callable[[np.ndarray], Any]:
-        def evaluate(x: np.ndarray) -> Any:
+    def counted(kernel: Callable[..., Any]) -> Callable[..., Any]:
+        def evaluate(*arguments: np.ndarray) -> Any:
             if next(counter) > MOST_EVALUATIONS:
                 raise _TooLong
-            return kernel(x)
+            return kernel(*arguments)
 
         return evaluate
 
     kernels: dict[str, Any] = {name: counted(kernel) for name in _COUNTED if (kernel := getattr(objective, name))}
+    if programme := objective.programme:
+        own: dict[str, Any] = {name: counted(getattr(programme, name)) for name in _COUNTED_OF_A_PROGRAMME}
+        kernels["programme"] = dataclasses.replace(programme, **own)
+    bound = engine.default.in_python(dataclasses.replace(objective, **kernels))
     try:
-        return [solve(dataclasses.replace(objective, **kernels), x, options, ALL_METHODS) for x in engine.starts]
+        return [bound.solve(x, options) for x in engine.starts]
     except _TooLong:
         return None

@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from ..model import Model
     from ..result import Result
 
-_HEADINGS = ["method", "status", "steps", "value", "gradient", "time"]
 # The keys of a result, for a method that cannot take the problem.
 _NO_RESULT = {"status": "skipped", "success": False, "fun": None, "x": None, "values": None, "nit": 0}
 _DEFAULT_SECONDS = 10.0
@@ -97,14 +96,20 @@ def _race(model: "Model", methods: list[str], settings: dict[str, Any]) -> tuple
     return results, refusals
 
 
+def _shortfall(result: "Result") -> tuple[str, float]:
+    """What should be 0 at the end, with its key. Under constraints that is not the gradient."""
+    return ("gradient_norm", math.hypot(*result.jac)) if result.multipliers is None else ("violation", result.violation)
+
+
 def _print_rows(results: list["Result"], refusals: dict[str, str]) -> None:
     from ..result import duration_text
 
+    headings = ["method", "status", "steps", "value", _shortfall(results[0])[0].partition("_")[0], "time"]
     rows: list[tuple[object, ...]] = [
-        (r.method, r.status, r.nit, f"{r.fun:.10g}", f"{math.hypot(*r.jac):.1e}", duration_text(r.seconds))
+        (r.method, r.status, r.nit, f"{r.fun:.10g}", f"{_shortfall(r)[1]:.1e}", duration_text(r.seconds))
         for r in results
     ]
-    print_table(_HEADINGS, rows + [(method, "skipped") for method in refusals], left=_HEADINGS[:2])
+    print_table(headings, rows + [(method, "skipped") for method in refusals], left=headings[:2])
     if refusals:
         remark(f"\nSkipped: {next(iter(refusals.values()))}.")
 
@@ -112,21 +117,17 @@ def _print_rows(results: list["Result"], refusals: dict[str, str]) -> None:
 def _print_document(results: list["Result"], refusals: dict[str, str]) -> None:
     from ..report.document import result_document
 
-    ran = [result_document(r, method=r.method, gradient_norm=math.hypot(*r.jac), seconds=r.seconds) for r in results]
+    ran = [result_document(r) | dict([("method", r.method), _shortfall(r), ("seconds", r.seconds)]) for r in results]
     skipped = [_NO_RESULT | {"message": reason, "method": method} for method, reason in refusals.items()]
     print_json({"results": ran + skipped})
 
 
 def _traced(model: "Model", results: list["Result"], settings: dict[str, Any]) -> dict[str, "Result"]:
     """Tracing would distort the times, so each method takes its steps again for the picture."""
-    import dataclasses
-
-    traced = {}
     for result in results:
         same_steps: dict[str, Any] = settings | {"max_iterations": result.nit, "time_limit": None}
-        again = model.solve(method=result.method, trace=True, **same_steps)
-        traced[result.method] = dataclasses.replace(result, trace=again.trace)
-    return traced
+        result.trace = model.solve(method=result.method, trace=True, **same_steps).trace
+    return {result.method: result for result in results}
 
 
 def _draw(path: Path, engine: "Engine", traced: dict[str, "Result"]) -> None:

@@ -72,7 +72,7 @@ def solve_and_report(
     if plot:
         check_picture(plot, force)
     engine, results = _solve_each(problem, backend, trace=trace or bool(plot), **settings)
-    best = min(results, key=lambda result: (not result.success, math.isnan(result.fun), result.fun))
+    best = min(results, key=_rank)
     if plot:
         _draw(plot, engine, results, settings["method"])
     if as_json:
@@ -91,6 +91,12 @@ def solve_and_report(
     if len(results) > 1 and _end_apart(engine, results):
         print(f"\nThe starts end in different minima. To look for more: newq-gen search {file}")
     return code
+
+
+def _rank(result: "Result") -> tuple[bool, bool, float, float]:
+    """Among failures, a low value counts for less than constraints that nearly hold."""
+    violation = 0.0 if result.success else result.violation
+    return not result.success, math.isnan(result.fun + violation), violation, result.fun
 
 
 def _solve_each(problem: "Problem", backend: str, **settings: Any) -> tuple["Engine", list["Result"]]:
@@ -128,9 +134,10 @@ def _end_apart(engine: "Engine", results: list["Result"]) -> bool:
     from ..search.minima import distinct_minima
     from ..search.region import Region
 
-    ends = [(result.x, result.fun, result.status == "flat") for result in results if result.success]
+    solved = [result for result in results if result.success]
+    ends = [(result.x, result.fun, result.status == "flat") for result in solved]
     if len(ends) < 2:
         return False
     region = Region(engine.layout, engine.starts, engine.bounds)
     x, fun, is_flat = map(np.array, zip(*ends, strict=True))
-    return len(distinct_minima(engine.bind().objective, region, x, fun, is_flat, are_solutions=False)) > 1
+    return len(distinct_minima(engine.bind().objective, region, x, fun, is_flat, False, solved.__getitem__)) > 1

@@ -5,6 +5,7 @@ import numpy as np
 from ..fit_result import finish_fit
 from ..linalg.symmetric import Symmetric
 from ..result import Result
+from ..runtime.programme_fit import conclude_fit
 from ..runtime.solving import Methods, complete
 from ..solver.host import Host
 from ..solver.least_squares.fit import FitRun
@@ -29,6 +30,7 @@ KIND = ProblemKind(
     task="Fits, by least squares,",
     subject="the relation",
     solve=solve_fit,
+    conclude=conclude_fit,
     run=FitRun,
     largest_in_c=70,
     terms=lambda sides, sigma: [(sides[0] - sides[1]) / sigma],

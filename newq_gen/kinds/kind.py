@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..result import Result
+from ..runtime.programme_result import Conclude
 from ..runtime.solving import Methods
 from ..solver.objective import Objective
 from ..solver.options import Options
@@ -28,6 +29,9 @@ class ProblemKind:
     subject: str = "the objective"  # what a message calls one of its expressions
     solve: Solve | None  # in Python; None if there is nothing to solve
     solve_sparse: Solve | None = None  # the same, if the Hessian or the Jacobian may be sparse
+    # Makes the result of a solve with constraints or kinks, in Python or in C; and the same for a sparse Jacobian.
+    conclude: Conclude | None = None
+    conclude_sparse: Conclude | None = None
     run: type[Run] | None = None  # the class that is translated to C
     largest_in_c: int = 0  # up to this many variables that is quicker than Python, which has LAPACK
     # From the expressions and sigma to the terms, in any arithmetic.

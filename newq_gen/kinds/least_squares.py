@@ -4,6 +4,7 @@ import numpy as np
 
 from ..linalg.symmetric import Symmetric
 from ..result import Result
+from ..runtime.programme_fit import conclude_sparse_squares, conclude_squares
 from ..runtime.solving import Methods, complete
 from ..runtime.solving_sparse import complete_deferring
 from ..solver.host import Host
@@ -40,6 +41,8 @@ KIND = ProblemKind(
     subject="a residual",
     solve=solve_squares,
     solve_sparse=solve_sparse_squares,
+    conclude=conclude_squares,
+    conclude_sparse=conclude_sparse_squares,
     run=FitRun,
     largest_in_c=70,
     is_least_squares=True,

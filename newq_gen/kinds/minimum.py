@@ -4,6 +4,7 @@ import numpy as np
 
 from ..linalg.symmetric import Symmetric
 from ..result import DeferredResult, Result
+from ..runtime.programme_result import conclude_minimum
 from ..runtime.solving import Methods, complete
 from ..runtime.solving_sparse import complete_deferring
 from ..solver.host import Host
@@ -24,5 +25,5 @@ def solve_sparse(objective: Objective, start: np.ndarray, options: Options, meth
 
 
 KIND = ProblemKind(
-    name="minimize", task="Minimises", solve=solve_dense, solve_sparse=solve_sparse, run=MinimumRun, largest_in_c=1000
+    name="minimize", task="Minimises", solve=solve_dense, solve_sparse=solve_sparse, conclude=conclude_minimum, run=MinimumRun, largest_in_c=1000,
 )

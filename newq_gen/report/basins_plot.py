@@ -7,6 +7,8 @@ import numpy as np
 
 from ..layout import Layout
 from ..search.basins import FAILED, SADDLE, Basins
+from ..solver.objective import Objective
+from .feasible_set import draw_constraints
 from .figure import COLOURS, label_plane, literal, picture
 
 if TYPE_CHECKING:
@@ -17,7 +19,7 @@ _PANEL_INCHES = 3.2
 _DARKEST = 0.35  # of a colour's brightness, so that the slowest starts can still be told from saddles
 
 
-def plot_basins(path: Path, basins: Basins, layout: Layout, title: str) -> None:
+def plot_basins(path: Path, basins: Basins, objective: Objective, title: str) -> None:
     """One panel for each method. They share their colours and their scale of steps."""
     from matplotlib.colors import to_rgba_array
 
@@ -26,7 +28,7 @@ def plot_basins(path: Path, basins: Basins, layout: Layout, title: str) -> None:
     counts = np.concatenate([basins.steps[method][labels >= 0] for method, labels in basins.labels.items()])
     fewest, most = np.quantile(counts, [0.002, 0.998]).round() if counts.size else (1, 2)
     fewest, most = max(fewest, 1), max(most, fewest + 1, 2)
-    handles = _legend(basins, layout)
+    handles = _legend(basins, objective.layout)
     columns = min(len(basins.labels), 3)
     rows, legend_columns = -(-len(basins.labels) // columns), min(columns + 1, 4)
     height = rows * (_PANEL_INCHES + 0.3) + 0.6 + 0.18 * -(-len(handles) // legend_columns)
@@ -38,10 +40,11 @@ def plot_basins(path: Path, basins: Basins, layout: Layout, title: str) -> None:
             pixels = (255 * palette[labels] * brightness[..., None]).round().astype(np.uint8)
             axes.imshow(pixels, origin="lower", extent=basins.box, aspect="auto")
             reached = basins.minima[np.flatnonzero(np.bincount(labels[labels >= 0]))]
+            draw_constraints(axes, objective, np.array(basins.box[::2]), np.array(basins.box[1::2]), shades=False)
             _mark_minima(axes, reached)
             axes.set(xlim=basins.box[:2], ylim=basins.box[2:], box_aspect=_aspect(basins.box))
             axes.set_title(f"{method}: {_percentage((labels >= 0).mean())} solved")
-            label_plane(axes, layout)
+            label_plane(axes, objective.layout)
             axes.label_outer()
         _add_scale(figure, panels, fewest, most)
         figure.legend(handles=handles, loc="outside lower center", ncols=legend_columns, fontsize=8, handlelength=1.2)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..result import Result
 from ..solver.objective import Objective
+from .feasible_set import draw_constraints
 from .figure import COLOURS, label_plane, literal, picture
 
 if TYPE_CHECKING:
@@ -34,7 +35,8 @@ def plot_convergence(path: Path, results: Mapping[str, Result], objective: Objec
             gaps.plot(steps, _on_log_axis(gap), label=literal(f"{label}: {result.status}"), **style)
             slopes.plot(steps, _on_log_axis([step.gradient_norm for step in trace]), **style)
         _label_steps(gaps, rf"$|f - f_*|$, with $f_*$ = {lowest:.8g}", max(map(len, traces)))
-        _label_steps(slopes, r"$\Vert\nabla f\,\Vert$", max(map(len, traces)))
+        slope = r"$\Vert\nabla L\,\Vert$, of the Lagrangian" if objective.has_constraints else r"$\Vert\nabla f\,\Vert$"
+        _label_steps(slopes, slope, max(map(len, traces)))
         for axes in gaps, slopes:
             _crop_runaways(axes, list(results.values()))
         if has_plane:
@@ -96,6 +98,7 @@ def _draw_paths(axes: "Axes", objective: Objective, results: list[Result]) -> No
     framed = [path for path, result in zip(paths, results, strict=True) if result.success] or paths
     low, high = _frame(np.concatenate([*framed, *[path[:1] for path in paths]]))
     _draw_contours(axes, objective, low, high)
+    draw_constraints(axes, objective, low, high, shades=True)
     for index, path in enumerate(paths):
         path = np.where(abs(path - low) < 1e3 * (high - low), path, np.nan)
         style = _style(index, len(path))

@@ -6,15 +6,18 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..result import DeferredResult, Result
+from ..result import Result
+from ..squares_result import SparseSquaresResult
 
 
 def result_document(result: Result, trace: bool = False, **more: object) -> dict[str, object]:
     document = {name: getattr(result, name) for name in ("status", "success", "fun", "x", "values", "nit", "message")}
-    is_large = isinstance(result, DeferredResult)  # its covariance would be dense, where all else was sparse
+    is_large = isinstance(result, SparseSquaresResult)  # its covariance would be dense, where all else was sparse
     for name in ("errors", "hits") if is_large else ("errors", "covariance", "hits"):
         if getattr(result, name, None) is not None:
             document[name] = getattr(result, name)
+    if result.multipliers is not None:
+        document |= {"multipliers": result.multipliers, "violation": result.violation}
     if trace:
         document["trace"] = [step._asdict() for step in result.trace or ()]
     return document | more

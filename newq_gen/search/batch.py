@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 
 from ..engine import Bound, Engine
 from ..errors import ProblemError
-from ..layout import ByName, Layout, PointLike, as_numbers
+from ..layout import ByName, PointLike, as_numbers
 from ..problem.columns import TABLE_OR_PATH, NewValues, is_one_table
 from ..result import DeferredResult, Result
+from ..runtime.overrides import resumed
 from ..runtime.parameters import Values
 from ..solver.options import Options
 from .chunks import bind_row, find_results, threads_help
@@ -26,7 +27,7 @@ from .workers import Workers
 
 def solve_many(
     engine: Engine,
-    starts: ArrayLike | Sequence[PointLike],
+    starts: ArrayLike | Sequence[PointLike | Result],
     defer: Callable[[Result, Values | None], object],
     *,
     parameters: NewValues | Sequence[NewValues] | None = None,
@@ -39,7 +40,7 @@ def solve_many(
     A result whose Hessian was too large to form is handed to ``defer``, with a copy of its parameters.
     """
     options = Options(**solve_options)
-    points = _read_starts(starts, engine.layout)
+    points, warm = _read_starts(starts, engine)
     sweep = _read_sweep(engine, parameters, len(points))
     if not len(points):
         return []
@@ -50,7 +51,7 @@ def solve_many(
     task = functools.partial(find_results, engine, shared, options)
     common = [engine, shared, options.callback, *(_repeated(sweep) if sweep and executor is not None else ())]
     with Workers(jobs, executor, threads_help(bound, options), common) as workers, Progress(len(points)) as progress:
-        for rows, chunk in workers.map(task, [points, seeds, sweep]):
+        for rows, chunk in workers.map(task, [points, seeds, sweep, warm]):
             results[rows.start : rows.stop] = chunk
             progress.advance(len(rows))
     copies: dict[int, Any] = {}
@@ -60,8 +61,9 @@ def solve_many(
     return results
 
 
-def _read_starts(starts: Any, layout: Layout) -> np.ndarray:
-    """One flat start in each row."""
+def _read_starts(starts: Any, engine: Engine) -> tuple[np.ndarray, Sequence[np.ndarray | None] | None]:
+    """One flat start in each row; and each row's multipliers, if any is a result that brings some."""
+    layout = engine.layout
     if hasattr(starts, "columns") and set(map(str, starts.columns)) == set(layout.shapes):
         starts = np.column_stack([starts[name] for name in layout.shapes])
     elif hasattr(starts, "columns"):
@@ -73,10 +75,12 @@ def _read_starts(starts: Any, layout: Layout) -> np.ndarray:
     try:
         array = as_numbers(starts, "the starts")
         if array.size == len(array) * layout.size:
-            return array.reshape(len(array), layout.size)
+            return array.reshape(len(array), layout.size), None
     except ProblemError:
-        pass  # mappings, complex numbers, or a fault that the row's own message will name
-    return np.array([layout.flatten(start, f"starts[{row}]") for row, start in enumerate(starts)])
+        pass  # mappings, results, complex numbers, or a fault that the row's own message will name
+    points, warm = zip(*(resumed(start, engine.default.objective) for start in starts), strict=True)
+    rows = np.array([layout.flatten(point, f"starts[{row}]") for row, point in enumerate(points)])
+    return rows, warm if any(each is not None for each in warm) else None
 
 
 def _read_sweep(engine: Engine, parameters: object, rows: int) -> list[Any] | None:

@@ -13,6 +13,8 @@ from ..engine import Bound, Engine
 from ..errors import ProblemError
 from ..layout import ByName, Layout
 from ..result import Result, Status
+from ..runtime.programme_result import ProgrammeResult
+from ..runtime.solving_sparse import hessian_or_operator
 from ..solver.options import Options
 
 CODES = {status: code for code, status in enumerate(Status)}
@@ -37,7 +39,9 @@ class Ends(NamedTuple):
             assert bound.native
             return bound.native.result(self.details, row, options)
         result = self.details[row]
-        if not bound.objective.products:  # else the model makes it when it is read
+        if isinstance(result, ProgrammeResult):
+            result.defer_hessian(functools.partial(hessian_or_operator, bound.objective, result.x.copy()))
+        elif not bound.objective.products:  # else the model makes it when it is read
             result.hess = bound.objective.derivatives(result.x)[2]
         return result
 
@@ -85,10 +89,11 @@ def find_results(
     starts: np.ndarray,
     seeds: np.ndarray | None,
     sweep: Sequence[ByName] | None,
+    warm: Sequence[np.ndarray | None] | None,
     stop: ctypes.c_int | None,
 ) -> list[Result]:
-    """``sweep`` has each row's parameters, where they do not all share ``parameters``."""
-    shared = engine.bind(parameters) if sweep is None else None
+    """``sweep`` has each row's parameters, where they do not all share ``parameters``, and ``warm`` its multipliers."""
+    shared = engine.bind_to_solve(parameters) if sweep is None else None
     refused: dict[int, Result] = {}
     bounds, is_finite = [], np.isfinite(starts).all(axis=1).tolist()
     for row in range(len(starts)):
@@ -99,14 +104,15 @@ def find_results(
         except ProblemError as error:
             refused[row] = _refusal(engine.layout, starts[row], options, error)
     good = [row for row in range(len(starts)) if row not in refused]
-    solved = _solve(bounds, options, starts[good], seeds if seeds is None else seeds[good], stop)
+    given = bounds, options, starts[good], seeds if seeds is None else seeds[good], stop
+    solved = _solve(*given) if warm is None else _one_by_one(*given, [warm[row] for row in good])
     return [refused.get(row) or next(solved) for row in range(len(starts))]
 
 
 def bind_row(engine: Engine, parameters: ByName | ProblemError) -> Bound:
     if isinstance(parameters, ProblemError):
         raise parameters
-    return engine.bind(parameters)
+    return engine.bind_to_solve(parameters)
 
 
 def _solve(
@@ -128,7 +134,8 @@ def _solve(
 
 
 def _one_by_one(
-    bounds: list[Any], options: Options, starts: np.ndarray, seeds: np.ndarray | None, stop: ctypes.c_int | None
+    bounds: list[Any], options: Options, starts: np.ndarray, seeds: np.ndarray | None, stop: ctypes.c_int | None,
+    warm: Sequence[np.ndarray | None] | None = None,
 ) -> Iterator[Result]:
     own = copy.copy(options)
     if stop is not None:
@@ -138,11 +145,13 @@ def _one_by_one(
             raise InterruptedError  # nobody is waiting for this chunk any more
         own = copy.copy(own)
         own.seed = None if seeds is None else int(seeds[row])
-        yield bound.solve(starts[row], own)
+        yield bound.solve(starts[row], own, None if warm is None else warm[row])
 
 
 def batch_solver(bound: Bound, options: Options) -> NativeSolver | None:
     """The native solver, if its batches can do this. They keep no traces and make no calls back."""
+    if bound.objective.programme:
+        return None
     if options.trace or options.callback or bound.native is None or not bound.native.accepts(options):
         return None
     return bound.native

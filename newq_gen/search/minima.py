@@ -5,19 +5,25 @@ copies. Other copies (the same value and curvature at another spot: mirror image
 one while they are few, as someone with a double well wants to see both, and merged once they would flood the list.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..linalg.arrays import dot
+from ..result import Hessian, Result
+from ..runtime.overrides import resumed
+from ..solver.constrained.programme import EQUAL
 from ..solver.objective import Objective
 from .region import Region
 
 MOST_COPIES = 15
 _SAME_VALUE = 1e-13  # relative
 _SAME_CURVATURE = 1e-6  # relative
+_SAME_SHAPE = 1e-6  # a period on, relative to the rise from the minimum
 _SAME_VALLEY = 1e-3  # in radii: no farther apart do solves end on the floor of a narrow one
+_SAME_PIECE = 1e-2  # of its length: a chord that strays farther from the feasible set joins two pieces of it
+_SHARES = 0.03, 0.38, 0.001, 0.8  # of the way along a chord, where a barrier is looked for
 
 
 @dataclass(slots=True)
@@ -37,6 +43,7 @@ def distinct_minima(
     fun: np.ndarray,
     is_flat: np.ndarray,
     are_solutions: bool,
+    result_of: Callable[[int], Result],
     marks: np.ndarray | None = None,
 ) -> list[Minimum]:
     """The minima among these ends, lowest first. Solutions of equations are each an answer, however many are alike.
@@ -45,7 +52,8 @@ def distinct_minima(
     """
     if not len(x):
         return []
-    landscape = _Landscape(objective, region)
+    is_constrained = objective.has_constraints
+    landscape = _ConstrainedLandscape(objective, region, result_of) if is_constrained else _Landscape(objective, region)
     minima, alike = [], []
     with np.errstate(all="ignore"):
         for level in landscape.levels(landscape.spots(x, fun, is_flat)):
@@ -111,7 +119,7 @@ class _Landscape:
         if len(spots) == 1:
             return [spots]
         if known is None:
-            marks = [_trace_and_square(self._objective, spot.x) for spot in spots]
+            marks = [self._marks(spot) for spot in spots]
         else:
             marks = known[[spot.index for spot in spots]].tolist()
         groups: list[list[Minimum]] = []
@@ -158,7 +166,7 @@ class _Landscape:
         """Whether no barrier parts two ends: solves scatter along a flat or narrow valley."""
         low, high = (one, other) if one.fun <= other.fun else (other, one)
         ceiling = high.fun + self._noise(high)
-        return all(self._value(high.x + share * (low.x - high.x)) <= ceiling for share in (0.03, 0.38, 0.001, 0.8))
+        return all(self._value(high.x + share * (low.x - high.x)) <= ceiling for share in _SHARES)
 
     def _is_period(self, one: Minimum, other: Minimum) -> bool:
         """Whether the shift between two spots leaves the objective as it is, along variables that are open."""
@@ -167,20 +175,64 @@ class _Landscape:
             return False
         for reach in 1.38, -1.38:  # one way may be barred by a bound
             point = self._region.clip(one.x + reach * shift + 0.1 * self._generic * self._region.radius)
-            here, there = self._value(point), self._value(point + np.sign(reach) * shift)
-            if abs(there - here) < 1e-6 * abs(here - one.fun):
+            if self._repeats(one, point, point + np.sign(reach) * shift):
                 return True
         return False
+
+    def _repeats(self, origin: Minimum, point: np.ndarray, shifted: np.ndarray) -> bool:
+        here = self._value(point)
+        return abs(self._value(shifted) - here) < _SAME_SHAPE * abs(here - origin.fun)
 
     def _value(self, x: np.ndarray) -> float:
         return self._objective.value(self._region.clip(x))
 
+    def _marks(self, spot: Minimum) -> tuple[float, float]:
+        """Of the Hessian or, where that is not formed, of its diagonal."""
+        if self._objective.products:
+            diagonal = self._objective.products(spot.x)[-1]
+            return float(diagonal.sum()), float(dot(diagonal, diagonal))
+        return _trace_and_square(self._objective.derivatives(spot.x)[2])
 
-def _trace_and_square(objective: Objective, x: np.ndarray) -> tuple[float, float]:
-    """Of the Hessian or, where that is not formed, of its diagonal."""
-    if objective.products:
-        diagonal = objective.products(x)[-1]
-        return float(diagonal.sum()), float(dot(diagonal, diagonal))
-    hessian = objective.derivatives(x)[2]
+
+class _ConstrainedLandscape(_Landscape):
+    """Off the feasible set the objective tells nothing. Next to it, the Lagrangian has the values that lie on it."""
+
+    def __init__(self, objective: Objective, region: Region, result_of: Callable[[int], Result]) -> None:
+        super().__init__(objective, region)
+        assert objective.programme
+        self._programme, self._result_of = objective.programme, result_of
+        self._own = slice(self._programme.outline.own_count)
+        self._is_equality = self._programme.outline.senses[self._own] == EQUAL
+
+    def _share_a_floor(self, one: Minimum, other: Minimum) -> bool:
+        low, high = (one, other) if one.fun <= other.fun else (other, one)
+        points = [high.x + share * (low.x - high.x) for share in _SHARES]
+        z, far, near = map(self._programme.with_added, (high.x, low.x, high.x + 10 * self._blur(high.x)))
+        rows, reach = np.array([self._rows(point) for point in points]), _SAME_PIECE * abs(far - z) + abs(near - z)
+        leeway = (abs(self._programme.constraints(z)[1]) @ reach)[self._own]
+        if not (np.where(self._is_equality, abs(rows), rows) <= leeway).all():
+            return False
+        heights = np.array([self._value(point) for point in points]) + rows @ self._multipliers(high)[self._own]
+        return bool((heights <= high.fun + self._noise(high)).all())
+
+    def _repeats(self, origin: Minimum, point: np.ndarray, shifted: np.ndarray) -> bool:
+        here = self._rows(point)
+        is_same = abs(self._rows(shifted) - here) <= _SAME_SHAPE * abs(here - self._rows(origin.x))
+        return bool(is_same.all()) and super()._repeats(origin, point, shifted)
+
+    def _marks(self, spot: Minimum) -> tuple[float, float]:
+        weights = np.r_[self._multipliers(spot), 1.0]
+        return _trace_and_square(self._programme.lagrangian(self._programme.with_added(spot.x), weights)[2])
+
+    def _multipliers(self, spot: Minimum) -> np.ndarray:
+        multipliers = resumed(self._result_of(spot.index), self._objective)[1]
+        assert multipliers is not None
+        return multipliers
+
+    def _rows(self, x: np.ndarray) -> np.ndarray:
+        return self._programme.own_rows(self._region.clip(x))
+
+
+def _trace_and_square(hessian: Hessian) -> tuple[float, float]:
     entries = hessian.ravel() if isinstance(hessian, np.ndarray) else hessian.data
     return sum(hessian.diagonal().tolist()), float(dot(entries, entries))

@@ -21,6 +21,7 @@ from ..layout import PointLike
 from ..problem.columns import NewValues
 from ..program.collector import collector_paused
 from ..result import SUCCESSES, Result, Status
+from ..runtime.overrides import resumed
 from ..runtime.parameters import Values
 from ..solver.options import Options
 from .chunks import Ends, batch_solver, find_ends, threads_help
@@ -33,6 +34,8 @@ from .workers import Workers, count_jobs, positive_count
 
 # No minima, yet points worth hopping from.
 _FOOTHOLDS = Status.SADDLE, Status.NOT_A_ROOT, Status.STALLED, Status.MAX_ITERATIONS
+# After any other end the constraints may not hold, and then a low value means nothing.
+_FEASIBLE = *SUCCESSES, Status.SADDLE
 # As ``Relay.solve``.
 _SolveRound = Callable[[int, np.ndarray, np.ndarray, int], Iterator[tuple[int, Ends]]]
 
@@ -59,22 +62,22 @@ def survey(
     jobs: int | None = None,
     executor: Executor | None = None,
     parameters: NewValues | None = None,
-    start: PointLike | None = None,
+    start: PointLike | Result | None = None,
     **solve_options: Any,
 ) -> Survey:
     """``time_limit`` is for the whole search. It, or Ctrl-C, ends the search early with a warning."""
     tries, options = positive_count(tries, "tries"), Options(seed=seed, **solve_options)
     values = engine.settled(parameters)
-    bound = engine.bind(values)
-    starts = engine.starts if start is None else [engine.layout.start(start)]
+    bound = engine.bind_to_solve(values)
+    starts = engine.starts if start is None else [engine.layout.start(resumed(start, bound.objective)[0])]
     region = Region(engine.layout, starts, engine.bounds)
     generator = np.random.default_rng(options.seed)
     hopping = Hopping(region, starts, generator)
     chunks: dict[int, Ends] = {}  # by the number of their first solve
-    is_interrupted = False
+    is_interrupted, useful = False, _FEASIBLE if bound.objective.has_constraints else (*SUCCESSES, *_FOOTHOLDS)
     try:
         with _round_solver(engine, values, bound, options, jobs, executor) as solve, Progress(tries) as progress:
-            for first, ends in _rounds(hopping, generator, solve, tries):
+            for first, ends in _rounds(hopping, generator, solve, tries, useful):
                 chunks[first] = ends
                 progress.note = f"lowest {hopping.lowest:.8g}" if hopping.lowest < math.inf else ""
                 progress.advance(len(ends.x))
@@ -109,7 +112,7 @@ def _round_solver(
 
 
 def _rounds(
-    hopping: Hopping, generator: np.random.Generator, solve: _SolveRound, tries: int
+    hopping: Hopping, generator: np.random.Generator, solve: _SolveRound, tries: int, useful: tuple[Status, ...]
 ) -> Iterator[tuple[int, Ends]]:
     done = learnt = 0
     # Of the solves from number ``learnt`` on. NaN marks one that has not ended.
@@ -122,7 +125,7 @@ def _rounds(
         x, fun = np.concatenate([x, starts]), np.concatenate([fun, [np.nan] * len(starts)])
         for first, ends in solve(done, starts, seeds, awaited):
             rows = slice(first - learnt, first - learnt + len(ends.x))
-            is_useful = ends.have(*SUCCESSES, *_FOOTHOLDS) & np.isfinite(ends.fun)
+            is_useful = ends.have(*useful) & np.isfinite(ends.fun)
             x[rows], fun[rows] = ends.x, np.where(is_useful, ends.fun, np.inf)
             yield first, ends
         count = done + awaited - learnt
@@ -143,19 +146,20 @@ def _collect(engine: Engine, bound: Bound, options: Options, region: Region, chu
 
     rows = np.flatnonzero(ends.have(*SUCCESSES))
     are_solutions = engine.kind.seeks_zero
-    has_marks = not any(isinstance(chunk.details, list) for chunk in chunks)
+    has_marks = not bound.objective.programme and not any(isinstance(chunk.details, list) for chunk in chunks)
     marks = np.concatenate([chunk.details.marks() for chunk in chunks])[rows] if has_marks else None
-    results = []
-    for minimum in distinct_minima(
-        bound.objective, region, ends.x[rows], ends.fun[rows], ends.have(Status.FLAT)[rows], are_solutions, marks
-    ):
+    found, results = (ends.x[rows], ends.fun[rows], ends.have(Status.FLAT)[rows]), []
+    for minimum in distinct_minima(bound.objective, region, *found, are_solutions, lambda k: result_of(rows[k]), marks):
         result = result_of(int(rows[minimum.index]))
         result.hits = minimum.hits
         if minimum.spots > 1:
             result.message += f" It stands for {minimum.spots} equivalent points."
         results.append(result)
 
-    lowest = int(np.where(np.isnan(ends.fun), np.inf, ends.fun).argmin())
+    is_void = np.isnan(ends.fun)
+    if results and bound.objective.has_constraints:
+        is_void |= ~ends.have(*_FEASIBLE, Status.DIVERGED)
+    lowest = int(np.where(is_void, np.inf, ends.fun).argmin())
     if not results:
         failure = result_of(lowest)
         warnings.warn(f"no solve succeeded; the lowest ended as {failure.status}. {failure.message}", stacklevel=5)

@@ -54,3 +54,7 @@ class Objective(Kernels):
     resample: Callable[[np.random.Generator], "Objective"] | None = None  # an expectation on a fresh batch
     batch: int = 0  # the samples in one
     programme: "Programme | None" = None  # where there are constraints, or kinks that constraints can stand for
+
+    @property
+    def has_constraints(self) -> bool:
+        return bool(self.programme and self.programme.outline.constraints)

@@ -1,5 +1,6 @@
 """What the solver knows of a problem with constraints or kinks."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +12,8 @@ from ...result import Hessian
 
 # What a row c asks for: c = 0; c <= 0; and c <= 0 as the other side of the constraint in the row before it.
 EQUAL, AT_MOST, OTHER_SIDE = "=", "<", "+"
+# With no more added rows than this, a minimum is often off the kinks, where the ordinary solver is the quicker.
+_FEW_KINKS = 16
 
 
 class Constraint(NamedTuple):
@@ -49,6 +52,30 @@ class Outline:
         """The lower bounds of the added variables."""
         return np.concatenate([np.zeros(0), *(np.full(count, floor) for count, floor in self.added_variables)])
 
+    @cached_property
+    def goes_first(self) -> bool:
+        """Whether the interior method has the first try. With constraints it has the only one."""
+        return bool(self.constraints) or self.senses.size > _FEW_KINKS
+
+    def by_entry(self, rows: np.ndarray) -> np.ndarray:
+        """From a number for each row to one for each entry of the user's constraints. Two sides add up."""
+        return np.bincount(self._entries, rows[: self.own_count])
+
+    def violations(self, rows: np.ndarray) -> np.ndarray:
+        """Of each entry, from the values of the rows."""
+        return self.by_entry(np.where(self.senses == EQUAL, abs(rows), np.maximum(rows, 0.0)))
+
+    def split(self, entries: np.ndarray) -> list[np.ndarray]:
+        """An array for each constraint, in its shape."""
+        parts, first = [], 0
+        for constraint in self.constraints:
+            parts.append(entries[first : (first := first + math.prod(constraint.shape))].reshape(constraint.shape))
+        return parts
+
+    @cached_property
+    def _entries(self) -> np.ndarray:
+        return np.cumsum(self.senses[: self.own_count] != OTHER_SIDE) - 1
+
 
 @dataclass(kw_only=True)
 class Programme:
@@ -64,3 +91,10 @@ class Programme:
     constraints_rounding: Callable[[np.ndarray], np.ndarray]
     # Takes a weight for each row, and last the objective's. Gives the weighted sum, its gradient and its Hessian.
     lagrangian: Callable[[np.ndarray, np.ndarray], tuple[float, np.ndarray, Hessian]]
+
+    def with_added(self, x: np.ndarray) -> np.ndarray:
+        """The z that stands for ``x``."""
+        return np.r_[x, self.lifted(x)] if self.outline.floors.size else x
+
+    def own_rows(self, x: np.ndarray) -> np.ndarray:
+        return self.constraints_values(self.with_added(x))[: self.outline.own_count]

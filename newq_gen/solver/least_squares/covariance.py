@@ -45,10 +45,10 @@ def dense_sandwich(objective: Objective, x: Variables, hessian: Hessian, inverse
     is_lost[free] |= is_level
     responses, sandwich = gradients @ (directions / values[kept]) @ directions.T, np.zeros_like(inverse)
     sandwich[np.ix_(free, free)] = responses.T @ responses
-    return _without(sandwich, is_lost)
+    return without_lost(sandwich, is_lost)
 
 
-def _without(covariance: Square, is_lost: Mask) -> Square:
+def without_lost(covariance: Square, is_lost: Mask) -> Square:
     covariance[is_lost], covariance[:, is_lost], covariance[is_lost, is_lost] = np.nan, np.nan, np.inf
     return covariance
 
@@ -88,7 +88,7 @@ class SparseCovariance:
         whole = units[:, None] * self._real(fronts.inverse()) * units
         whole = (whole + whole.T) / 2
         np.fill_diagonal(whole, self._factors[3])
-        return _without(whole, is_lost)
+        return without_lost(whole, is_lost)
 
     @cached_property
     def _units(self) -> Variables:

@@ -1,0 +1,93 @@
+"""A whole solve in Python of a problem that has constraints or kinks, whatever its kind."""
+
+import copy
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import ProblemError
+from ..linalg.kkt import Kkt
+from ..linalg.symmetric import Symmetric
+from ..result import Result, Status, Step
+from ..runtime.programme_result import Conclude, Ending
+from ..solver.constrained.host import ProgrammeHost
+from ..solver.constrained.run import InteriorRun
+from ..solver.host import Host
+from ..solver.objective import Objective
+from ..solver.options import DEFAULT_METHOD, Options
+
+
+class Interior(NamedTuple):
+    """The interior method, with what a kind of problem and the form of its matrices choose."""
+
+    objective: Objective
+    kkt: Kkt
+    conclude: Conclude
+
+    def solve(self, start: np.ndarray, options: Options, multipliers: np.ndarray | None) -> Result:
+        """With ``multipliers``, one for each row, the start is taken to be near the answer."""
+        refuse_other_methods(options)
+        programme = self.objective.programme
+        assert programme
+        host, outline = Host(self.objective, options, Symmetric), programme.outline
+        z = np.r_[start, np.zeros(outline.floors.size)]
+        weights = np.zeros(outline.senses.size) if multipliers is None else multipliers
+        with np.errstate(all="ignore"):
+            run = InteriorRun(ProgrammeHost(host, programme, self.kkt), z, weights, multipliers is not None)
+            outcome = run.solve()
+        numbers = run.x, float(run.fun), run.gradient, run.rows, run.multipliers, run.blame, run.fault
+        effort = run.nit, run.nfev, options.method, time.perf_counter() - host.began, host.trace
+        return self.conclude(self.objective, Ending(outcome, *numbers, *effort))
+
+
+def refuse_other_methods(options: Options) -> None:
+    if options.method != DEFAULT_METHOD:
+        raise ProblemError(f"{options.method} cannot honour constraints; use {DEFAULT_METHOD}, or remove them")
+    if options.constants:
+        options.pick({DEFAULT_METHOD: InteriorRun.solve})  # which has none
+
+
+def solve_kinked(
+    interior: Interior,
+    ordinary: Callable[[np.ndarray, Options], Result],
+    start: np.ndarray,
+    options: Options,
+    multipliers: np.ndarray | None,
+) -> Result:
+    """Kinks and no constraints: either solver can take the problem, and the other has a try where it fails."""
+    assert interior.objective.programme
+    outline = interior.objective.programme.outline
+    if options.method != DEFAULT_METHOD:
+        return ordinary(start, options)
+    if outline.goes_first:
+        first = interior.solve(start, options, multipliers)
+        if first.status not in (Status.STALLED, Status.NOT_FINITE):
+            return first
+        second = answer = ordinary(start, _what_is_left(options, first))
+    else:
+        first = ordinary(start, options)
+        if first.status != Status.STALLED:
+            return first
+        second = interior.solve(first.x, _what_is_left(options, first), np.zeros(outline.senses.size))
+        answer = second if second.success else first
+    if first.trace is not None and second.trace is not None:
+        answer.trace = [*first.trace, *(_counted_on(step, first.nit) for step in second.trace[1:])]
+    answer.nit, answer.nfev = first.nit + second.nit, first.nfev + second.nfev
+    answer.seconds = first.seconds + second.seconds
+    return answer
+
+
+def _what_is_left(options: Options, first: Result) -> Options:
+    left, callback = copy.copy(options), options.callback
+    left.max_iterations -= first.nit
+    if options.time_limit is not None:
+        left.time_limit = max(options.time_limit - first.seconds, 0.0)
+    if callback is not None:
+        left.callback = lambda step: callback(_counted_on(step, first.nit))
+    return left
+
+
+def _counted_on(step: Step, steps: int) -> Step:
+    return step._replace(nit=step.nit + steps)

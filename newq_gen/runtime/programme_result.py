@@ -1,0 +1,119 @@
+"""The result of a problem with constraints or kinks. A small solve takes microseconds, so most of it waits to be read."""
+
+import functools
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from ..result import DeferredResult, Multipliers, Status, Step
+from ..solver.constrained.outcomes import (
+    AT_CONSTRAINED_MINIMUM,
+    AT_FLAT_CONSTRAINED_MINIMUM,
+    AT_FLAT_KINKED_MINIMUM,
+    AT_KINKED_MINIMUM,
+)
+from ..solver.constrained.programme import Outline
+from ..solver.objective import Objective
+from ..solver.outcomes import Outcome
+from .constraint_report import binding_table, conflict_table, named_entries
+from .solving import describe
+from .solving_sparse import hessian_or_operator
+
+_WITHOUT_CONSTRAINTS = {AT_CONSTRAINED_MINIMUM: AT_KINKED_MINIMUM, AT_FLAT_CONSTRAINED_MINIMUM: AT_FLAT_KINKED_MINIMUM}
+# After any other end, the multipliers may have grown without bound.
+_WORTH_RESUMING = Status.MINIMUM, Status.FLAT, Status.MAX_ITERATIONS, Status.STOPPED
+
+
+class Ending(NamedTuple):
+    """A finished solve of a programme, in Python or in C. The result keeps its arrays."""
+
+    outcome: Outcome
+    z: np.ndarray
+    fun: float
+    gradient: np.ndarray
+    rows: np.ndarray
+    multipliers: np.ndarray
+    blame: np.ndarray
+    fault: np.ndarray
+    nit: int
+    nfev: int
+    method: str
+    seconds: float
+    trace: list[Step] | None
+
+
+class ProgrammeResult(DeferredResult):
+    """Its ``jac`` and ``hess`` are the objective's own, so the gradient need not vanish."""
+
+    def keep_rows(self, outline: Outline, ending: Ending) -> None:
+        self._outline, self._rows, self._weights, self._blame = outline, ending.rows, ending.multipliers, ending.blame
+
+    def multipliers_for(self, outline: Outline) -> np.ndarray | None:
+        """One for each row, if a solve of that programme can go on from them."""
+        fits = outline is self._outline or np.array_equal(outline.senses, self._outline.senses)
+        return self._weights if fits and self.status in _WORTH_RESUMING else None
+
+    @cached_property
+    def multipliers(self) -> Multipliers | None:
+        constraints = self._outline.constraints
+        if not constraints:
+            return None
+        parts = self._outline.split(self._outline.by_entry(self._weights))
+        shaped = [part if part.ndim else float(part) for part in parts]
+        labels = [constraint.label for constraint in constraints if constraint.label is not None]
+        return dict(zip(labels, shaped, strict=True)) if labels else shaped
+
+    @cached_property
+    def violation(self) -> float:
+        return float(self._outline.violations(self._rows).max(initial=0.0))
+
+    def _facts(self) -> list[tuple[str, ...]]:
+        facts = [fact for fact in super()._facts() if fact[0] != "gradient norm"]
+        if self._outline.constraints:
+            text, violations = f"{self.violation:.2g}", self._outline.violations(self._rows)
+            if self.violation > 0 and not self.success and self.status != Status.INFEASIBLE:
+                text += f", in {named_entries(self._outline, np.arange(violations.size) == violations.argmax())}"
+            facts.insert([fact[0] for fact in facts].index("method"), ("violation", text))
+        return facts
+
+    def _tables(self) -> list[list[tuple[str, ...]]]:
+        """Multipliers mean nothing away from a minimum."""
+        tables = super()._tables()
+        if self._outline.constraints and self.success:
+            tables.append(binding_table(self._outline, self._weights))
+        elif self.status == Status.INFEASIBLE:
+            tables.append(conflict_table(self._outline, self._rows, self._blame))
+        return [table for table in tables if table]
+
+
+Concluded = TypeVar("Concluded", bound=ProgrammeResult)
+Conclude = Callable[[Objective, Ending], ProgrammeResult]
+
+
+def conclude_minimum(objective: Objective, ending: Ending) -> ProgrammeResult:
+    return programme_result(ProgrammeResult, objective, ending)
+
+
+def programme_result(kind: type[Concluded], objective: Objective, ending: Ending) -> Concluded:
+    assert objective.programme and objective.gradient
+    outcome, z, fun, gradient, _, _, blame, fault, nit, nfev, method, seconds, trace = ending
+    outline, layout = objective.programme.outline, objective.layout
+    x = z[: layout.size]
+    _, status, message = outcome = outcome if outline.constraints else _WITHOUT_CONSTRAINTS.get(outcome, outcome)
+    if "{" in message:
+        message = describe(outcome, objective, fault[: layout.size])
+        if status == Status.INFEASIBLE:
+            message = message.replace("{conflict}", _conflict(objective, outline, x, blame))
+    jac = objective.gradient(x) if outline.added_rows else gradient
+    result = kind(x.copy(), fun, jac, None, status, message, nit, nfev, method, seconds, layout, trace)
+    result.defer_hessian(functools.partial(hessian_or_operator, objective, x), bool(objective.products))
+    result.keep_rows(outline, ending)
+    return result
+
+
+def _conflict(objective: Objective, outline: Outline, x: np.ndarray, blame: np.ndarray) -> str:
+    names = named_entries(outline, outline.by_entry(blame) > 0)
+    within = " within the bounds" if objective.bounds and (x == objective.bounds).any() else ""
+    return within + (f": {names}" if names else "")
