@@ -1,4 +1,4 @@
-"""Reliability on CUTEst's small problems and systems of equations, beside Ipopt. Both answer to the same judge."""
+"""Reliability on CUTEst's small problems, constrained ones and systems of equations, beside Ipopt, under one judge."""
 
 import statistics
 from collections.abc import Iterator
@@ -12,7 +12,8 @@ from .cutest_problems import FILE, Case, casadi_functions, read_cases
 from .harness import Row, timed
 
 TIME_LIMIT = 5.0
-TARGETS = {"plain": 188, "system": 47}
+TARGETS = {"plain": 188, "system": 47, "constrained": 209}
+STEP_TARGETS = {"constrained": 1.1}  # of Ipopt's
 
 
 class End(NamedTuple):
@@ -44,7 +45,8 @@ def _rows(kind: str, cases: dict[str, Case]) -> Iterator[Row]:
     both = ours & theirs
     steps = (statistics.geometric_mean(max(own[name].steps, 1) for name in both) for own in ends)
     seconds = (statistics.geometric_mean(own[name].seconds for name in both) for own in ends)
-    yield Row("steps, geometric mean", *steps, "Ipopt", unit="", note=f"on the {len(both)} that both solve")
+    note = f"on the {len(both)} that both solve"
+    yield Row("steps, geometric mean", *steps, "Ipopt", STEP_TARGETS.get(kind), unit="", note=note)
     yield Row("time, geometric mean", *seconds, "Ipopt", note="the same problems, without builds")
 
 
@@ -58,14 +60,17 @@ def _ours(case: Case) -> End:
 def _ipopt(case: Case) -> End:
     import casadi
 
-    if len(case.rows) > np.sum(case.lower < case.upper):  # it takes no more equations than unknowns
+    if np.sum(case.row_lower == case.row_upper) > np.sum(
+        case.lower < case.upper
+    ):  # it takes no more equations than unknowns
         return End(np.array(case.start), False, 0, 0.0)
     x = casadi.SX.sym("x", len(case.start))
-    objective, residuals = case.evaluate(casadi.vertsplit(x), casadi_functions(casadi), float)
+    objective, rows = case.evaluate(casadi.vertsplit(x), casadi_functions(casadi), float)
     options = {"print_level": 0, "sb": "yes", "max_iter": 5000, "max_wall_time": TIME_LIMIT}
     quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
     solver = casadi.nlpsol(
-        "solver", "ipopt", {"x": x, "f": objective, "g": casadi.vcat(residuals)}, {"ipopt": options} | quiet
+        "solver", "ipopt", {"x": x, "f": objective, "g": casadi.vcat(rows)}, {"ipopt": options} | quiet
     )
-    seconds, end = timed(lambda: solver(x0=case.start, lbx=case.lower, ubx=case.upper, lbg=0, ubg=0))
+    limits = {"lbx": case.lower, "ubx": case.upper, "lbg": case.row_lower, "ubg": case.row_upper}
+    seconds, end = timed(lambda: solver(x0=case.start, **limits))
     return End(end["x"].full().ravel(), solver.stats()["success"], solver.stats().get("iter_count", 0), seconds)

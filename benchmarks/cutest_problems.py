@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
-from scipy import special
+from scipy import optimize, special
 
 import newq_gen as nq
 
@@ -23,6 +23,7 @@ FILE = Path(__file__).resolve().parents[2] / "shared" / "reference" / "cutest.js
 _COMPLEX_STEP = 1e-40
 # Relative: the violation and the excess over the best known value, the slope, and the distance at which a bound holds.
 _FEASIBLE, _AS_LOW, _STATIONARY, _AT_BOUND = 1e-6, 1e-6, 1e-5, 1e-3
+_OPEN_SIDES = {"lower": -np.inf, "upper": np.inf, "row_lower": -np.inf, "row_upper": np.inf}
 _COMPARISONS = {
     "Equality": operator.eq,
     "LessThan": operator.le,
@@ -34,64 +35,78 @@ Functions = Mapping[str, Callable[..., Any]]
 
 
 class Case(NamedTuple):
+    kind: str
     nodes: list[Any]
     objective: int
-    rows: list[int]  # the left sides of the equations
-    sides: list[float]
+    rows: list[int]  # the left sides of the equations or constraints
     start: list[float]
     lower: np.ndarray
     upper: np.ndarray
+    row_lower: np.ndarray
+    row_upper: np.ndarray
     best: float | None
     is_unbounded: bool
     no_minimum_at: float | None  # the value at a stationary point that is known to be no minimum
 
     def evaluate(self, x: Sequence[Any], functions: Functions, number: Callable[[float], Any]) -> tuple[Any, list[Any]]:
-        """The objective and the residuals."""
+        """The objective and the rows."""
         values = list(x)
         for node in self.nodes:
             is_call = isinstance(node, list)
             values.append(functions[node[0]](*(values[k] for k in node[1:])) if is_call else number(node))
-        return values[self.objective], [values[k] - side for k, side in zip(self.rows, self.sides, strict=True)]
+        return values[self.objective], [values[k] for k in self.rows]
 
     def problem(self) -> nq.Problem:
         x = sp.symbols(f"x0:{len(self.start)}", real=True)
         functions = {name: getattr(sp, name, None) for name in _COMPLEX}
         functions |= {"ExprCondPair": sp.Tuple, "BooleanTrue": lambda: sp.true}
-        objective, residuals = self.evaluate(x, functions, sp.sympify)
+        objective, rows = self.evaluate(x, functions, sp.sympify)
         bounds = {v: sides for v, *sides in zip(x, self.lower, self.upper, strict=True) if np.isfinite(sides).any()}
-        if residuals:
+        if self.kind == "system":
+            residuals = [row - side for row, side in zip(rows, self.row_lower.tolist(), strict=True)]
             return nq.Problem.equations(residuals, x, start=self.start, bounds=bounds or None)
-        return nq.Problem(objective, x, start=self.start, bounds=bounds or None)
+        constraints = [
+            relation(row, side, evaluate=False)
+            for row, low, high in zip(rows, self.row_lower.tolist(), self.row_upper.tolist(), strict=True)
+            for relation, side in ([(sp.Eq, low)] if low == high else [(sp.Ge, low), (sp.Le, high)])
+            if row.free_symbols and np.isfinite(side)
+        ]
+        return nq.Problem(objective, x, start=self.start, bounds=bounds or None, constraints=constraints or None)
 
     def is_solved_at(self, x: np.ndarray) -> bool:
-        """The equations hold; or the point is stationary, or as low as the best that is known."""
-        objective, residuals = self.evaluate(x[:, None] + 1j * _COMPLEX_STEP * np.eye(len(x)), _COMPLEX, float)
-        objective, *residuals = (np.broadcast_to(part, x.shape) for part in (objective, *residuals))
-        if self.is_unbounded or not (abs(np.clip(x, self.lower, self.upper) - x) <= _FEASIBLE).all():
+        """The bounds and the rows hold; and the point is stationary, or as low as the best that is known."""
+        objective, rows = self.evaluate(x[:, None] + 1j * _COMPLEX_STEP * np.eye(len(x)), _COMPLEX, float)
+        objective, *rows = (np.broadcast_to(part, x.shape) for part in (objective, *rows))
+        levels = np.r_[x, [row[0].real for row in rows]]
+        slopes = np.nan_to_num(np.vstack([np.eye(len(x)), *(row.imag / _COMPLEX_STEP for row in rows)]))
+        lower, upper = np.r_[self.lower, self.row_lower], np.r_[self.upper, self.row_upper]
+        sizes = np.maximum(1, _FEASIBLE * abs(slopes) @ abs(x))
+        if self.is_unbounded or not (abs(np.clip(levels, lower, upper) - levels) <= _FEASIBLE * sizes).all():
             return False
-        if residuals:
-            rows = np.array(residuals)
-            sizes = np.maximum(1, _FEASIBLE * abs(np.nan_to_num(rows.imag / _COMPLEX_STEP)) @ abs(x))
-            return bool((abs(rows[:, 0].real) <= _FEASIBLE * sizes).all())
+        if self.kind == "system":
+            return True
         value, gradient = objective[0].real, objective.imag / _COMPLEX_STEP
         if self.no_minimum_at is not None and abs(value - self.no_minimum_at) < 1e-8:
             return False
         if self.best is not None and value <= self.best + _AS_LOW * max(1, abs(self.best)):
             return True
-        is_held = np.where(gradient > 0, x - self.lower, self.upper - x) <= _AT_BOUND * np.maximum(1, abs(x))
-        slope = np.linalg.norm(np.where(is_held, 0, gradient) * np.clip(abs(x), 1e-3, 1))
+        if not np.isfinite(gradient).all():
+            return False
+        # What is left of the gradient by the best multipliers of the right signs.
+        near, units = _AT_BOUND * np.maximum(1, abs(levels)), np.clip(abs(x), 1e-3, 1)
+        normals = np.vstack([0 * x, slopes[levels - lower <= near], -slopes[upper - levels <= near]])
+        slope = optimize.nnls((normals * units).T, gradient * units, maxiter=100 * normals.size)[1]
         return bool(slope <= _STATIONARY * max(1, abs(value), abs(gradient).max()))
 
 
 def read_cases(kind: str) -> dict[str, Case]:
-    """Those that are "plain", with bounds at most, or a "system" of equations."""
+    """Those that are "plain", with bounds at most, "constrained", or a "system" of equations."""
     with lzma.open(FILE) as file:
         stored = {name: case for name, case in json.load(file).items() if case["kind"] == kind}
     return {
         name: Case(
-            *(case[key] for key in ("nodes", "objective", "rows", "row_lower", "start")),
-            np.nan_to_num(np.array(case["lower"], float), nan=-np.inf),
-            np.nan_to_num(np.array(case["upper"], float), nan=np.inf),
+            *(case[key] for key in ("kind", "nodes", "objective", "rows", "start")),
+            *(np.nan_to_num(np.array(case[key], float), nan=side) for key, side in _OPEN_SIDES.items()),
             *(case[key] for key in ("best", "is_unbounded", "no_minimum_at")),
         )
         for name, case in stored.items()

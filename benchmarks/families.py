@@ -71,7 +71,7 @@ def _cpu_time(call: Call, count: int) -> float:
     return (time.process_time() - began) / count
 
 
-def _solving(problem: nq.Problem, read: Callable[[nq.Result], Any] = lambda result: result.fun) -> Call:
+def solving(problem: nq.Problem, read: Callable[[nq.Result], Any] = lambda result: result.fun) -> Call:
     model = nq.compile(problem, "c")
 
     def solve() -> list[Any]:
@@ -142,7 +142,7 @@ def pose_graph(count: int) -> Race:
     for number, pose in enumerate(start):
         values.insert(number, gtsam.Pose2(*pose))
     # GTSAM's own measure of a pose's error moves the minimum by 1e-5.
-    return Race(_solving(problem), _gtsam(graph, values), 1e-4)
+    return Race(solving(problem), _gtsam(graph, values), 1e-4)
 
 
 def _pixel(camera: Sequence[Any], point: Sequence[Any], library: Any) -> list[Any]:
@@ -186,7 +186,7 @@ def bundle(camera_count: int, point_count: int) -> Race:
     graph.add(gtsam.PriorFactorPose3(0, values.atPose3(0), gtsam.noiseModel.Isotropic.Sigma(6, 1e-3)))
     graph.add(gtsam.PriorFactorPoint3(camera_count, points[0], gtsam.noiseModel.Isotropic.Sigma(3, 100)))
     points_first = gtsam.Ordering([*range(camera_count, camera_count + point_count), *range(camera_count)])
-    return Race(_solving(problem), _gtsam(graph, values, Schur=points_first))
+    return Race(solving(problem), _gtsam(graph, values, Schur=points_first))
 
 
 def bratu(size: int) -> Race:
@@ -205,7 +205,7 @@ def bratu(size: int) -> Race:
             v -= splu(jacobian, "MMD_AT_PLUS_A", options={"SymmetricMode": True}).solve(residuals)
         return [v.max()]
 
-    return Race(_solving(problem, lambda result: result.x.max()), {"Newton with SciPy": newton})
+    return Race(solving(problem, lambda result: result.x.max()), {"Newton with SciPy": newton})
 
 
 def _arm_pose(angles: Sequence[Any], library: Any, matrix: Callable[[list[list[Any]]], Any]) -> Any:

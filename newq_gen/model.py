@@ -86,7 +86,7 @@ class Model:
     ) -> Result:
         """Solve from ``start``, or from the problem's first start. ``constants`` are those of the method.
 
-        ``start`` may be an earlier result, whose multipliers are then used too. ``bounds`` overrides some for this call.
+        ``start`` may be an earlier result, whose multipliers are then used too. ``bounds`` overrides some.
         """
         point, multipliers = resumed(start, self._default)
         x = self._layout.start(point, self._engine.starts)

@@ -1,4 +1,4 @@
-"""Markowitz's portfolio: the least variance that earns a target return, with no short sales and at most 10% in an asset.
+"""Markowitz's portfolio: the least variance that earns a target return, with between 0 and 10% in each asset.
 
 The assets are made up, from three common factors. The multiplier of "return" is the slope of the efficient frontier.
 """

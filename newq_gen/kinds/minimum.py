@@ -25,5 +25,11 @@ def solve_sparse(objective: Objective, start: np.ndarray, options: Options, meth
 
 
 KIND = ProblemKind(
-    name="minimize", task="Minimises", solve=solve_dense, solve_sparse=solve_sparse, conclude=conclude_minimum, run=MinimumRun, largest_in_c=1000,
+    name="minimize",
+    task="Minimises",
+    solve=solve_dense,
+    solve_sparse=solve_sparse,
+    conclude=conclude_minimum,
+    run=MinimumRun,
+    largest_in_c=1000,
 )

@@ -32,7 +32,10 @@ def binding_table(outline: Outline, weights: np.ndarray) -> list[tuple[str, ...]
         return rows
     binding = [row for row in rows if len(row) > 2]
     shown = binding[: _MOST_CONSTRAINTS // 2]
-    return [*shown, ("...", f"{len(binding) - len(shown):,} of {len(rows) - len(shown):,} more bind", "in .multipliers")]
+    return [
+        *shown,
+        ("...", f"{len(binding) - len(shown):,} of {len(rows) - len(shown):,} more bind", "in .multipliers"),
+    ]
 
 
 def conflict_table(outline: Outline, values: np.ndarray, blame: np.ndarray) -> list[tuple[str, ...]]:

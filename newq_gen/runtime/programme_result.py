@@ -1,4 +1,4 @@
-"""The result of a problem with constraints or kinks. A small solve takes microseconds, so most of it waits to be read."""
+"""The result of a problem with constraints or kinks. A small solve is quick, so most of this waits to be read."""
 
 import functools
 from collections.abc import Callable

@@ -134,7 +134,11 @@ def _solve(
 
 
 def _one_by_one(
-    bounds: list[Any], options: Options, starts: np.ndarray, seeds: np.ndarray | None, stop: ctypes.c_int | None,
+    bounds: list[Any],
+    options: Options,
+    starts: np.ndarray,
+    seeds: np.ndarray | None,
+    stop: ctypes.c_int | None,
     warm: Sequence[np.ndarray | None] | None = None,
 ) -> Iterator[Result]:
     own = copy.copy(options)

@@ -1,6 +1,6 @@
 """The covariance in the directions that the active constraints leave open. This is not translated to C.
 
-The columns are those of a programme: the user's variables, and then any that stand for kinks and that no residual reads.
+The columns are those of a programme: the user's variables, and then any that stand for kinks, which no residual reads.
 """
 
 from collections.abc import Sequence
