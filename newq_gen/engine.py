@@ -19,9 +19,9 @@ from .problem.columns import NewValues
 from .problem.specification import Specification
 from .program.build import build_program
 from .program.footprint import Footprint, footprint_of
-from .program.program import Program
+from .program.program import OF_A_PROGRAMME, Program
 from .result import Result
-from .runtime.kernels import Functions, refusing, solver_kernels
+from .runtime.kernels import Functions, programme_of, refusing, solver_kernels
 from .runtime.overrides import Bounds, Limits, read_bounds, unshared
 from .runtime.parameters import Parameters, Values
 from .runtime.sampling import Sampler
@@ -52,6 +52,12 @@ class Blueprint(NamedTuple):
     footprint: Footprint
     loss: tuple[str, float] | None
     loss_terms: Sequence[tuple[int, int]]
+    has_sparse_programme: bool
+
+
+def has_sparse_programme(program: Program) -> bool:
+    """Whether the constraints' Jacobian or the Lagrangian's Hessian is sparse."""
+    return any(output.is_sparse for name, output in program.outputs.items() if name in OF_A_PROGRAMME)
 
 
 def build_engine(problem: Specification, backend: str = "auto", program: Program | None = None) -> "Engine":
@@ -65,8 +71,8 @@ def build_engine(problem: Specification, backend: str = "auto", program: Program
         lambdified = LambdifyBackend(problem, program.formula.integers)
     parts = problem.layout, parameters, problem.starts, problem.bounds, problem.sampler, problem.sigma_name is not None
     footprint = footprint_of(program, problem)
-    losses = (problem.loss, problem.scale) if problem.loss else None, program.loss_terms
-    blueprint = Blueprint(problem.kind, problem.name, Code(program), *parts, lambdified, footprint, *losses)
+    rest = (problem.loss, problem.scale) if problem.loss else None, program.loss_terms, has_sparse_programme(program)
+    blueprint = Blueprint(problem.kind, problem.name, Code(program), *parts, lambdified, footprint, *rest)
     return Engine(blueprint, backend)
 
 
@@ -76,6 +82,7 @@ class Engine:
         self.layout, self.starts, self.bounds = blueprint.layout, blueprint.starts, blueprint.bounds
         self.is_sparse, self.numpy = blueprint.code.is_sparse, NumpyBackend(blueprint.code)
         self.shape, self.is_large = blueprint.code.shape, blueprint.code.is_large
+        self.has_sparse_programme = blueprint.has_sparse_programme
         wants_c = backend in ("auto", "c")
         self.fallback = Fallback(is_allowed=backend == "auto")
         self._c = _load_c(blueprint.code, self.numpy, self.fallback) if wants_c else None
@@ -156,8 +163,10 @@ class Engine:
         blueprint = self._blueprint
 
         def objective(own: Values) -> Objective:
+            bound, outline = functions if own is values else self.functions_at(own)[0], blueprint.code.outline
             return Objective(
-                **vars(solver_kernels(functions if own is values else self.functions_at(own)[0])),
+                **vars(solver_kernels(bound)),
+                programme=programme_of(bound, outline) if outline else None,
                 layout=self.layout,
                 bounds=self.bounds,
                 explain=functools.partial(self.numpy.explain, own),
@@ -178,7 +187,7 @@ class Bound:
     def __init__(self, engine: Engine, parameters: Values, functions: Functions, compiled: CKernels | None) -> None:
         self.parameters, self.functions, self._compiled = parameters, functions, compiled
         self._kind, self._fallback, self._is_large = engine.kind, engine.fallback, engine.is_large
-        self._need = engine.footprint.to_solve
+        self._need, self._has_sparse_programme = engine.footprint.to_solve, engine.has_sparse_programme
         if engine.kind.solve:
             self.objective = engine.objective_of(functions, parameters)
 
@@ -209,7 +218,7 @@ class Bound:
 
     @functools.cached_property
     def native(self) -> "NativeSolver | None":
-        if self.kernels is None:
+        if self.kernels is None or self.objective.has_constraints:
             return None
         from .backends.native import NativeSolver
 
@@ -221,10 +230,11 @@ class Bound:
             return self._solve_ordinary(start, options)
         from .kinds.constrained import Interior, solve_kinked
         from .linalg.kkt import Kkt
+        from .linalg.sparse_kkt import SparseKkt
 
-        conclude = self._is_large and self._kind.conclude_sparse or self._kind.conclude
-        assert conclude
-        interior = Interior(self.objective, Kkt(), conclude)
+        self._need.require()
+        kkt = SparseKkt(self.objective.plans) if self._has_sparse_programme else Kkt()
+        interior = Interior(self.objective, kkt, self._kind.concluding(self._is_large))
         if programme.outline.constraints:
             return interior.solve(start, options, multipliers)
         return solve_kinked(interior, self._solve_ordinary, start, options, multipliers)

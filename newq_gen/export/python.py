@@ -2,24 +2,29 @@
 
 import re
 import textwrap
+from collections.abc import Callable
+from typing import Any
 
 from ..backends.code import Code
 from ..backends.numpy.load import NumpyBackend
 from ..backends.numpy.source import NumpySource, numpy_kernels, takes_batches
 from ..backends.templates import render
+from ..engine import has_sparse_programme
 from ..kinds.kind import Solve
 from ..loops.kernels import spare_kernel_names
 from ..problem.specification import Specification
 from ..program.build import build_program
 from ..program.program import Program
 from ..runtime.parameters import Parameters
+from ..solver.constrained.programme import Outline
 from .embed import Name, embed, runtime_names
 from .literals import distribution_calls, literal
 from .summary import WIDTH, summary
 
 _SUSPECT_LIMIT = 60  # operations that a message about a NaN can name
 _OF_A_SOLVER = Name("solver.options", "Options"), Name("solver.objective", "Objective")
-_OF_A_RESULT = "success", "values", "hess"  # what only users read
+_OF_AN_OUTLINE = Name("solver.constrained.programme", "Outline"), Name("solver.constrained.programme", "Constraint")
+_OF_A_RESULT = "success", "values", "hess", "multipliers", "violation"  # what only users read
 _TEXT = re.compile(
     r'(?s:""".*?""")|"[^"\n]*"' + r"|'(?:[^'\\\n]|\\.)*'"
 )  # strings, in the forms that generated code has
@@ -36,7 +41,8 @@ def python_module(problem: Specification, with_solver: bool) -> str:
     code = _TEXT.sub("", calls + kernels + data)
     wanted, attributes = [*runtime_names(code), Name("layout", "Layout")], re.findall(r"\.(\w+)", code)
     if solve:
-        wanted += [*_OF_A_SOLVER, Name(solve.__module__.partition(".")[2], solve.__name__)]
+        wanted += [*_OF_A_SOLVER, *map(_name, _solver_parts(program, solve).values())]
+        wanted += _OF_AN_OUTLINE if program.outline else ()
         wanted += [Name("solver.objective", "HessianTimes")] * program.is_matrix_free
         attributes += _OF_A_RESULT
     from_scipy = [Name("scipy", name) for name in ("special", "stats") if re.search(rf"\b{name}\.\w", code)]
@@ -56,6 +62,24 @@ def python_module(problem: Specification, with_solver: bool) -> str:
     )
 
 
+def _solver_parts(program: Program, solve: Solve) -> dict[str, Callable[..., Any]]:
+    """What ``solve`` is made of, by the names that its template has for them."""
+    if not program.outline:
+        return {"ordinary": solve}
+    from ..kinds.constrained import Interior, solve_kinked
+    from ..linalg.kkt import Kkt
+    from ..linalg.sparse_kkt import SparseKkt
+
+    conclude = program.formula.kind.concluding(program.is_large)
+    parts: dict[str, Callable[..., Any]] = {"interior": Interior, "conclude": conclude}
+    parts |= {"sparse_kkt": SparseKkt} if has_sparse_programme(program) else {"dense_kkt": Kkt}
+    return parts if program.has_constraints else parts | {"ordinary": solve, "in_turn": solve_kinked}
+
+
+def _name(definition: Callable[..., Any]) -> Name:
+    return Name(definition.__module__.partition(".")[2], definition.__name__)
+
+
 def _usage(public: list[str]) -> str:
     *calls, last = ["solve()"] * ("solve" in public) + [f"{name}(x)" for name in public if name != "solve"]
     program = ", or run this file to solve from the default start" * ("solve" in public)
@@ -71,7 +95,7 @@ def _calls(program: Program, solve: Solve | None) -> str:
         "calls.py.jinja",
         has_gradient="gradient" in numpy_kernels(program) and not formula.is_complex,
         vector=program.vector and program.vector.name,
-        algorithm=solve and solve.__name__,
+        parts={role: part.__name__ for role, part in _solver_parts(program, solve).items()} if solve else {},
         is_matrix_free=program.is_matrix_free,
         has_sampler=formula.kind.is_mean,
     )
@@ -79,7 +103,7 @@ def _calls(program: Program, solve: Solve | None) -> str:
 
 def _kernels(source: NumpySource, solve: Solve | None) -> str:
     program, formula = source.program, source.program.formula
-    names = numpy_kernels(program) + spare_kernel_names(program) * program.is_matrix_free
+    names = numpy_kernels(program) + [name for name in spare_kernel_names(program) if name == "derivatives"]
     functions = [*map(source.kernel, names), *([source.value_faults(_SUSPECT_LIMIT)] if solve else [])]
     if program.index_checks:
         functions.append(source.index_faults())
@@ -93,10 +117,18 @@ def _kernels(source: NumpySource, solve: Solve | None) -> str:
         has_index_checks=bool(program.index_checks),
         names=names,
         wrapper=wrapper,
-        refusal=program.is_matrix_free and program.objective.refusal and literal(program.objective.refusal),
+        refusal=not formula.kind.is_function and program.objective.refusal and literal(program.objective.refusal),
         is_complex=formula.is_complex,
         algorithm=solve,
     )
+
+
+def _outline(outline: Outline) -> str:
+    constraints = "".join(f"        Constraint({', '.join(map(literal, each))}),\n" for each in outline.constraints)
+    runs = {name: list(getattr(outline, name)) for name in ("own_rows", "added_rows", "added_variables")}
+    fields = [f"constraints=[\n{constraints}    ]"] * bool(constraints)
+    fields += [f"{name}={textwrap.indent(literal(each), '    ').lstrip()}" for name, each in runs.items() if each]
+    return "Outline(\n" + "".join(f"    {field},\n" for field in fields) + ")"
 
 
 def _data(problem: Specification, parameters: Parameters, source: NumpySource, solve: Solve | None) -> str:
@@ -110,7 +142,9 @@ def _data(problem: Specification, parameters: Parameters, source: NumpySource, s
         constants["_STARTS"] = literal(problem.starts)
         if problem.bounds:
             constants["_BOUNDS"], known["bounds"] = literal(problem.bounds), "_BOUNDS"
-        if program.is_large:
+        if program.outline:
+            constants["_OUTLINE"] = _outline(program.outline)
+        if program.is_large or has_sparse_programme(program):
             constants["_PLANS"], known["plans"] = "{}", "_PLANS"
         if program.is_matrix_free:
             known["times"] = f"HessianTimes{literal(tuple(program.objective.times or ()))}"
@@ -123,6 +157,7 @@ def _data(problem: Specification, parameters: Parameters, source: NumpySource, s
         "data.py.jinja",
         constants=constants,
         known=known,
+        has_programme=bool(program.outline),
         noun="problem" if problem.traits.solve else "function",
         algorithm=solve,
         table=type(parameters).__name__,

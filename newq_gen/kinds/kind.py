@@ -45,6 +45,11 @@ class ProblemKind:
     seeks_zero: bool = False  # only a minimum of 0 is an answer
     takes_bounds: bool = True
 
+    def concluding(self, is_large: bool) -> Conclude:
+        conclude = is_large and self.conclude_sparse or self.conclude
+        assert conclude
+        return conclude
+
     @property
     def is_function(self) -> bool:
         """Whether it is a vector function, with nothing to solve."""
