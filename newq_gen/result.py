@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 Hessian: TypeAlias = "np.ndarray | csr_array"
-Multipliers: TypeAlias = "list[Any] | dict[str, Any]"  # of floats and arrays
+Multipliers = list[Any] | dict[str, Any]  # of floats and arrays
 _MOST_ROWS = 30
 
 

@@ -20,6 +20,8 @@ class Source(str):
 
 def literal(value: Any) -> str:
     """Source for plain data, on several lines if it is long."""
+    if value is None:
+        return "None"
     if isinstance(value, str):
         return value if isinstance(value, Source) else quoted(value)
     if isinstance(value, Mapping):

@@ -6,7 +6,7 @@ from ..layout import listing
 from ..solver.constrained.programme import EQUAL, Constraint, Outline
 
 _LONGEST_NAME = 60
-_MOST_NAMED, _MOST_ENTRIES, _MOST_CONSTRAINTS = 8, 4, 20
+_MOST_NAMED, _MOST_INDICES, _MOST_CONSTRAINTS = 8, 4, 20
 
 
 def named_entries(outline: Outline, is_chosen: np.ndarray) -> str:
@@ -55,7 +55,7 @@ def _constraint_name(constraint: Constraint) -> str:
 
 
 def _indices(is_chosen: np.ndarray) -> str:
-    return listing(map(str, np.argwhere(is_chosen).tolist()), _MOST_ENTRIES)
+    return listing(map(str, np.argwhere(is_chosen).tolist()), _MOST_INDICES)
 
 
 def _multiplier_range(multipliers: np.ndarray) -> str:
