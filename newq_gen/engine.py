@@ -2,7 +2,8 @@
 
 import functools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -31,6 +32,7 @@ from .solver.options import DEFAULT_METHOD, Options
 if TYPE_CHECKING:
     from .backends.lambdify import LambdifyBackend
     from .backends.native import NativeKernels, NativeSolver
+    from .backends.native_interior import NativeInterior
 
 BACKENDS = ("auto", "c", "numpy", "lambdify")
 Copied = TypeVar("Copied")
@@ -197,12 +199,13 @@ class Bound:
         other.kernels, other.objective = kernels, _twin(self.objective)
         other.objective.bounds = limits
         vars(other).pop("native", None)
+        vars(other).pop("native_interior", None)
         return other
 
     def in_python(self, objective: Objective) -> "Bound":
         """One whose solves go through these kernels, and never into the C solver."""
         other = _twin(self)
-        other.objective, other.native = objective, None
+        other.objective, other.native, other.native_interior = objective, None, None
         return other
 
     @functools.cached_property
@@ -224,20 +227,36 @@ class Bound:
 
         return NativeSolver(self._kind, self.objective, self.kernels, self._fallback)
 
+    @functools.cached_property
+    def native_interior(self) -> "NativeInterior | None":
+        if self._compiled is None or self.objective.programme is None:
+            return None
+        from .backends.native_interior import NativeInterior
+
+        self._need.require()
+        return NativeInterior(self.objective, self._compiled, self._fallback, self._kind.concluding(self._is_large))
+
     def solve(self, start: np.ndarray, options: Options, multipliers: np.ndarray | None = None) -> Result:
         """``multipliers`` are an earlier solve's, one for each row of the programme."""
         if (programme := self.objective.programme) is None:
             return self._solve_ordinary(start, options)
-        from .kinds.constrained import Interior, solve_kinked
+        if programme.outline.constraints:
+            return self._solve_interior(start, options, multipliers)
+        from .kinds.constrained import solve_kinked
+
+        interior: Any = SimpleNamespace(objective=self.objective, solve=self._solve_interior)
+        return solve_kinked(interior, self._solve_ordinary, start, options, multipliers)
+
+    def _solve_interior(self, start: np.ndarray, options: Options, multipliers: np.ndarray | None) -> Result:
+        if self.native_interior and (result := self.native_interior.solve(start, options, multipliers)) is not None:
+            return result
+        from .kinds.constrained import Interior
         from .linalg.kkt import Kkt
         from .linalg.sparse_kkt import SparseKkt
 
         self._need.require()
         kkt = SparseKkt(self.objective.plans) if self._has_sparse_programme else Kkt()
-        interior = Interior(self.objective, kkt, self._kind.concluding(self._is_large))
-        if programme.outline.constraints:
-            return interior.solve(start, options, multipliers)
-        return solve_kinked(interior, self._solve_ordinary, start, options, multipliers)
+        return Interior(self.objective, kkt, self._kind.concluding(self._is_large)).solve(start, options, multipliers)
 
     def _solve_ordinary(self, start: np.ndarray, options: Options) -> Result:
         if self.native and (result := self.native.solve(start, options)) is not None:

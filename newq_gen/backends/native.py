@@ -1,4 +1,4 @@
-"""The C solver, run on a model's compiled kernels. It is built once for each kind of problem, not for each problem.
+"""The C solvers, run on a model's compiled kernels. One is built for each kind of problem, and one for all programmes.
 
 Like an extension module, the library lets go of the GIL itself. So it can take it back to look for Ctrl-C or to call
 a callback, and an exception from either comes out of the call.
@@ -9,7 +9,7 @@ import functools
 import math
 import os
 import struct
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ from ..linalg.arrays import norm
 from ..result import Result, Step
 from ..runtime.solving import METHODS, describe, pick_method
 from ..solver import outcomes
+from ..solver.constrained import outcomes as constrained_outcomes
 from ..solver.objective import Objective
 from ..solver.options import DEFAULT_METHOD, DEFAULT_OPTIONS, Options
 from ..solver.paper import newton
@@ -31,14 +32,22 @@ from .templates import DIRECTORY, render
 
 # The paper's methods, unlike the default, need every eigenvalue. Beyond this many variables LAPACK is the quicker.
 _LARGEST_FOR_EIGENVALUES = 120
-_OUTCOMES = {each.number: each for each in vars(outcomes).values() if isinstance(each, outcomes.Outcome)}
+OUTCOMES = {
+    each.number: each
+    for module in (outcomes, constrained_outcomes)
+    for each in vars(module).values()
+    if isinstance(each, outcomes.Outcome)
+}
 _METHODS = {**METHODS, "newton": newton}  # in the order of types.h
 _METHOD_CODES = {name: code for code, name in enumerate(_METHODS)}
 _KERNELS = "value", "derivatives", "rounding", "residuals", "holomorphic"  # in the order of host.c
 # The numbers at the start of a record: the cause, the steps, the evaluations, the value, the seconds and two marks.
-_HEAD = 7
-_read_head: Callable[..., tuple[int, int, int, float, float]] = struct.Struct("3q2d").unpack_from
-_STATUSES = 16  # a cause is its outcome's number times this, plus its status
+HEAD = 7
+_NUMBERS = struct.Struct("3q2d")
+read_head: Callable[..., tuple[int, int, int, float, float]] = _NUMBERS.unpack_from
+write_head = _NUMBERS.pack_into
+STATUSES = 16  # a cause is its outcome's number times this, plus its status
+_INVALID = 9  # a status that only C has
 _UNSOLVED = -1  # in the place of a cause
 # In the order of native.c.jinja.
 _PYTHON_FUNCTIONS = (
@@ -50,6 +59,7 @@ _PYTHON_FUNCTIONS = (
     "PyLong_FromSize_t",
     "PyBytes_AsString",
 )
+Share = Callable[[int, int], Callable[[], None]]
 
 
 class NativeKernels(NamedTuple):
@@ -66,19 +76,20 @@ class Batch:
     """Solves as arrays, which are views of their records."""
 
     def __init__(self, records: np.ndarray, size: int) -> None:
-        self.records, self._size = records, size
+        self.records, self.size = records, size
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Batch":
-        return Batch(self.records[rows], self._size)
+        return Batch(self.records[rows], self.size)
 
     def ends(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The points, the values, the statuses as their places in ``Status``, and the steps."""
         records, counts = self.records, self.records.view(np.int64)
-        return records[:, _HEAD : _HEAD + self._size], records[:, 3], counts[:, 0] % _STATUSES, counts[:, 1]
+        statuses = counts[:, 0] % STATUSES
+        return records[:, HEAD : HEAD + self.size], records[:, 3], statuses - (statuses > _INVALID), counts[:, 1]
 
     def marks(self) -> np.ndarray:
         """Where the Hessians were not kept, the trace of each and the sum of its squared entries."""
-        return self.records[:, 5:_HEAD]
+        return self.records[:, 5:HEAD]
 
     def seconds(self) -> float:
         return sum(self.records[:, 4].tolist())
@@ -87,55 +98,18 @@ class Batch:
         return self.records.view(np.int64)[:, 0] != _UNSOLVED
 
 
-class NativeSolver:
-    def __init__(self, kind: ProblemKind, objective: Objective, kernels: NativeKernels, fallback: Fallback) -> None:
-        self._kind, self._objective, self._kernels, self._fallback = kind, objective, kernels, fallback
-        self._size = size = objective.layout.size
-        self._brief = brief = _HEAD + 2 * size
-        self._full = brief + size * (size + 1) + (size * size + 1) * kind.has_covariance
-        self._x, self._fault = slice(_HEAD, _HEAD + size), slice(_HEAD + size, brief)
-        self._jac, self._hess = slice(brief, brief + size), slice(brief + size, brief + size * (size + 1))
-        self._usual_settings: bytes | None = None  # once the default options have been accepted
-        self._bounds = objective.bounds and tuple(map(np.ascontiguousarray, objective.bounds))
-        bounds = [side.ctypes.data for side in self._bounds] if self._bounds else [0, 0]
-        functions = (kernels.functions.get(name, 0) for name in _KERNELS)
-        self._problem = struct.pack(
-            "2N7PN2Pq", size, kernels.rows, kernels.data, 0, *functions, kernels.work_size, *bounds, self._full
-        )
+class NativeBatches:
+    """What ``solve_many`` and ``search`` ask of a solver in C."""
+
+    data: int  # the address of the parameters
+    sizes: Hashable  # solves at other parameters can share a batch if these are the same
 
     def accepts(self, options: Options) -> bool:
         """Whether this solve can be done in C. The first that can builds the solver."""
-        if self._size > self._kind.largest_in_c or self._fallback.is_taken:
-            return False
-        if options.method != DEFAULT_METHOD and (
-            options.method not in _METHODS or self._bounds or self._size > _LARGEST_FOR_EIGENVALUES
-        ):
-            return False
-        try:
-            _library(self._kind)
-        except CompilerError as error:
-            self._fallback.take(error, "Python solver")
-            return False
-        return True
+        raise NotImplementedError
 
-    def solve(self, start: np.ndarray, options: Options) -> Result | None:
-        """None if Python has to do this."""
-        seed = trace = stop = observer = None
-        if options is not DEFAULT_OPTIONS or (settings := self._usual_settings) is None:
-            if not self.accepts(options):
-                return None
-            settings = _settings(options)
-            if options is DEFAULT_OPTIONS:
-                self._usual_settings = settings
-            if options.method != DEFAULT_METHOD:
-                seed = _random_seeds(1) if options.seed is None else np.array([options.seed % 2**64], np.uint64)
-            if options.trace or options.callback:
-                observer = _Observer(self._size, options)
-                trace, stop = observer.trace, observer.stop
-        record, solve = np.empty(self._full), _library(self._kind)
-        if lacking := solve(self._problem, settings, start.tobytes(), record, None, seed, None, stop, observer):
-            raise _no_workspace(lacking)
-        return self._result(record, options, trace)
+    def result(self, batch: Batch, row: int, options: Options) -> Result:
+        raise NotImplementedError
 
     def solve_batch(
         self,
@@ -161,17 +135,84 @@ class NativeSolver:
         data: np.ndarray | None = None,
         stop: ctypes.c_int | None = None,
         derivatives: bool = True,
-    ) -> tuple[Batch, Callable[[int, int], Callable[[], None]]]:
+    ) -> tuple[Batch, Share]:
         """A batch with nothing solved yet, and a function from a range of its rows to the call that solves them.
 
         Any number of threads may make that call. Each takes the next row that is left, until none is.
         """
+        raise NotImplementedError
+
+
+class LibrarySolver(NativeBatches):
+    """One library's solver. ``kind`` is None for the interior method, whose programme is the ``appendix``."""
+
+    def __init__(
+        self,
+        kind: ProblemKind | None,
+        objective: Objective,
+        kernels: NativeKernels,
+        fallback: Fallback,
+        lengths: tuple[int, int],
+        appendix: bytes = b"",
+    ) -> None:
+        """``lengths`` are those of a record without derivatives, and with them."""
+        self._kind, self.objective, self._kernels, self._fallback = kind, objective, kernels, fallback
+        self._size, (self._brief, self._full) = objective.layout.size, lengths
+        self.data, self.sizes = kernels.data, (kernels.rows, kernels.work_size, appendix)
+        self._usual_settings: bytes | None = None  # once the default options have been accepted
+        self._bounds = objective.bounds and tuple(map(np.ascontiguousarray, objective.bounds))
+        bounds = [side.ctypes.data for side in self._bounds] if self._bounds else [0, 0]
+        functions = (kernels.functions.get(name, 0) for name in _KERNELS)
+        head = self._size, kernels.rows, kernels.data, 0, *functions, kernels.work_size, *bounds, self._full
+        self._problem = struct.pack("2N7PN2Pq", *head) + appendix
+
+    def accepts(self, options: Options) -> bool:
+        if self._fallback.is_taken or not self._suits(options):
+            return False
+        try:
+            _library(self._kind)
+        except CompilerError as error:
+            self._fallback.take(error, "Python solver")
+            return False
+        return True
+
+    def solve(self, start: np.ndarray, options: Options, multipliers: np.ndarray | None = None) -> Result | None:
+        """None if Python has to do this."""
+        seed = trace = stop = observer = None
+        if options is not DEFAULT_OPTIONS or (settings := self._usual_settings) is None:
+            if not self.accepts(options):
+                return None
+            settings = _settings(options)
+            if options is DEFAULT_OPTIONS:
+                self._usual_settings = settings
+            if options.method != DEFAULT_METHOD:
+                seed = _random_seeds(1) if options.seed is None else np.array([options.seed % 2**64], np.uint64)
+            if options.trace or options.callback:
+                observer = _Observer(self._size, options)
+                trace, stop = observer.trace, observer.stop
+        record, solve = np.empty(self._full), _library(self._kind)
+        warm = None if multipliers is None else np.ascontiguousarray(multipliers, float)
+        if lacking := solve(self._problem, settings, start.tobytes(), record, None, seed, None, warm, stop, observer):
+            raise _no_workspace(lacking)
+        return self._result(record, options, trace)
+
+    def prepare_batch(
+        self,
+        starts: np.ndarray,
+        options: Options,
+        seeds: np.ndarray | None = None,
+        data: np.ndarray | None = None,
+        stop: ctypes.c_int | None = None,
+        derivatives: bool = True,
+        multipliers: np.ndarray | None = None,
+    ) -> tuple[Batch, Share]:
         length = self._full if derivatives else self._brief
         records = np.full((len(starts), length), _UNSOLVED, np.int64).view(float)
         given = self._problem, _settings(options), np.asarray(starts, float).tobytes(), records
         optional = (
             _random_seeds(len(starts)) if seeds is None else np.ascontiguousarray(seeds, np.uint64),
             None if data is None else np.ascontiguousarray(data, np.uintp),
+            multipliers,
             None if stop is None else np.frombuffer(memoryview(stop), np.intc),
         )
 
@@ -187,14 +228,41 @@ class NativeSolver:
     def result(self, batch: Batch, row: int, options: Options) -> Result:
         return self._result(batch.records[row].copy(), options, None)
 
+    def _suits(self, options: Options) -> bool:
+        raise NotImplementedError
+
     def _result(self, record: np.ndarray, options: Options, trace: list[Step] | None) -> Result:
-        objective, size, x, is_brief = self._objective, self._size, record[self._x], len(record) == self._brief
-        cause, nit, nfev, fun, seconds = _read_head(record)
+        raise NotImplementedError
+
+
+class NativeSolver(LibrarySolver):
+    """A kind's ordinary solver."""
+
+    _kind: ProblemKind
+
+    def __init__(self, kind: ProblemKind, objective: Objective, kernels: NativeKernels, fallback: Fallback) -> None:
+        size = objective.layout.size
+        brief = HEAD + 2 * size
+        full = brief + size * (size + 1) + (size * size + 1) * kind.has_covariance
+        super().__init__(kind, objective, kernels, fallback, (brief, full))
+        self._x, self._fault = slice(HEAD, HEAD + size), slice(HEAD + size, brief)
+        self._jac, self._hess = slice(brief, brief + size), slice(brief + size, brief + size * (size + 1))
+
+    def _suits(self, options: Options) -> bool:
+        if options.method != DEFAULT_METHOD and (
+            options.method not in _METHODS or self._bounds or self._size > _LARGEST_FOR_EIGENVALUES
+        ):
+            return False
+        return self._size <= self._kind.largest_in_c
+
+    def _result(self, record: np.ndarray, options: Options, trace: list[Step] | None) -> Result:
+        objective, size, x, is_brief = self.objective, self._size, record[self._x], len(record) == self._brief
+        cause, nit, nfev, fun, seconds = read_head(record)
         if is_brief:
             _, jac, hess = objective.derivatives(x)
         else:
             jac, hess = record[self._jac], record[self._hess].reshape(size, size)
-        _, status, message = outcome = _OUTCOMES[cause // _STATUSES]
+        _, status, message = outcome = OUTCOMES[cause // STATUSES]
         if "{" in message:
             message = describe(outcome, objective, record[self._fault])
         result = Result(x, fun, jac, hess, status, message, nit, nfev, options.method, seconds, objective.layout, trace)
@@ -258,17 +326,22 @@ def _packed(
 
 
 @functools.cache
-def _library(kind: ProblemKind) -> Callable[..., int]:
+def _library(kind: ProblemKind | None) -> Callable[..., int]:
+    """Of a kind's ordinary solver, or of the interior method."""
+
     def source() -> str:
         from .native_source import solver_source
 
-        return render("native.c.jinja", solver=solver_source(kind), is_complex=kind.is_complex)
+        solver = solver_source(kind, has_interior=not kind)
+        return render("native.c.jinja", solver=solver, is_complex=kind and kind.is_complex, is_interior=not kind)
 
     # Translating takes longer than many a job, so the cache knows the library by the files that it is made from.
     package = Path(__file__).parents[1]
     folders = package / "solver", package / "linalg", package / "backends", DIRECTORY
     files = sorted(path for folder in folders for path in folder.rglob("*.*") if path.suffix != ".pyc")
-    stamp = kind.name + cache.digest(b"".join(path.read_bytes() for path in files if path.is_file()))
+    stamp = (kind.name if kind else "interior") + cache.digest(
+        b"".join(path.read_bytes() for path in files if path.is_file())
+    )
     # Fused multiply-adds speed up the factorisations, and nothing here depends on their absence.
     library = load_library(source, ("-O2", "-ffp-contract=fast"), stamp)
     # NumPy's ABI has an array's pointer to its numbers right after the head that every object has.

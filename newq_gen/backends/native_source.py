@@ -69,8 +69,9 @@ def _run_fields(translation: Translation, cls: type, functions: dict[str, Any]) 
     entries = {name: translation.signature_of(function) for name, function in functions.items()}
     declarations = translation.declarations
     run = declarations.type_of(cls)
+    work = functools.reduce(operator.or_, (entry.work for entry in entries.values()))
     return {
         "entries": entries,
         "run": f"{declarations.declaration(run, 'run')} = {declarations.initial(run, '&work')}",
-        "work": size_text(declarations.size(run) + functools.reduce(operator.or_, (entry.work for entry in entries.values()))),
+        "work": size_text(declarations.size(run) + work),
     }

@@ -18,7 +18,6 @@ from ..problem.specification import Specification
 from ..program.build import build_program
 from ..program.program import OUTPUTS, Program
 from ..program.sparsity import DENSE_LIMIT
-from ..result import Status
 from .c_data import constant, filled, member_of, string
 from .summary import summary
 
@@ -126,11 +125,12 @@ def _add_solver(fields: Fields, problem: Specification) -> None:
     prefix, layout = fields["prefix"], problem.layout
     for name, side in zip(("lower", "upper"), problem.bounds or (), strict=False):
         fields["constants"].append(constant("double", f"{prefix}_{name}", side))
+    types = template_text("c/types.h")
     labels = map(layout.label, range(layout.size if layout.size <= _LABEL_LIMIT else 0))
     fields |= {
-        "types": _prefixed(template_text("c/types.h"), prefix),
+        "types": _prefixed(types, prefix),
         "solver": _prefixed(solver_source(problem.traits), prefix),
-        "statuses": filled(map(string, Status), 8),
+        "statuses": filled(map(string, re.findall(r"^    newq_(\w+),? ", types.lower().partition("}")[0], re.M)), 8),
         "has_bounds": problem.bounds is not None,
         "has_sigma": problem.sigma_name is not None,
         "has_covariance": problem.traits.has_covariance and problem.loss is None,

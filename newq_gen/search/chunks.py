@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backends.native import NativeSolver
+from ..backends.native import NativeBatches
+from ..backends.native_kinked import NativeKinked
 from ..engine import Bound, Engine
 from ..errors import ProblemError
 from ..layout import ByName, Layout
 from ..result import Result, Status
 from ..runtime.programme_result import ProgrammeResult
 from ..runtime.solving_sparse import hessian_or_operator
-from ..solver.options import Options
+from ..solver.options import DEFAULT_METHOD, Options
 
 CODES = {status: code for code, status in enumerate(Status)}
 # From about here a step is mostly LAPACK and large array operations, which release the GIL.
@@ -36,8 +37,9 @@ class Ends(NamedTuple):
 
     def result(self, row: int, bound: Bound, options: Options) -> Result:
         if not isinstance(self.details, list):
-            assert bound.native
-            return bound.native.result(self.details, row, options)
+            native = _native_for(bound, options)
+            assert native
+            return native.result(self.details, row, options)
         result = self.details[row]
         if isinstance(result, ProgrammeResult):
             result.defer_hessian(functools.partial(hessian_or_operator, bound.objective, result.x.copy()))
@@ -54,6 +56,8 @@ def _membership(statuses: tuple[Status, ...]) -> np.ndarray:
 def threads_help(bound: Bound, options: Options) -> bool:
     if options.callback is not None:  # the user's function may not be thread-safe
         return False
+    if bound.native_interior and bound.native_interior.accepts(options) and not options.trace:
+        return True
     return batch_solver(bound, options) is not None or bound.objective.layout.size >= _THREADED_SIZE
 
 
@@ -118,19 +122,17 @@ def bind_row(engine: Engine, parameters: ByName | ProblemError) -> Bound:
 def _solve(
     bounds: list[Any], options: Options, starts: np.ndarray, seeds: np.ndarray | None, stop: ctypes.c_int | None
 ) -> Iterator[Result]:
-    first = bounds[0]
-    is_sweep = first is not bounds[-1]
-    if (
-        not batch_solver(first, options)
-        or is_sweep
-        and len({(b.kernels.rows, b.kernels.work_size) for b in bounds}) > 1
-    ):
+    is_sweep, native = bounds[0] is not bounds[-1], batch_solver(bounds[0], options)
+    own: list[Any] = (
+        [_native_for(bound, options) for bound in bounds] if native and is_sweep else [native] * len(bounds)
+    )
+    if not native or is_sweep and len({solver.sizes for solver in own}) > 1:
         yield from _one_by_one(bounds, options, starts, seeds, stop)
         return
-    data = np.array([bound.kernels.data for bound in bounds], np.uintp) if is_sweep else None
-    batch = first.native.solve_batch(starts, options, seeds, data, stop)
-    for row, bound in enumerate(bounds):
-        yield bound.native.result(batch, row, options)
+    data = np.array([solver.data for solver in own], np.uintp) if is_sweep else None
+    batch = native.solve_batch(starts, options, seeds, data, stop)
+    for row, solver in enumerate(own):
+        yield solver.result(batch, row, options)
 
 
 def _one_by_one(
@@ -152,13 +154,22 @@ def _one_by_one(
         yield bound.solve(starts[row], own, None if warm is None else warm[row])
 
 
-def batch_solver(bound: Bound, options: Options) -> NativeSolver | None:
+def batch_solver(bound: Bound, options: Options) -> NativeBatches | None:
     """The native solver, if its batches can do this. They keep no traces and make no calls back."""
-    if bound.objective.programme:
+    native = None if options.trace or options.callback else _native_for(bound, options)
+    return native if native and native.accepts(options) else None
+
+
+def _native_for(bound: Bound, options: Options) -> NativeBatches | None:
+    programme = bound.objective.programme
+    if bound.objective.has_constraints:
+        return bound.native_interior
+    if programme is None or options.method != DEFAULT_METHOD:
+        return bound.native
+    # With many kinks each solve is long, and the ordinary solver that may follow it need not be in C.
+    if programme.outline.goes_first or not (bound.native and bound.native_interior):
         return None
-    if options.trace or options.callback or bound.native is None or not bound.native.accepts(options):
-        return None
-    return bound.native
+    return NativeKinked(bound.native, bound.native_interior)
 
 
 def _refusal(layout: Layout, start: np.ndarray, options: Options, error: ProblemError) -> Result:

@@ -15,7 +15,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..backends.native import Batch, NativeSolver
+from ..backends.native import Batch, NativeBatches
 from ..solver.options import Options
 from .chunks import Ends
 from .workers import POLL_SECONDS
@@ -59,7 +59,7 @@ class _Leg(NamedTuple):
 class Relay:
     """Use as a context manager: leaving it stops whatever still runs, as ``deadline`` does."""
 
-    def __init__(self, native: NativeSolver, options: Options, threads: int, deadline: float) -> None:
+    def __init__(self, native: NativeBatches, options: Options, threads: int, deadline: float) -> None:
         self._native, self._options, self._threads, self._deadline = native, options, threads, deadline
         self._stop = ctypes.c_int(0)
         self._shares: queue.SimpleQueue[_Share | None] = queue.SimpleQueue()

@@ -103,7 +103,11 @@ class Expressions:
             case ast.Compare(left, operators, rights):
                 return self._comparison(self.value(left), operators, rights)
             case ast.IfExp(test, then, otherwise):
-                return self._conditional(truth(self.value(test)), then, otherwise)
+                condition = truth(self.value(test))
+                read, self.pending = self.pending, set(earlier)  # if a call follows, the test has been made
+                value = self._conditional(condition, then, otherwise)
+                self.pending |= read & value.reads
+                return value
             case ast.Subscript(owner, index):
                 return self._subscript(owner, index)
             case ast.Call():

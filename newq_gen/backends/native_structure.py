@@ -1,0 +1,44 @@
+"""What the interior method in C is told of a programme, for models and exported files alike."""
+
+from collections.abc import Container
+from typing import NamedTuple
+
+import numpy as np
+
+from ..linalg.patterns import Plans, plan_for
+from ..linalg.sparse_kkt import compressed, kkt_pattern
+from ..linalg.supernodes import Supernodes, condensed_step_time, supernodes_of
+from ..runtime.sparse_rows import SparsePattern
+from ..solver.constrained.programme import Outline
+
+
+class Structure(NamedTuple):
+    outline: Outline
+    size: int  # with the added variables
+    rows: int
+    patterns: tuple[SparsePattern | None, SparsePattern | None]  # of H and J, unless they are dense
+    plan: Supernodes | None  # unless dense factors are the quicker
+
+
+def structure_of(
+    outline: Outline, own_size: int, hessian: SparsePattern | None, jacobian: SparsePattern | None, plans: Plans
+) -> Structure:
+    size, rows, plan = own_size + outline.floors.size, outline.senses.size, None
+    if hessian or jacobian:
+        matrices = [
+            compressed(pattern.matrix(np.ones(len(pattern.indices))) if pattern else np.ones((height, size)))
+            for pattern, height in ((hessian, size), (jacobian, rows))
+        ]
+
+        def quickest_elimination(_: object) -> Supernodes | None:
+            sparse = supernodes_of(*matrices)
+            return sparse if sparse.step_time() < condensed_step_time(matrices[1], not jacobian) else None
+
+        plan = plan_for(plans, kkt_pattern(*matrices), quickest_elimination)
+    return Structure(outline, size, rows, (hessian, jacobian), plan)
+
+
+def kernel_names(written: Container[str]) -> list[str]:
+    """In the order of programme.c. An objective with no kinks of its own is its own smooth form."""
+    smooth = [f"smooth_{name}" if f"smooth_{name}" in written else name for name in ("value", "gradient", "rounding")]
+    return ["lifted", *smooth, "constraints_values", "constraints", "constraints_rounding", "lagrangian"]
