@@ -1,7 +1,8 @@
-"""A programme's matrices, dense and sparse, against NumPy's on the whole matrix."""
+"""A programme's matrices, dense and sparse, in Python and in C, against NumPy's on the whole matrix."""
 
 import numpy as np
 import pytest
+from kkt_in_c import KktInC
 from scipy import sparse
 
 from newq_gen.linalg import elimination
@@ -15,6 +16,12 @@ FORMS = {
     "sparse H": (sparse.csr_array, np.array),
     "sparse J": (np.array, sparse.csr_array),
 }
+FORMS |= {
+    f"{name} in C, with {factors}": forms
+    for name, forms in FORMS.items()
+    for factors in ("supernodes", "dense factors")
+    if "qdldl" not in name
+}
 
 
 @pytest.fixture(params=FORMS)
@@ -24,8 +31,13 @@ def loaded(request, monkeypatch):
         monkeypatch.setattr(elimination, "has_qdldl", lambda: False)
 
     def load(hessian, jacobian):
-        kkt, (of_hessian, of_jacobian) = Kkt() if request.param == "dense" else SparseKkt({}), FORMS[request.param]
-        return kkt, kkt.set_hessian(of_hessian(hessian)), kkt.set_jacobian(of_jacobian(jacobian))
+        hessian, jacobian = (
+            form(matrix) for form, matrix in zip(FORMS[request.param], (hessian, jacobian), strict=True)
+        )
+        if "in C" in request.param:
+            return (kkt := KktInC(hessian, jacobian, "supernodes" in request.param)), *kkt.faults
+        kkt = Kkt() if request.param == "dense" else SparseKkt({})
+        return kkt, kkt.set_hessian(hessian), kkt.set_jacobian(jacobian)
 
     return load
 
