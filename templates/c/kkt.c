@@ -96,7 +96,7 @@ static int64_t newq_factor_size(int64_t n, const newq_elimination *plan)
 static int64_t newq_kkt_size(int64_t m, int64_t n, const newq_structure *form)
 {
     const int64_t entries = newq_row_start(form->hessian, n, n) + newq_row_start(form->jacobian, n, m);
-    return entries + NEWQ_LANES + newq_factor_size(n, &form->plan) + 4 * (m + n);
+    return entries + NEWQ_LANES + newq_factor_size(n, &form->plan) + 3 * (m + n);
 }
 
 static newq_Kkt newq_kkt_take(int64_t m, int64_t n, const newq_structure *form, double **work)
@@ -106,7 +106,7 @@ static newq_Kkt newq_kkt_take(int64_t m, int64_t n, const newq_structure *form, 
     kkt.jacobian = newq_take(work, newq_row_start(form->jacobian, n, m) + NEWQ_LANES);
     kkt.factor = newq_take(work, newq_factor_size(n, &form->plan));
     kkt.reciprocals = newq_take(work, m + n);
-    kkt.scratch = newq_take(work, 3 * (m + n));
+    kkt.scratch = newq_take(work, 2 * (m + n));
     memset(kkt.factor - NEWQ_LANES, 0, NEWQ_LANES * sizeof *kkt.factor);
     return kkt;
 }
@@ -224,27 +224,23 @@ static bool newq_Kkt_factor(int64_t m, int64_t n, newq_Kkt *kkt, const double *d
     const newq_elimination *plan = &kkt->form.plan;
     if (!plan->count) return newq_factor_condensed(m, n, kkt, diagonal, give);
     const int64_t count = kkt->jacobian - kkt->hessian + newq_row_start(kkt->form.jacobian, n, m);
-    double *own = kkt->scratch;
     memset(kkt->factor, 0, (size_t)newq_factor_size(n, plan) * sizeof *kkt->factor);
     for (int64_t k = 0; k < count; k++) kkt->factor[plan->places[k]] = kkt->hessian[k];
-    newq_copy(n, diagonal, own);
-    for (int64_t i = 0; i < m; i++) own[n + i] = -give[i];
-    return newq_eliminate(m, n, plan, own, kkt->factor, kkt->reciprocals, own + n + m);
+    return newq_eliminate(m, n, plan, diagonal, give, kkt->factor, kkt->reciprocals, kkt->scratch);
 }
 
 static void newq_Kkt_solve(int64_t m, int64_t n, newq_Kkt *kkt, const double *top, const double *bottom, double *step,
                            double *change)
 {
     const newq_elimination *plan = &kkt->form.plan;
-    double *b = kkt->scratch, *both = b + n + m;
+    double *b = kkt->scratch;
     if (plan->count) {
-        newq_copy(n, top, both);
-        newq_copy(m, bottom, both + n);
-        for (int64_t k = 0; k < n + m; k++) b[k] = kkt->reciprocals[k] != 0.0 ? both[plan->order[k]] : 0.0;
-        newq_substitute(plan, kkt->factor, kkt->reciprocals, b, both);
-        for (int64_t k = 0; k < n + m; k++) both[plan->order[k]] = b[k];
-        newq_copy(n, both, step);
-        newq_copy(m, both + n, change);
+        for (int64_t k = 0; k < n + m; k++) {
+            const int64_t owner = plan->order[k];
+            b[k] = kkt->reciprocals[k] == 0.0 ? 0.0 : owner < n ? top[owner] : bottom[owner - n];
+        }
+        newq_substitute(plan, kkt->factor, kkt->reciprocals, b, b + n + m);
+        for (int64_t k = 0; k < n + m; k++) *(plan->order[k] < n ? step + plan->order[k] : change + (plan->order[k] - n)) = b[k];
         return;
     }
     const double *moves = kkt->reciprocals, *stiffness = moves + n;
