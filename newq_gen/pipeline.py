@@ -10,6 +10,7 @@ from .model import Model
 from .problem.arguments import Formula, Starts
 from .problem.function import Function
 from .problem.problem import Problem
+from .problem.tightening import tightened
 from .program.build import build_program
 from .program.program import Program
 from .result import Result
@@ -44,7 +45,8 @@ def minimize(objective_or_problem: Formula | Problem, start: Starts | Result | N
     if not isinstance(objective_or_problem, Problem):
         problem = Problem(objective_or_problem, start=start, **given)
     elif given.pop("variables", None) is None and given.pop("where", None) is None:
-        problem = objective_or_problem.replaced(start=start, **given)
+        problem = tightened(objective_or_problem, given.pop("constraints", None), given.get("parameters"))
+        problem = problem.replaced(start=start, **given)
     else:
         raise ProblemError("a Problem has its variables and definitions already; give them when you make it")
     program = build_program(problem)

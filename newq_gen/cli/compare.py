@@ -36,6 +36,7 @@ def command(
     start: Assignments,
     parameters: Assignments,
     bounds: Ranges,
+    constraints: tuple[str, ...],
     where: tuple[str, ...],
     methods: tuple[str, ...],
     backend: str,
@@ -66,7 +67,7 @@ def command(
         check_picture(plot, force)
     if settings["time_limit"] is None:
         settings["time_limit"] = _DEFAULT_SECONDS
-    problem = read_problem(file, formulas, start, parameters, bounds, where, needs_start=True)
+    problem = read_problem(file, formulas, start, parameters, bounds, constraints, where, needs_start=True)
     engine = build_engine(problem, backend)
     model = Model(problem, engine)
     results, refusals = _race(model, list(dict.fromkeys(methods or ALL_METHODS)), settings)

@@ -53,6 +53,7 @@ def _read_sigma(context: click.Context, parameter: click.Parameter, text: str | 
 @click.option("--sheet", metavar="NAME", help="The sheet of a workbook, where several have the columns.")
 @options.set_option
 @options.bound_option
+@options.constraint_option
 @options.where_option
 @options.method_option
 @options.backend_option
@@ -70,6 +71,7 @@ def command(
     sheet: str | None,
     parameters: Assignments,
     bounds: Ranges,
+    constraints: tuple[str, ...],
     where: tuple[str, ...],
     plot: Path | None,
     force: bool,
@@ -95,7 +97,16 @@ def command(
     if plot:
         check_picture(plot, force)
     data = Table(table, columns=headings, decimal=decimal, sheet=sheet)
-    problem = Problem.fit(relation, data, start=start, sigma=sigma, parameters=parameters, bounds=bounds, where=where)
+    problem = Problem.fit(
+        relation,
+        data,
+        start=start,
+        sigma=sigma,
+        parameters=parameters,
+        bounds=bounds,
+        constraints=constraints,
+        where=where,
+    )
     result = minimize(problem, **settings)
     if plot:
         from ..report.fit_plot import plot_fit

@@ -35,6 +35,13 @@ bound_option = _mapping("--bound", "bounds", "NAME=LOW:HIGH", "Bounds; a side ma
 where_option = click.option(
     "--where", multiple=True, metavar="NAME=FORMULA", help="A named quantity for the formulas to use; repeat for each."
 )
+constraint_option = click.option(
+    "--subject-to",
+    "constraints",
+    multiple=True,
+    metavar="RELATION",
+    help='A constraint, such as "x + y = 1" or "0 <= x*y <= 2"; repeat for each.',
+)
 # What source.read_problem takes.
 problem_options = together(
     click.argument("file", required=False),
@@ -49,6 +56,7 @@ problem_options = together(
     start_option,
     set_option,
     bound_option,
+    constraint_option,
     where_option,
 )
 

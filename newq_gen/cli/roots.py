@@ -61,7 +61,7 @@ def _read_function(words: tuple[str, ...], parameters: Assignments, where: tuple
     (text,) = words
     if Path(text).suffix != ".py":
         return Problem.roots(text, parameters=parameters, where=where)
-    problem = read_problem(text, (), {}, parameters, {}, where)
+    problem = read_problem(text, (), {}, parameters, {}, (), where)
     if not problem.traits.is_complex:
         raise ProblemError(f"{text} does not define a Problem.roots; use newq-gen solve")
     return problem

@@ -37,6 +37,7 @@ def command(
     start: Assignments,
     parameters: Assignments,
     bounds: Ranges,
+    constraints: tuple[str, ...],
     where: tuple[str, ...],
     seed: int | None,
     scheduler: str | None,
@@ -65,7 +66,7 @@ def command(
 
     if output:
         check_output(output, [".csv", ".json"], force)
-    problem = read_problem(file, formulas, start, parameters, bounds, where)
+    problem = read_problem(file, formulas, start, parameters, bounds, constraints, where)
     engine = build_engine(problem, backend)
     seed = secrets.randbelow(10**6) if seed is None else seed  # chosen here, so that it can be shown
     with contextlib.nullcontext() if scheduler is None else dask_executor(scheduler) as executor:

@@ -37,6 +37,7 @@ def command(
     start: Assignments,
     parameters: Assignments,
     bounds: Ranges,
+    constraints: tuple[str, ...],
     where: tuple[str, ...],
     **settings: Any,
 ) -> int:
@@ -47,10 +48,13 @@ def command(
       newq-gen solve problems/protein_abbba.py --method newq --trace
       newq-gen solve -e "x - a*log(x)" --set a=3 --start x=1 --bound x=0:5
       newq-gen solve -e "x^2 + y^2 = 25" -e "x - y = 1" --start x=5 --start y=1
+      newq-gen solve -e "x*y" --start x=1,y=0 --subject-to "x^2 + y^2 <= 2"
     """
     from .source import read_problem
 
-    return solve_and_report(read_problem(file, formulas, start, parameters, bounds, where), file, **settings)
+    return solve_and_report(
+        read_problem(file, formulas, start, parameters, bounds, constraints, where), file, **settings
+    )
 
 
 def solve_and_report(

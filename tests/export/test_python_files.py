@@ -88,6 +88,7 @@ def test_no_two_embedded_definitions_share_a_name():
                     homes[name].append(path.name)
     templates = "".join(path.read_text(encoding="utf-8") for path in PROJECT.glob("templates/*.py.jinja"))
     kernels = "value gradient derivatives rounding residuals residuals_values outputs outputs_values"
+    kernels += " lifted smooth_value smooth_gradient constraints constraints_values lagrangian OUTLINE"
     for name in {*re.findall(r"^(?:def )?(\w+)(?:\(| = )", templates, re.M), *(f"_{each}" for each in kernels.split())}:
         homes[name].append("the template")
     del homes["KIND"], homes["__all__"]  # which no solver reads
@@ -109,11 +110,12 @@ def test_a_module_holds_only_what_it_uses(folder, definition, kinds):
     assert {kind for kind in KINDS if definition in (folder / f"{kind}.py").read_text(encoding="utf-8")} == kinds
 
 
-def test_solve_has_the_models_arguments(folder):
+def test_solve_has_the_models_arguments_but_for_bounds(folder):
     def defaults(function):
         return [(name, each.kind, each.default) for name, each in inspect.signature(function).parameters.items()]
 
-    assert defaults(imported(folder / "plain.py").solve) == defaults(nq.compile(exported.plain(), "numpy").solve)
+    models = defaults(nq.compile(exported.plain(), "numpy").solve)
+    assert defaults(imported(folder / "plain.py").solve) == [each for each in models if each[0] != "bounds"]
 
 
 @pytest.mark.parametrize("method", ["newq", "newq-random", "newq-backtracking"])
