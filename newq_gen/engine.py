@@ -2,8 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -244,8 +243,7 @@ class Bound:
             return self._solve_interior(start, options, multipliers)
         from .kinds.constrained import solve_kinked
 
-        interior: Any = SimpleNamespace(objective=self.objective, solve=self._solve_interior)
-        return solve_kinked(interior, self._solve_ordinary, start, options, multipliers)
+        return solve_kinked(programme.outline, self._solve_interior, self._solve_ordinary, start, options, multipliers)
 
     def _solve_interior(self, start: np.ndarray, options: Options, multipliers: np.ndarray | None) -> Result:
         if self.native_interior and (result := self.native_interior.solve(start, options, multipliers)) is not None:

@@ -13,6 +13,7 @@ from ..linalg.symmetric import Symmetric
 from ..result import Result, Status, Step
 from ..runtime.programme_result import Conclude, Ending
 from ..solver.constrained.host import ProgrammeHost
+from ..solver.constrained.programme import Outline
 from ..solver.constrained.run import InteriorRun
 from ..solver.host import Host
 from ..solver.objective import Objective
@@ -50,19 +51,18 @@ def refuse_other_methods(options: Options) -> None:
 
 
 def solve_kinked(
-    interior: Interior,
+    outline: Outline,
+    interior: Callable[[np.ndarray, Options, np.ndarray | None], Result],
     ordinary: Callable[[np.ndarray, Options], Result],
     start: np.ndarray,
     options: Options,
     multipliers: np.ndarray | None,
 ) -> Result:
     """Kinks and no constraints: either solver can take the problem, and the other has a try where it fails."""
-    assert interior.objective.programme
-    outline = interior.objective.programme.outline
     if options.method != DEFAULT_METHOD:
         return ordinary(start, options)
     if outline.goes_first:
-        first = interior.solve(start, options, multipliers)
+        first = interior(start, options, multipliers)
         if first.status not in (Status.STALLED, Status.NOT_FINITE):
             return first
         second = answer = ordinary(start, _what_is_left(options, first))
@@ -70,7 +70,7 @@ def solve_kinked(
         first = ordinary(start, options)
         if first.status != Status.STALLED:
             return first
-        second = interior.solve(first.x, _what_is_left(options, first), np.zeros(outline.senses.size))
+        second = interior(first.x, _what_is_left(options, first), np.zeros(outline.senses.size))
         answer = second if second.success else first
     if first.trace is not None and second.trace is not None:
         answer.trace = [*first.trace, *(_counted_on(step, first.nit) for step in second.trace[1:])]

@@ -24,6 +24,7 @@ from .solving_sparse import hessian_or_operator
 _WITHOUT_CONSTRAINTS = {AT_CONSTRAINED_MINIMUM: AT_KINKED_MINIMUM, AT_FLAT_CONSTRAINED_MINIMUM: AT_FLAT_KINKED_MINIMUM}
 # After any other end, the multipliers may have grown without bound.
 _WORTH_RESUMING = Status.MINIMUM, Status.FLAT, Status.MAX_ITERATIONS, Status.STOPPED
+_AT_A_BOUND = 1e-6  # an interior method stops just short of one
 
 
 class Ending(NamedTuple):
@@ -115,5 +116,5 @@ def programme_result(kind: type[Concluded], objective: Objective, ending: Ending
 
 def _conflict(objective: Objective, outline: Outline, x: np.ndarray, blame: np.ndarray) -> str:
     names = named_entries(outline, outline.by_entry(blame) > 0)
-    within = " within the bounds" if objective.bounds and (x == objective.bounds).any() else ""
-    return within + (f": {names}" if names else "")
+    is_held = objective.bounds is not None and np.isclose(x, objective.bounds, _AT_A_BOUND, _AT_A_BOUND).any()
+    return " within the bounds" * bool(is_held) + (f": {names}" if names else "")
