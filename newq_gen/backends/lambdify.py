@@ -38,6 +38,7 @@ class LambdifyBackend:
             self.formulas = [rows], [rows, first, second]
             self.loss = problem.loss and (z, [rho(problem.loss, z).diff(z, order) for order in range(3)])
             self.lengths = list(map(len, groups))
+            has_rows = problem.constraints.stated and Writer(problem.constraints_alone()).terms()
             self._lambdify()
             with np.errstate(all="ignore"):
                 _Evaluation(self, problem.parameters).rows(np.ones(len(unknowns)))
@@ -45,7 +46,6 @@ class LambdifyBackend:
             raise
         except Exception as error:  # sympy fails in many ways on what it cannot print or differentiate
             raise refusal(f"sympy stopped with {type(error).__name__}: {str(error).splitlines()[0]:.200}") from error
-        has_rows = problem.constraints.stated and Writer(problem.constraints_alone()).terms()
         self.constraints = LambdifyBackend(problem.constraints_alone(), [], is_curved=True) if has_rows else None
 
     def __getstate__(self) -> dict[str, Any]:

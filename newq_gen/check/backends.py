@@ -11,8 +11,9 @@ from ..errors import ProblemError
 from ..graph.nodes import walk
 from ..problem.specification import Specification
 from ..program.build import build_program
-from ..program.program import OBJECTIVE, OUTPUTS
+from ..program.program import CONSTRAINTS, OBJECTIVE, OUTPUTS
 from ..runtime.kernels import Functions
+from ..solver.constrained.programme import Programme
 from ..solver.objective import Objective
 from .differences import Differences, take_differences
 
@@ -47,6 +48,12 @@ class Verdict(NamedTuple):
         return "ok" if all(error <= TOLERANCE for error in self.errors) else "failed"
 
 
+class _Sample(NamedTuple):
+    x: np.ndarray
+    exact: Differences
+    of_rows: Differences | None  # those of the constraints, along the same directions
+
+
 class Check(NamedTuple):
     verdicts: list[Verdict]
     points: list[np.ndarray]
@@ -66,7 +73,8 @@ def check_backends(problem: Specification, backends: Sequence[str] = BACKENDS) -
     program, is_function = build_program(problem), problem.traits.is_function
     if not is_function and program.objective.refusal:
         raise ProblemError(f"{program.objective.refusal}; check a smaller instance of this problem")
-    blocks = [block for _, block in program.outputs[OUTPUTS if is_function else OBJECTIVE].blocks]
+    names = [OUTPUTS if is_function else OBJECTIVE] + [CONSTRAINTS] * program.has_constraints
+    blocks = [block for name in names for _, block in program.outputs[name].blocks]
     operations = sum(block.passes * len(walk([term for _, term in block.terms])) for block in blocks) + 1
     if operations > OPERATION_LIMIT:
         raise ProblemError(
@@ -79,14 +87,19 @@ def check_backends(problem: Specification, backends: Sequence[str] = BACKENDS) -
     count = entries if is_entrywise else int(np.clip(affordable / 2, 1, _RANDOM_DIRECTIONS))
     bound, random = build_engine(problem, "numpy", program).bind(), np.random.default_rng(0)
     value = bound.functions["outputs_values"] if is_function else bound.objective.value
-    subject = "the function" if is_function else "the objective"
+    subject = "the function" if is_function else "the objective" + " or a constraint" * program.has_constraints
+    rows = problem.constraints_alone() if program.has_constraints else None
 
-    def sample(x: np.ndarray) -> Differences | str:
-        if not np.isfinite(value(x)).all():
+    def sample(x: np.ndarray) -> _Sample | str:
+        if not np.isfinite(value(x)).all() or (
+            rows and not np.isfinite(bound.functions["constraints_values"](x)).all()
+        ):
             return "finite"
         directions = _entrywise(size)[:count] if is_entrywise else random.standard_normal((count, size))
-        found = take_differences(problem, problem.parameters, x, directions * np.where(x == 0, 1, abs(x)))
-        return found if found.is_smooth else "smooth"
+        directions = directions * np.where(x == 0, 1, abs(x))
+        exact = take_differences(problem, problem.parameters, x, directions)
+        of_rows = take_differences(rows, problem.parameters, x, directions) if rows else None
+        return _Sample(x, exact, of_rows) if exact.is_smooth and (not of_rows or of_rows.is_smooth) else "smooth"
 
     samples = []
     starts = [_inside(problem, start) for start in problem.starts]
@@ -94,16 +107,18 @@ def check_backends(problem: Specification, backends: Sequence[str] = BACKENDS) -
         if isinstance(found := sample(x), str):
             notes.append(f"Start {number} is left out: {subject} is not {found} there.")
         else:
-            samples.append((x, found))
+            samples.append(found)
     for x in _generic_points(problem, starts, random):
         if not isinstance(found := sample(x), str):
-            samples.append((x, found))
+            samples.append(found)
             break
     if not samples:
-        raise ProblemError(f"found no point where {subject} is finite and smooth; give one with --start")
+        whole = "the objective and the constraints are" if rows else f"{subject} is"
+        raise ProblemError(f"found no point where {whole} finite and smooth; give one with --start")
     verdicts = [_verdict(problem, backend, samples) for backend in backends]
-    quantities = ("value", "Jacobian") if is_function else ("value", "gradient", "Hessian")
-    return Check(verdicts, [x for x, _ in samples], 0 if is_entrywise else count, notes, quantities)
+    quantities: tuple[str, ...] = ("value", "Jacobian") if is_function else ("value", "gradient", "Hessian")
+    quantities += ("constraints", "Jacobian", "Lagrangian") if rows else ()
+    return Check(verdicts, [each.x for each in samples], 0 if is_entrywise else count, notes, quantities)
 
 
 def _with_fewer_rows(problem: Specification) -> tuple[Specification, list[str]]:
@@ -136,18 +151,21 @@ def _generic_points(
             yield _inside(problem, scale * random.uniform(low, 0.9, size))
 
 
-def _verdict(problem: Specification, backend: str, samples: list[tuple[np.ndarray, Differences]]) -> Verdict:
+def _verdict(problem: Specification, backend: str, samples: list[_Sample]) -> Verdict:
     try:
         bound = build_engine(problem, backend).bind()
     except ProblemError as refusal:
         return Verdict(backend, None, str(refusal))
     with np.errstate(all="ignore"):
         errors = [
-            relative_errors(bound.objective, *sample)
+            relative_errors(bound.objective, x, exact)
             if problem.traits.solve
-            else output_errors(bound.functions, *sample)
-            for sample in samples
+            else output_errors(bound.functions, x, exact)
+            for x, exact, _ in samples
         ]
+        for found, (x, exact, of_rows) in zip(errors, samples, strict=True):
+            if of_rows and bound.objective.programme:
+                found += _programme_errors(bound.objective.programme, x, exact, of_rows)
     return Verdict(backend, tuple(np.max(errors, axis=0).tolist()))
 
 
@@ -160,6 +178,19 @@ def output_errors(functions: Functions, x: np.ndarray, exact: Differences) -> li
     of_values = abs(both - exact.value) / (abs(exact.value) + floor)
     of_slopes = np.maximum(abs((jacobian @ exact.directions.T).T - exact.slopes) - exact.uncertainty, 0)
     return [float(of_values.max()), float((of_slopes / (steepest + floor)).max())]
+
+
+def _programme_errors(programme: Programme, x: np.ndarray, exact: Differences, of_rows: Differences) -> list[float]:
+    """Of the rows, their Jacobian, and the Lagrangian's Hessian. Its weights give each row's curvature a like share."""
+    functions: Functions = {"outputs": programme.constraints, "outputs_values": programme.constraints_values}
+    slopes, curvatures = np.c_[of_rows.slopes, exact.slopes], np.c_[of_rows.curvatures, exact.curvatures]
+    sizes = abs(curvatures).max(axis=0) + _FLOOR * abs(slopes).max(axis=0)
+    weights = np.random.default_rng(0).uniform(1, 2, len(sizes)) / np.where(sizes > _TINY, sizes, 1)
+    directions = exact.directions.T
+    ours = (directions * (programme.lagrangian(x, weights)[2] @ directions)).sum(axis=0)
+    allowance = np.r_[of_rows.uncertainty, exact.uncertainty] @ weights
+    error = np.maximum(abs(ours - curvatures @ weights).max() - allowance, 0)
+    return [*output_errors(functions, x, of_rows), float(error / max((abs(curvatures) @ weights).max(), 1))]
 
 
 def relative_errors(objective: Objective, x: np.ndarray, exact: Differences) -> list[float]:

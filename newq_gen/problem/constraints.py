@@ -101,6 +101,12 @@ class _Relations(Items):
         relations = self._reader.relations(formula, scope) if isinstance(formula, str) else [formula]
         if len(relations) == 1 and isinstance(relations[0], sp.And):
             relations = list(relations[0].args)
+        for side in (side for each in relations if isinstance(each, Relational) for side in each.args):
+            if isinstance(side, sp.IndexedBase):
+                raise ProblemError(
+                    f"{self.what}, {quoted(formula)}, has the whole array {side} for a side; compare its entries in a "
+                    f"family, as in each({side}[i] >= 0, (i, 0, n - 1))"
+                )
         if len(relations) == 1 and isinstance(relations[0], sp.Eq):
             return (self._scalar(relations[0], scope),)
         sides = [self._lesser_and_greater(relation, formula) for relation in relations]
@@ -111,10 +117,10 @@ class _Relations(Items):
             )
         first = len(self.expressions)
         for pair, sense in zip(sides, (AT_MOST, OTHER_SIDE), strict=False):
+            lesser, greater = (self._reader.scalar(side, f"a side of {self.what}", scope) for side in pair)
+            is_open = lesser is sp.S.NegativeInfinity or greater is sp.S.Infinity
             self.senses[len(self.expressions)] = sense
-            self.expressions.append(
-                minus(*(self._reader.scalar(side, f"a side of {self.what}", scope) for side in pair))
-            )
+            self.expressions.append(sp.S.NegativeOne if is_open else minus(lesser, greater))
         return tuple(range(first, len(self.expressions)))
 
     def _lesser_and_greater(self, relation: object, whole: object) -> tuple[sp.Basic, sp.Basic]:
@@ -139,9 +145,9 @@ class _Relations(Items):
         elif isinstance(relation, Relational):
             cause = "leaves out single points, which no minimum can keep away from; write an inequality for one side"
         elif isinstance(relation, Boolean) and not isinstance(relation, sp.Expr):
-            cause = "is a choice or a negation of conditions; write inequalities, and solve one problem for each case"
+            cause = "is no equation or inequality; write those, and for a choice solve one problem for each case"
         elif isinstance(relation, sp.Expr) or is_array(relation):
             cause = f"is an expression, and does not say what it must be; write {_FORMS}"
         else:
-            cause = f"is a {type(relation).__name__}; write {_FORMS}"
+            cause = f"is of the type {type(relation).__name__}; write {_FORMS}"
         return ProblemError(f"{self.what}, {quoted(whole)}, {cause}")

@@ -47,7 +47,7 @@ class Each:
 
 
 def each(item: object, *limits: object) -> Each:
-    """A family of equations, residuals or outputs: ``item`` for every value of the indices. It stays a loop.
+    """A family of equations, residuals, constraints or outputs: ``item`` for every value of the indices, as a loop.
 
     ``item`` is an expression, a relation, or a list or matrix of them. A limit is ``(index, first, last)``, as in
     ``Sum``, or an ``Idx`` with a range. It may depend on another index.

@@ -87,7 +87,8 @@ class Items:
     def _scalar(self, formula: object, scope: Scope) -> int:
         if isinstance(formula, Relational) and not isinstance(formula, sp.Eq):
             raise ProblemError(
-                f"{self.what} cannot be an inequality ({formula.rel_op}); give limits on a variable as bounds"
+                f"{self.what} cannot be an inequality ({formula.rel_op}); give limits on a variable as bounds, "
+                "and other conditions as constraints"
             )
         read = self._reader.difference if self._takes_equations else self._reader.scalar
         self.expressions.append(read(formula, self.what, scope))

@@ -88,7 +88,9 @@ class _Reader:
 
     def relations(self) -> _Rule:
         tree, found = self._syntax.tree, list[sp.Basic]()
-        if not isinstance(tree, ast.Compare | ast.BoolOp):
+        if isinstance(tree, ast.IfExp) and isinstance(tree.body, ast.Compare):
+            raise self._error("a side that is a conditional needs brackets, as in x <= (1 if y > 0 else 2)", tree.test)
+        if not isinstance(tree, ast.Compare | ast.BoolOp) and not isinstance(getattr(tree, "op", None), ast.Not):
             return ((yield self.formula()),)
         for node in tree.values if isinstance(tree, ast.BoolOp) and isinstance(tree.op, ast.And) else [tree]:
             found += (

@@ -35,7 +35,9 @@ _HINTS = {
     "\\": "LaTeX is not understood",
 }
 _CONDITIONS = {"<", "<=", ">", ">=", "!=", "and", "or", "not"}
-NO_CONDITION = "this is a condition, not a value; give limits on a variable as bounds"
+NO_CONDITION = (
+    "this is a condition, not a value; give limits on a variable as bounds, and other conditions as constraints"
+)
 _ONE_RELATION = "this joins a condition to an equation; give each as a constraint of its own"
 # Python nests a + b + c + ... to the left and gives up a few thousand levels down. So a long sum is cut into runs
 # of this many terms, joined by <<: the next weaker operator, and one that no formula can contain.
@@ -96,6 +98,8 @@ class Syntax:
             if token.kind == "other":
                 hint = f": {_HINTS[token.text]}" if token.text in _HINTS else ""
                 raise self.error(f"{token.text!r} is not allowed{hint}", token)
+            if token.text == "=" and (after := self._text[match.end() : match.end() + 1]) in ("<", ">"):
+                raise self.error(f"this sign is written {after}=", token)
             if token.kind == "superscript":
                 yield Token("operator", "^", token.position)
             if token.kind in ("superscript", "number"):
