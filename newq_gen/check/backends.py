@@ -89,6 +89,8 @@ def check_backends(problem: Specification, backends: Sequence[str] = BACKENDS) -
     value = bound.functions["outputs_values"] if is_function else bound.objective.value
     subject = "the function" if is_function else "the objective" + " or a constraint" * program.has_constraints
     rows = problem.constraints_alone() if program.has_constraints else None
+    if rows and program.outline and program.outline.added_rows:
+        rows, notes = None, [*notes, "The constraints are left out: their kernels take variables that stand for kinks."]
 
     def sample(x: np.ndarray) -> _Sample | str:
         if not np.isfinite(value(x)).all() or (

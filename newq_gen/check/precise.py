@@ -227,6 +227,9 @@ def _meaning(expr: sp.Basic) -> Meaning:
         return (matrices.trace if isinstance(expr, sp.Trace) else matrices.determinant)(expr.arg)
     if isinstance(expr, sp.erfcinv):  # which neither mpmath nor evalf has
         return sp.erfinv(1 - expr.args[0])
+    if type(expr) is sp.KroneckerDelta and len(expr.args) == 3:  # it is 0 outside a range
+        first, second, limits = expr.args
+        return _elementwise(lambda a, b, low, high: int(low <= a == b <= high), 4), (first, second, *limits)
     if isinstance(expr, sp.UnevaluatedExpr):
         return expr.args[0]
     if isinstance(expr, sp.Derivative):

@@ -24,8 +24,8 @@ def pattern_kernel(kernel: Kernel) -> Kernel:
     return Kernel(f"{sparse.output}_entries", purpose, [sparse], steps, listed=kernel.listed, reads_point=False)
 
 
-def structural_parameters(pattern: Kernel) -> list[str]:
-    """Those on which a pattern depends."""
+def structural_parameters(pattern: Kernel, column: str = "") -> list[str]:
+    """Those on which a pattern depends. If it reads no column of a table, ``column`` stands for the number of rows."""
     roots = [limit for nest in pattern.nests for loop in nest.loops for limit in loop[1:]]
     roots += [node for nest in pattern.nests for statement in nest.body for node in nodes_of(statement)]
     nodes = walk(roots)
@@ -35,4 +35,7 @@ def structural_parameters(pattern: Kernel) -> list[str]:
             node for loops, length, _ in extents for node in (length, *(end for loop in loops for end in loop[1:]))
         ]
         nodes = walk(roots)
-    return list(dict.fromkeys(node.data.name for node in nodes if node.op == "item" and node.data.role == "parameter"))
+    arrays = dict.fromkeys(node.data for node in nodes if node.op == "item" and node.data.role == "parameter")
+    rows = {node for node in nodes if node.op == "size" and node.data == "rows"}
+    needs_column = bool(rows) and all(rows.isdisjoint(array.shape) for array in arrays)
+    return [array.name for array in arrays] + [column] * needs_column

@@ -13,6 +13,7 @@ from sympy.matrices.expressions.matexpr import MatrixElement
 from ..errors import ProblemError
 from ..solver.constrained.programme import AT_MOST, EQUAL, OTHER_SIDE
 from .families import Indices, Part, as_tuples, written_out
+from .flat import remade
 from .items import Items, Shape, is_array
 from .quoting import quoted
 from .reader import Reader, Scope, minus
@@ -118,9 +119,10 @@ class _Relations(Items):
         first = len(self.expressions)
         for pair, sense in zip(sides, (AT_MOST, OTHER_SIDE), strict=False):
             lesser, greater = (self._reader.scalar(side, f"a side of {self.what}", scope) for side in pair)
-            is_open = lesser is sp.S.NegativeInfinity or greater is sp.S.Infinity
+            if lesser is sp.S.NegativeInfinity or greater is sp.S.Infinity:  # always idle, but it may name a variable
+                lesser, greater = remade(sp.Mul, [sp.S.Zero, greater if lesser.is_Number else lesser]), sp.S.One
             self.senses[len(self.expressions)] = sense
-            self.expressions.append(sp.S.NegativeOne if is_open else minus(lesser, greater))
+            self.expressions.append(minus(lesser, greater))
         return tuple(range(first, len(self.expressions)))
 
     def _lesser_and_greater(self, relation: object, whole: object) -> tuple[sp.Basic, sp.Basic]:

@@ -10,14 +10,14 @@ from ..graph.nodes import Node
 from .addresses import extent
 from .arithmetic import finisher
 from .probing import probe
-from .program import LAGRANGIAN, OF_A_PROGRAMME, Block, Extent, Output, Read, Stage
+from .program import OF_A_PROGRAMME, Block, Extent, Output, Read, Stage
 
 SPARSE_FROM = 200  # variables
 DENSE_LIMIT = 16_000  # variables: a dense Hessian of 2 GB
 _ENTRY_LIMIT = DENSE_LIMIT**2
 _FEWER_COUPLINGS = (
-    ". With constraints the Hessian is factorised, so give each long sum inside a function or a product a variable of "
-    "its own, which a constraint sets equal to it"
+    ". With constraints the matrices are factorised, so give a long sum that is inside a function, a product or many "
+    "rows a variable of its own, and let one constraint set that equal to it"
 )
 _SAMPLES = 7
 _SPARSE_SHARE = 1 / 8  # of the entries of a matrix, at most
@@ -40,7 +40,7 @@ def plan_storage(output: Output, known: Mapping[Node, int], may_be_sparse: bool)
             f"the term {heaviest.title} couples too many of the {size:,} variables: "
             f"the Hessian would be dense, and the limit for that is {DENSE_LIMIT:,} variables "
             f"({_ENTRY_LIMIT * 8 / 1e9:.0f} GB)"
-        ) + _FEWER_COUPLINGS * (output.name == LAGRANGIAN)
+        )
     if not output.is_sum:
         output.refusal = _lack_of_room(_entries(last) if output.is_sparse else last.cells * size, f"the {output.name}")
     needed = stages_under_curvature(output)
@@ -52,6 +52,8 @@ def plan_storage(output: Output, known: Mapping[Node, int], may_be_sparse: bool)
             stage.capacity, stage.pool = _room(stage, size)
         entries = stage.cells * (size if is_dense else stage.width)
         output.refusal = output.refusal or _lack_of_room(entries, f"the sums of {stage.blocks[0].title}")
+    if output.refusal and output.name in OF_A_PROGRAMME:
+        output.refusal += _FEWER_COUPLINGS
     output.is_sparse = output.is_sparse and not output.refusal
 
 

@@ -64,6 +64,7 @@ def build_weighted_sum(name: str, rows: Sequence[Placed], count: Node, size: int
     for loops, terms, cells, counter in _split_rows(rows):
         body = graph.add(*(graph.item(weights, cell) * term for term, cell in zip(terms, cells, strict=True)))
         last.blocks.append(builder.block(loops, [(graph.integer(0), body)], counter))
+        last.blocks[-1].title = _title(sorted(terms, key=lambda term: not term.has_loop))  # as the user knows them
     return Output(name, builder.finish(last), True, size, order, inputs=(weights,))
 
 
@@ -89,6 +90,10 @@ def _split_rows(rows: Sequence[Placed]) -> list[Placed]:
                 bodies = nests.setdefault((loops, counter), {})
                 bodies[cell] = bodies[cell] + body if cell in bodies else body
     return [Placed(loops, list(bodies.values()), list(bodies), counter) for (loops, counter), bodies in nests.items()]
+
+
+def _title(terms: Sequence[Node]) -> str:
+    return describe(terms[0], 72) + f", and {len(terms) - 1} more" * (len(terms) > 1)
 
 
 def _merged(families: Sequence[Family]) -> Iterator[Family]:
@@ -155,7 +160,7 @@ class _Builder:
             return self._read(node, loops) if node.op in REDUCTIONS else node
 
         bodies = transform([body for _, body in terms], read, lambda node: node.has_loop and node.op not in REDUCTIONS)
-        title = describe(terms[0][1], 72) + f", and {len(terms) - 1} more" * (len(terms) > 1)
+        title = _title([body for _, body in terms])
         return Block(
             loops, [(cell, body) for (cell, _), body in zip(terms, bodies, strict=True)], title, counter=counter
         )

@@ -11,6 +11,7 @@ import newq_gen as nq
 from newq_gen.check.backends import check_backends, output_errors, relative_errors
 from newq_gen.check.differences import take_differences
 from newq_gen.engine import build_engine
+from newq_gen.runtime.kernels import programme_of
 
 v = sp.IndexedBase("v", shape=(5,))
 A, X = sp.MatrixSymbol("A", 3, 3), sp.MatrixSymbol("X", 3, 1)
@@ -131,3 +132,20 @@ def test_refusals():
         check_backends(nq.Problem("sqrt(-1 - x^2)"))
     with pytest.raises(nq.ProblemError, match="smaller instance"):
         check_backends(nq.Problem(sp.Sum(sp.cos(x * i), (i, 1, 10**8))))
+
+
+def test_constraints_are_checked_too():
+    square = sp.MatrixSymbol("B", 5, 5)
+    constraints = [sp.Eq(square, sp.Identity(5)), nq.each(v[i] * x <= sp.sin(v[i + 1]), (i, 0, 3)), "0 <= x*y <= 1"]
+    check = check_backends(nq.Problem(x**2, constraints=constraints), ["numpy"])
+    assert check.success and check.quantities[3:] == ("constraints", "Jacobian", "Lagrangian")
+
+
+def test_a_wrong_curvature_of_a_small_constraint_fails(monkeypatch):
+    def ignoring_the_first_row(functions, outline):
+        programme = programme_of(functions, outline)
+        return dataclasses.replace(programme, lagrangian=lambda z, w: programme.lagrangian(z, w * [0, 1, 1]))
+
+    monkeypatch.setattr("newq_gen.engine.programme_of", ignoring_the_first_row)
+    (verdict,) = check_backends(nq.Problem(x**2, constraints=["1e-12*x*y = 0", "y^3 <= 1"]), ["numpy"]).verdicts
+    assert verdict.errors[-1] > 0.01 and max(verdict.errors[:-1]) < 1e-12

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from support import Batch, x, y
 
 import newq_gen as nq
+from newq_gen.engine import build_engine
 from newq_gen.problem.formula.parser import parse_formula
 
 MARGIN = 1e-3
@@ -154,3 +155,19 @@ def test_lambdify_agrees_or_refuses(tree):
         assert "not smooth" in str(refusal)
     else:
         check(model, answers, text)
+
+
+@pytest.mark.parametrize("backend", ["c", "numpy"])
+@settings(max_examples=settings().max_examples // 25)
+@given(forest=st.lists(trees, min_size=8, max_size=8, unique=True))
+def test_as_constraints(backend, forest):
+    point, cases = POINTS[0], {text_of(tree): right_answers(tree) for tree in forest}
+    cases = {"x*y": np.array([point[0] * point[1], *point[::-1], 0, 1, 1, 0])} | {
+        text: answers[point] for text, answers in cases.items() if point in answers
+    }
+    problem = nq.Problem(0, [x, y], constraints=[f"({text}) <= 0" for text in cases])
+    programme, want = build_engine(problem, backend).bind().objective.programme, np.array([*cases.values()])
+    weights, close = np.linspace(1, 2, len(cases) + 1), {"rtol": 1e-8, "atol": 1e-8 * (1 + abs(want).max())}
+    value, gradient, hessian = programme.lagrangian(np.array(point, float), weights)
+    np.testing.assert_allclose(np.column_stack(programme.constraints(np.array(point, float))), want[:, :3], **close)
+    np.testing.assert_allclose([value, *gradient, *hessian.flat], weights[:-1] @ want, **close)

@@ -9,9 +9,10 @@ import sympy as sp
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+from newq_gen import Problem
 from newq_gen.errors import ProblemError
 from newq_gen.problem.formula.functions import FUNCTIONS
-from newq_gen.problem.formula.parser import parse_formula
+from newq_gen.problem.formula.parser import parse_formula, parse_relations
 
 x, y = sp.symbols("x y")
 X, Y = 0.7, -1.3
@@ -207,6 +208,30 @@ def test_agrees_with_python(text):
         assume("by zero" not in str(error) and "negative power" not in str(error))
         raise
     assert got == pytest.approx(expected, rel=1e-9, abs=1e-9)
+
+
+@given(st.lists(formulas, min_size=2, max_size=3), st.lists(st.sampled_from(["<", "<=", ">", "≥"]), min_size=2))
+def test_a_chain_has_a_relation_between_each_two_neighbours(sides, signs):
+    try:
+        relations = parse_relations(sides[0] + "".join(map(" {} {}".format, signs, sides[1:])))
+    except ProblemError as error:
+        assume("by zero" not in str(error))
+        raise
+    parsed = [parse_formula(side) for side in sides]
+    assert [(each.lhs, each.rel_op.replace(">=", "≥"), each.rhs) for each in relations] == [
+        *zip(parsed, signs, parsed[1:], strict=False)
+    ]
+
+
+@settings(max_examples=3 * settings().max_examples)
+@given(st.lists(st.sampled_from([*"xxy01()+-*,=<>&|~", "<=", ">=", "!=", " if ", " else ", " and ", "max", "Eq"])))
+def test_any_text_gives_a_constraint_or_a_problem_error(pieces):
+    try:
+        constraints = Problem("x + y", constraints="".join(pieces)).constraints
+    except ProblemError as error:
+        assert "formula" in str(error) or "constraint 1" in str(error)
+    else:
+        assert constraints.senses in ("=", "<", "<+")
 
 
 @settings(max_examples=6 * settings().max_examples)

@@ -7,6 +7,7 @@ import pytest
 import sympy as sp
 from numpy.testing import assert_allclose
 from scipy.sparse import issparse
+from support import dense
 
 import newq_gen as nq
 from newq_gen.engine import build_engine
@@ -22,10 +23,6 @@ every = i, 0, N - 1
 
 def programme(problem, backend="numpy", parameters=None):
     return build_engine(problem, backend).bind(parameters).objective.programme
-
-
-def dense(matrix):
-    return matrix.toarray() if issparse(matrix) else matrix
 
 
 def assert_kernels(got, unknowns, objective, rows):
@@ -111,3 +108,29 @@ def test_a_row_over_all_the_variables_leaves_the_hessian_sparse():
     assert hessian.nnz == n and np.all(hessian.diagonal() == 6)
     with pytest.raises(nq.ProblemError, match="couples too many.*variable of its own"):
         build_program(nq.Problem(0, [w], constraints=[sp.Sum(w[i], over) ** 2 <= 1]))
+
+
+def test_the_pattern_follows_the_number_of_a_fits_rows():
+    model = sum(u[k] for k in (0, 1, 3, 7, 15, 24, 40)) * y  # on too many diagonals for bands
+    data, pinned = {x: [1.0], y: [1.0]}, nq.each(sp.Eq(u[i], 1), every)
+    engine = build_engine(nq.Problem.fit(sp.Eq(x, model), data, start={u: 0}, constraints=pinned), "c")
+    for rows in 1, 300, 2:
+        got = engine.bind({x: np.ones(rows), y: np.ones(rows)}).objective.programme
+        assert got.lagrangian(np.zeros(N), np.ones(N + 1))[2][3, 40] == 2 * rows
+
+
+def test_what_is_not_finite_in_a_constraint_is_named():
+    problem = nq.Problem(x, [x, u], constraints=[x <= 1, nq.each(sp.log(u[i] - 3) <= x, every)])
+    point = np.where(np.arange(N + 1) == 8, 0, 4.0)
+    assert build_engine(problem, "numpy").bind().objective.explain(point) == "log(u[i] - 3) is nan at i = 7"
+
+
+def test_an_index_of_a_constraint_is_checked():
+    with pytest.raises(nq.ProblemError, match="outside u"):
+        programme(nq.Problem(0, [u], constraints=nq.each(u[i + 1] >= u[i], every)))
+
+
+def test_written_out_rows_of_one_shape_are_a_loop():
+    v = sp.symbols("v:200")
+    program = build_program(nq.Problem(0, v, constraints=[v[k] * v[k // 2] <= k + 1 for k in range(1, 200)]))
+    assert sum(len(block.terms) for _, block in program.outputs["constraints"].blocks) == 1

@@ -7,9 +7,10 @@ import numpy as np
 import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import assert_function, i, j, k, x
+from support import assert_function, dense, i, j, k, x
 
 import newq_gen as nq
+from newq_gen.engine import build_engine
 
 N = 4  # every index stays in range(N)
 head, ptr = sp.IndexedBase("head"), sp.IndexedBase("ptr")
@@ -93,3 +94,22 @@ def test_random_families_agree_with_pythons_loops(case):
         assert_function((values, jacobian), right, point)
         if not is_function:
             np.testing.assert_allclose(f.gradient(point), 2 * values @ jacobian, rtol=1e-10, atol=1e-12)
+
+
+@settings(max_examples=settings().max_examples // 10)
+@given(cases())
+def test_random_constraints_agree_with_pythons_loops(case):
+    families, v, _ = case
+    related = [nq.each([sp.Le(term, 0, evaluate=False) for term in item], *limits) for item, _, limits in families]
+    problem, right = nq.Problem(0, [v, x], parameters=DATA, constraints=[x <= 0, *related]), by_loops(families, v)
+    rng = np.random.default_rng(1)
+    point, direction = rng.uniform(0.2, 1, (2, int(v.shape[0]) + 1))
+    weights = rng.normal(size=len(right(point)) + 1)
+    for backend in "numpy", "c":
+        programme = build_engine(problem, backend).bind().objective.programme
+        values, jacobian = programme.constraints(point)
+        assert_function((values, jacobian), right, point)
+        value, gradient, hessian = programme.lagrangian(point, weights)
+        np.testing.assert_allclose([value, *gradient], weights[:-1] @ np.c_[values, dense(jacobian)], atol=1e-9)
+        ahead, behind = (weights[:-1] @ programme.constraints(point + h * direction)[1] for h in (1e-6, -1e-6))
+        np.testing.assert_allclose(hessian @ direction, (ahead - behind) / 2e-6, atol=1e-6 * (1 + abs(ahead).max()))

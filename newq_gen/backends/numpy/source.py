@@ -67,7 +67,11 @@ class NumpySource:
     def _pattern(self, kernel: Kernel) -> str:
         assert kernel.sparse
         draft = pattern_kernel(kernel)
-        arguments = [f"_{draft.name}", "parameters", *map(quoted, structural_parameters(draft))]
+        arguments = [
+            f"_{draft.name}",
+            "parameters",
+            *map(quoted, structural_parameters(draft, self.program.formula.column)),
+        ]
         lines = [
             f"def _{kernel.sparse.output}_pattern(parameters):",
             *indent(bracketed("return kept_while_same(", arguments, ")")),
