@@ -9,6 +9,7 @@ from ..kinds import ProblemKind
 from ..linalg.kkt import DIAGONAL_ROUNDING
 from ..linalg.sparse_kkt import SPARSE_PIVOT_FLOOR
 from ..solver import outcomes, paper
+from ..solver.constrained.programme import Outline
 from ..solver.constrained.run import InteriorRun
 from ..solver.options import DEFAULT_ITERATIONS
 from .templates import needed_definitions, render, template_text
@@ -32,17 +33,20 @@ def by_hand(index: str = "int32_t") -> str:
     return "\n".join(template_text(f"c/{name}") for name in _BY_HAND).replace("INDEX", index)
 
 
-def solver_source(kind: ProblemKind | None, has_interior: bool = False, index: str = "int32_t") -> str:
+def solver_source(kind: ProblemKind | None, interior: Outline | bool = False, index: str = "int32_t") -> str:
     """Defines ``newq_default_options``, on top of ``types.h``.
 
     A kind's ordinary solver adds ``newq_run`` and ``newq_solver_work_size``, and the interior method adds
-    ``newq_run_interior`` and ``newq_interior_work_size``.
+    ``newq_run_interior`` and ``newq_interior_work_size``. Given an outline, the two are joined by ``newq_run_kinked``.
     """
     translation = Translation(by_hand(index), *([kind.run] if kind and kind.run else []), InteriorRun)
     defaults = paper.newq_backtracking.__kwdefaults__
     parts = [render("options.c.jinja", defaults=defaults, max_iterations=DEFAULT_ITERATIONS)]
     parts += [_ordinary_glue(translation, kind)] if kind else []
-    parts += [_interior_glue(translation)] if has_interior else []
+    parts += [_interior_glue(translation)] if interior else []
+    parts += (
+        [render("kinked.c.jinja", goes_first=interior.goes_first)] if kind and isinstance(interior, Outline) else []
+    )
     glue, translated = "\n".join(parts), translation.definitions()
     support = needed_definitions(by_hand(index), translated + glue)
     for name in sorted(set(re.findall(r"NEWQ_(\w+)", support + glue)) & _CONSTANTS.keys()):

@@ -19,10 +19,12 @@ from ..program.build import build_program
 from ..program.program import OUTPUTS, Program
 from ..program.sparsity import DENSE_LIMIT
 from .c_data import constant, filled, member_of, string
+from .c_programme import ExportedProgramme, exported_programme
 from .summary import summary
 
-SOLVER_LIMIT = 2000  # variables; the solver is dense
+SOLVER_LIMIT = 2000  # variables, where the solver is dense
 PATTERN_LIMIT = 5_000_000  # rows, and entries, of a sparse Jacobian, whose pattern is written into the file
+PLAN_LIMIT = 10_000_000  # numbers in the patterns of a sparse programme and the plan of its factorisation
 _LABEL_LIMIT = 24  # variables that the program prints by name
 
 Fields = dict[str, Any]  # of the templates
@@ -34,32 +36,41 @@ def c_files(problem: Specification, stem: str, with_solver: bool) -> tuple[str, 
     prefix = stem if re.fullmatch(r"[A-Za-z]\w*", stem, re.ASCII) else identifier(stem)
     if problem.traits.is_function:
         problem, program = _with_fixed_pattern(problem)
-        form, names = "function", [f"{OUTPUTS}_values", OUTPUTS]
-    else:
-        program = build_program(problem, dense=True, for_solver=with_solver)
-        form, names = "solver" if with_solver else "objective", ["value", "derivatives"]
-        names += [*["residuals"] * bool(program.rows), "rounding"] * with_solver
-    fields = _formula_fields(problem, program, prefix, names)
-    fields |= {"form": form, "header": f"{stem}.h", "summary": summary(problem, program, with_solver)}
-    if form == "function":
+        form, fields = "function", _formula_fields(problem, program, prefix, [f"{OUTPUTS}_values", OUTPUTS])
         _add_jacobian(fields, problem, program)
-    elif form == "solver":
-        _add_solver(fields, problem)
+    elif with_solver:
+        program = _solver_program(problem)
+        form, fields = "solver", _solver_fields(problem, program, prefix)
+    else:
+        program = build_program(problem, dense=True, for_solver=False)
+        form, fields = "objective", _formula_fields(problem, program, prefix, ["value", "derivatives"])
+    lines = summary(problem, program, with_solver) + fields.get("remarks", [])
+    fields |= {"form": form, "header": f"{stem}.h", "summary": lines}
     return render(f"{form}.c.jinja", **fields), render(f"{form}.h.jinja", **fields)
 
 
 def _require_exportable(problem: Specification, stem: str, with_solver: bool) -> None:
     if problem.sampler:
         raise ProblemError("an expectation draws its samples with SciPy, so it cannot be written as C; use a .py file")
-    if with_solver and problem.layout.size > SOLVER_LIMIT:
-        raise ProblemError(
-            f"the exported C solver is dense and takes up to {SOLVER_LIMIT:,} variables, but this problem has "
-            f"{problem.layout.size:,}; write a .py file instead"
-        )
-    if problem.traits.solve:
+    if problem.traits.solve and not with_solver:
         _require_at_most(problem.layout.size, DENSE_LIMIT, "variables, since its Hessian is dense")
     if not stem.isprintable() or re.search(r"""["'\\]|\?\?""", stem):
         raise ProblemError(f"C cannot include a header named {stem + '.h'!r}; choose a plainer name")
+
+
+def _solver_program(problem: Specification) -> Program:
+    """Only a sparse programme can have more variables than the dense solver takes."""
+    program = build_program(problem, dense=problem.layout.size <= SOLVER_LIMIT)
+    if problem.layout.size > SOLVER_LIMIT and not program.outline:
+        raise _too_large_for_dense(problem.layout.size)
+    return program
+
+
+def _too_large_for_dense(size: int) -> ProblemError:
+    return ProblemError(
+        f"the exported C solver is dense and takes up to {SOLVER_LIMIT:,} variables, but this problem has "
+        f"{size:,}; write a .py file instead"
+    )
 
 
 def _with_fixed_pattern(function: Specification) -> tuple[Specification, Program]:
@@ -96,6 +107,8 @@ def _formula_fields(problem: Specification, program: Program, prefix: str, names
         "helpers": source.helpers(kernels + index_check),
         "modulus": _prefixed(template_text("c/modulus.c"), prefix) if layout.is_complex else "",
         "kernels": kernels,
+        "parameters": source.parameters,
+        "has_derivatives": "derivatives" in names,
         "index_check": index_check,
         "has_data": not missing,
         "faults": " || ".join(missing + [f"!{prefix}_indices_fit(data)"] * bool(index_check)),
@@ -121,22 +134,60 @@ def _require_at_most(count: int, limit: int, what: str) -> None:
         raise ProblemError(f"exported C takes up to {limit:,} {what}, not {count:,}; write a .py file instead")
 
 
-def _add_solver(fields: Fields, problem: Specification) -> None:
-    prefix, layout = fields["prefix"], problem.layout
+def _solver_fields(problem: Specification, program: Program, prefix: str) -> Fields:
+    layout, values = problem.layout, problem.parameter_table(program.formula.integers).defaults
+    is_small, programme, remarks = layout.size <= SOLVER_LIMIT, None, []
+    has_ordinary = is_small and not program.has_constraints
+    if program.outline:
+        try:
+            programme = _within_limits(exported_programme(program, values, problem.columns))
+        except ProblemError:
+            if not has_ordinary:
+                raise
+            remarks = ["", "The kinks are too many for this file to treat exactly, so a solve may stall on one."]
+    names = ["value", *["derivatives"] * is_small]
+    names += [*["residuals"] * bool(program.rows), "rounding"] * has_ordinary
+    names += filter(None, programme.kernels if programme else ())
+    fields = _formula_fields(problem, program, prefix, list(dict.fromkeys(names)))
     for name, side in zip(("lower", "upper"), problem.bounds or (), strict=False):
         fields["constants"].append(constant("double", f"{prefix}_{name}", side))
-    types = template_text("c/types.h")
+    if programme:
+        _add_programme(fields, programme, values)
+    types, outline = template_text("c/types.h"), programme.structure.outline if programme else None
+    solver = solver_source(problem.traits if has_ordinary else None, outline or False, "int64_t")
     labels = map(layout.label, range(layout.size if layout.size <= _LABEL_LIMIT else 0))
-    fields |= {
+    return {
+        "programme": None,
+        **fields,
+        "remarks": remarks,
         "types": _prefixed(types, prefix),
-        "solver": _prefixed(solver_source(problem.traits), prefix),
+        "solver": _prefixed(solver, prefix),
         "statuses": filled(map(string, re.findall(r"^    newq_(\w+),? ", types.lower().partition("}")[0], re.M)), 8),
+        "has_ordinary": has_ordinary,
+        "has_constraints": program.has_constraints,
         "has_bounds": problem.bounds is not None,
         "has_sigma": problem.sigma_name is not None,
-        "has_covariance": problem.traits.has_covariance and problem.loss is None,
+        "has_covariance": problem.traits.has_covariance and problem.loss is None and has_ordinary,
         "start": filled(map(number_text, problem.starts[0].tolist()), 8) if problem.starts else "",
         "labels": filled(map(string, labels), 8),
     }
+
+
+def _within_limits(programme: ExportedProgramme) -> ExportedProgramme:
+    if not programme.structure.plan and programme.structure.size > SOLVER_LIMIT:
+        raise _too_large_for_dense(programme.structure.size)
+    _require_at_most(programme.table_length(), PLAN_LIMIT, "numbers in the plan of a sparse factorisation")
+    return programme
+
+
+def _add_programme(fields: Fields, programme: ExportedProgramme, values: Values) -> None:
+    prefix, members = fields["prefix"], fields["members"]
+    fields["constants"] += programme.patterns(prefix)
+    fields["programme"] = programme.fields(prefix, fields["parameters"], values)
+    for k, field in enumerate(fields["parameters"]):
+        if field.array.name in programme.structural:
+            remarks = members[k].remark, "the sparse pattern holds for its default only"
+            members[k] = members[k]._replace(remark="; ".join(filter(None, remarks)))
 
 
 def _prefixed(text: str, prefix: str) -> str:
