@@ -18,6 +18,7 @@ from ..problem.specification import Specification
 from ..program.build import build_program
 from ..program.program import OUTPUTS, Program
 from ..program.sparsity import DENSE_LIMIT
+from ..runtime.parameters import Values
 from .c_data import constant, filled, member_of, string
 from .c_programme import ExportedProgramme, exported_programme
 from .summary import summary
