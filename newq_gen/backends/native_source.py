@@ -50,7 +50,8 @@ def solver_source(kind: ProblemKind | None, interior: Outline | bool = False, in
     glue, translated = "\n".join(parts), translation.definitions()
     support = needed_definitions(by_hand(index), translated + glue)
     for name in sorted(set(re.findall(r"NEWQ_(\w+)", support + glue)) & _CONSTANTS.keys()):
-        translation.declarations.constant(name, _CONSTANTS[name])
+        declared = translation.declarations.constant(name, _CONSTANTS[name])
+        assert declared.text == f"NEWQ_{name}", "the solver has another constant of this name"
     return "\n\n".join([template_text("c/clock.h").strip(), translation.constants(), support, translated, glue])
 
 

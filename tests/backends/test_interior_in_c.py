@@ -118,5 +118,5 @@ def test_python_takes_over_if_the_solver_cannot_be_built(monkeypatch):
 
     model = nq.compile(programmes.circle())
     monkeypatch.setattr(native, "_library", refuse)
-    with pytest.warns(UserWarning, match="Python solver"):
+    with pytest.warns(RuntimeWarning, match="Python solver"):
         assert_same(model.solve(), in_python("circle"))

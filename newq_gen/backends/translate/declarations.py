@@ -1,6 +1,7 @@
 """From annotations to types, and from types and constants to their declarations in C."""
 
 import enum
+import itertools
 import math
 import typing
 from collections import Counter
@@ -169,12 +170,12 @@ class Declarations:
             name, value = f"{type(thing).__name__}_{thing.name}", Value(Choice(type(thing)), str(thing.value))
         else:
             value = self.literal(thing)
-        name = f"NEWQ_{name.strip('_').upper()}"
-        line = f"static const {self.declaration(value.type, name)} = {value.text};"
-        if not self.constants.setdefault(name, f"/* {comment_text(comment)} */\n" * bool(comment) + line).endswith(
-            line
-        ):
-            raise Refusal(f"two constants are named {name}")
+        # Two solvers in one program may have constants whose names differ only by an underscore.
+        stem, remark = f"NEWQ_{name.strip('_').upper()}", f"/* {comment_text(comment)} */\n" * bool(comment)
+        for name in (f"{stem}_{k}" if k > 1 else stem for k in itertools.count(1)):
+            line = f"static const {self.declaration(value.type, name)} = {value.text};"
+            if self.constants.setdefault(name, remark + line).endswith(line):
+                break
         return Value(value.type, name)
 
     def _struct(self, kind: Record | Object) -> str:
