@@ -24,9 +24,11 @@ def model_of(name):
 
 
 def in_python(name, start=None, parameters=None):
+    """With the interior method in Python, on the same kernels."""
     engine = model_of(name)._engine
-    bound = engine.bind(parameters)
-    return bound.in_python(bound.objective).solve(engine.layout.start(start, engine.starts), Options())
+    bound = engine.bind(parameters).within(engine.bounds)
+    bound.native_interior = None
+    return bound.solve(engine.layout.start(start, engine.starts), Options())
 
 
 @pytest.fixture
