@@ -1,5 +1,6 @@
 """A problem or a function as a Python module that needs NumPy alone."""
 
+import dataclasses
 import re
 import textwrap
 from collections.abc import Callable
@@ -18,7 +19,7 @@ from ..program.program import Program
 from ..runtime.parameters import Parameters
 from ..solver.constrained.programme import Outline
 from .embed import Name, embed, runtime_names
-from .literals import distribution_calls, literal
+from .literals import Source, distribution_calls, literal
 from .summary import WIDTH, summary
 
 _SUSPECT_LIMIT = 60  # operations that a message about a NaN can name
@@ -124,11 +125,10 @@ def _kernels(source: NumpySource, solve: Solve | None) -> str:
 
 
 def _outline(outline: Outline) -> str:
-    constraints = "".join(f"        Constraint({', '.join(map(literal, each))}),\n" for each in outline.constraints)
-    runs = {name: list(getattr(outline, name)) for name in ("own_rows", "added_rows", "added_variables")}
-    fields = [f"constraints=[\n{constraints}    ]"] * bool(constraints)
-    fields += [f"{name}={textwrap.indent(literal(each), '    ').lstrip()}" for name, each in runs.items() if each]
-    return "Outline(\n" + "".join(f"    {field},\n" for field in fields) + ")"
+    fields = {field.name: list(getattr(outline, field.name)) for field in dataclasses.fields(outline)}
+    fields["constraints"] = [Source(f"Constraint{literal(tuple(each))}") for each in outline.constraints]
+    lines = (textwrap.indent(f"{name}={literal(each)},", "    ") for name, each in fields.items() if each)
+    return "\n".join(["Outline(", *lines, ")"])
 
 
 def _data(problem: Specification, parameters: Parameters, source: NumpySource, solve: Solve | None) -> str:

@@ -24,6 +24,8 @@ def summary(problem: Specification, program: Program, with_solver: bool) -> list
     lines = [comment_text(f"{title}{what}."), "", task, ""]
     for formula in program.formula.statement:
         lines += _filled(formula, "    " * (1 + formula.startswith(" ")), hang="  ")
+    if problem.constraints.stated and not with_solver:
+        lines += ["", "This file has nothing for the constraints. A Function of their sides would give their Jacobian."]
     lines += ["", *_filled(f"Variables, in the order of x: {_with_shapes(problem.layout.shapes)}.")]
     if problem.layout.is_complex:
         lines.append("x holds the real part and then the imaginary part, and the objective is the squared modulus.")

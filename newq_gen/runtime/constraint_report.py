@@ -27,7 +27,7 @@ def binding_table(outline: Outline, weights: np.ndarray) -> list[tuple[str, ...]
     rows: list[tuple[str, ...]] = []
     for constraint, own, bind in zip(outline.constraints, *map(outline.split, (multipliers, binds)), strict=True):
         state = f"{bind.sum():,} of {bind.size:,} bind" if bind.ndim else "binds" if bind else "idle"
-        rows.append((_constraint_name(constraint), state, *([_multiplier_range(own[bind])] if bind.any() else [])))
+        rows.append((_short_name(constraint), state, *([_multiplier_range(own[bind])] if bind.any() else [])))
     if len(rows) <= _MOST_CONSTRAINTS:
         return rows
     binding = [row for row in rows if len(row) > 2]
@@ -44,13 +44,18 @@ def conflict_table(outline: Outline, values: np.ndarray, blame: np.ndarray) -> l
     for constraint, amount, blamed in zip(outline.constraints, amounts, is_blamed, strict=True):
         if blamed.any():
             state = f"{blamed.sum():,} of {blamed.size:,} violated, by up to" if blamed.ndim else "violated by"
-            rows.append((_constraint_name(constraint), f"{state} {amount.max():.3g}"))
+            rows.append((_short_name(constraint), f"{state} {amount.max():.3g}"))
     shown = rows if len(rows) <= _MOST_CONSTRAINTS else rows[: _MOST_CONSTRAINTS // 2]
     return rows if shown is rows else [*shown, ("...", f"{len(rows) - len(shown):,} more are violated")]
 
 
 def _constraint_name(constraint: Constraint) -> str:
-    name = constraint.text if constraint.label is None else str(constraint.label)
+    name = constraint.text if constraint.label is None else constraint.label
+    return name if name.isprintable() else repr(name)
+
+
+def _short_name(constraint: Constraint) -> str:
+    name = _constraint_name(constraint)
     return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME // 2]} ... {name[-_LONGEST_NAME // 3 :]}"
 
 
