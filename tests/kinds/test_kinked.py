@@ -1,0 +1,58 @@
+"""A problem with kinks and no constraints has two solvers, which share one result and one set of limits."""
+
+import numpy as np
+import pytest
+import sympy as sp
+from numpy.testing import assert_allclose
+from support import imported, x, y
+
+import newq_gen as nq
+
+FEW = nq.Problem("abs(y - x^2) + (x - 1)^2 / 10 + hypot(x - 1, y - 1) / 10", start=[-2, 1])
+i = sp.Symbol("i", integer=True)
+
+
+def median(count):
+    seen = sp.IndexedBase("seen", shape=(count,))
+    return nq.Problem(sp.Sum(abs(x - seen[i]), (i, 0, count - 1)), start=[0], parameters={seen: np.arange(count) ** 2})
+
+
+@pytest.mark.parametrize(("problem", "answer"), [(FEW, [1, 1]), (median(21), [100])], ids=["few", "many"])
+def test_the_result_shows_nothing_of_the_programme(problem, answer, tmp_path):
+    model, module = nq.compile(problem, "numpy"), imported(nq.generate(problem, tmp_path / "kinked.py"))
+    for result in model.solve(), module.solve():
+        assert result.status == "minimum" and "kinks" in result.message and "constraint" not in str(result)
+        assert (result.multipliers, result.violation, result.fun) == (None, 0, pytest.approx(model.value(result.x)))
+        assert_allclose(result.x, answer)
+        assert_allclose(result.jac, model.gradient(result.x))
+        assert result.hess.shape == (len(answer),) * 2
+
+
+def test_the_steps_of_both_solvers_are_counted_and_limited_together():
+    model, seen = nq.compile(FEW, "numpy"), []
+    result = model.solve(trace=True, callback=lambda step: seen.append(step.nit))
+    assert [step.nit for step in result.trace] == [0, *seen] == list(range(result.nit + 1))
+    short = model.solve(max_iterations=result.nit - 1)
+    assert not short.success and short.nit == result.nit - 1
+
+
+def test_another_method_sees_the_formula_as_it_is():
+    result = nq.minimize("abs(x) + (x - 3)^2", [1], method="newq")
+    assert (result.method, result.x.tolist()) == ("newq", [2.5])
+
+
+def test_a_search_lists_the_tip_of_a_cone_once():
+    problem = nq.Problem("hypot(x - 1, y - 1) + x/2", bounds={x: (-3, 3), y: (-3, 3)})
+    (minimum,) = nq.compile(problem, "numpy").search(6, seed=0)
+    assert (minimum.hits, minimum.x) == (6, pytest.approx([1, 1]))
+
+
+@pytest.mark.parametrize("rule", ["abs(a) + abs(b) <= 1", "max(a, 0) + 5*max(b, 0) <= 1"])
+def test_a_kink_of_a_binding_constraint_holds_an_unknown(rule):
+    t = np.linspace(-1, 1, 9)
+    data = {"t": t, "y": 3 * t + 0.2 * t**2 + 1 + 0.01 * np.cos(40 * t)}
+    start = {"a": 0.1, "b": 0.1, "c": 0}
+    result = nq.minimize(nq.Problem.fit("y = a*t + b*t^2 + c", data, start=start, constraints=[rule]))
+    rest = nq.minimize(nq.Problem.fit("y = t + c", data, start={"c": 0}))
+    assert_allclose(result.x, [1, 0, *rest.x], atol=1e-12)
+    assert result.errors == pytest.approx({"a": 0, "b": 0, **rest.errors})
