@@ -61,7 +61,7 @@ def solve_kinked(
     """Kinks and no constraints: either solver can take the problem, and the other has a try where it fails."""
     if options.method != DEFAULT_METHOD:
         return ordinary(start, options)
-    if outline.goes_first:
+    if outline.goes_first or multipliers is not None:
         first = interior(start, options, multipliers)
         if first.status not in (Status.STALLED, Status.NOT_FINITE):
             return first

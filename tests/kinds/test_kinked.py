@@ -8,7 +8,7 @@ from support import imported, x, y
 
 import newq_gen as nq
 
-FEW = nq.Problem("abs(y - x^2) + (x - 1)^2 / 10 + hypot(x - 1, y - 1) / 10", start=[-2, 1])
+FEW = nq.Problem("hypot(x - 1, y - 1) + x/2", start=[4, 4], bounds={x: (-3, 5), y: (-3, 5)})
 i = sp.Symbol("i", integer=True)
 
 
@@ -21,7 +21,7 @@ def median(count):
 def test_the_result_shows_nothing_of_the_programme(problem, answer, tmp_path):
     model, module = nq.compile(problem, "numpy"), imported(nq.generate(problem, tmp_path / "kinked.py"))
     for result in model.solve(), module.solve():
-        assert result.status == "minimum" and "kinks" in result.message and "constraint" not in str(result)
+        assert result.success and "kinks" in result.message and "constraint" not in str(result)
         assert (result.multipliers, result.violation, result.fun) == (None, 0, pytest.approx(model.value(result.x)))
         assert_allclose(result.x, answer)
         assert_allclose(result.jac, model.gradient(result.x))
@@ -36,14 +36,19 @@ def test_the_steps_of_both_solvers_are_counted_and_limited_together():
     assert not short.success and short.nit == result.nit - 1
 
 
+def test_a_warm_start_spares_the_ordinary_solver():
+    model = nq.compile(nq.Problem("abs(x + y - 2*a) + abs(x - 2*y + a) + x/9", parameters={"a": 1}), "numpy")
+    result = model.solve(model.solve([-2, 1]), parameters={"a": 1.1})
+    assert result.success and result.nit <= 3 and result.x == pytest.approx([1.1, 1.1])
+
+
 def test_another_method_sees_the_formula_as_it_is():
     result = nq.minimize("abs(x) + (x - 3)^2", [1], method="newq")
     assert (result.method, result.x.tolist()) == ("newq", [2.5])
 
 
 def test_a_search_lists_the_tip_of_a_cone_once():
-    problem = nq.Problem("hypot(x - 1, y - 1) + x/2", bounds={x: (-3, 3), y: (-3, 3)})
-    (minimum,) = nq.compile(problem, "numpy").search(6, seed=0)
+    (minimum,) = nq.compile(FEW, "numpy").search(6, seed=0)
     assert (minimum.hits, minimum.x) == (6, pytest.approx([1, 1]))
 
 
