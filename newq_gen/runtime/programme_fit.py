@@ -1,6 +1,7 @@
 """The results of fits and least squares under constraints. Their errors lie in the directions that those leave open."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from .programme_result import Ending, ProgrammeResult, programme_result
 _HELD_SHARE = 1e-6
 
 
+@dataclass(eq=False, repr=False)
 class ProgrammeFitResult(ProgrammeResult, FitResult):
     pass
 
@@ -25,6 +27,7 @@ class ProgrammeSquaresResult(ProgrammeFitResult, SquaresResult):
     pass
 
 
+@dataclass(eq=False, repr=False)
 class SparseProgrammeSquaresResult(ProgrammeResult, SparseSquaresResult):
     pass
 

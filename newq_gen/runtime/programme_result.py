@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
@@ -45,47 +46,56 @@ class Ending(NamedTuple):
     trace: list[Step] | None
 
 
+class FinalRows(NamedTuple):
+    """Stored pickles hold this class by name."""
+
+    outline: Outline
+    values: np.ndarray
+    multipliers: np.ndarray
+    blame: np.ndarray
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
 class ProgrammeResult(DeferredResult):
     """Its ``jac`` and ``hess`` are the objective's own, so the gradient need not vanish."""
 
-    def keep_rows(self, outline: Outline, ending: Ending) -> None:
-        self._outline, self._rows, self._weights, self._blame = outline, ending.rows, ending.multipliers, ending.blame
+    final_rows: FinalRows
 
     def multipliers_for(self, outline: Outline) -> np.ndarray | None:
         """One for each row, if a solve of that programme can go on from them."""
-        fits = outline is self._outline or np.array_equal(outline.senses, self._outline.senses)
-        return self._weights if fits and self.status in _WORTH_RESUMING else None
+        own, _, multipliers, _ = self.final_rows
+        fits = outline is own or np.array_equal(outline.senses, own.senses)
+        return multipliers if fits and self.status in _WORTH_RESUMING else None
 
     @cached_property
     def multipliers(self) -> Multipliers | None:
-        constraints = self._outline.constraints
-        if not constraints:
+        outline, _, multipliers, _ = self.final_rows
+        if not outline.constraints:
             return None
-        parts = self._outline.split(self._outline.by_entry(self._weights))
-        shaped = [part if part.ndim else float(part) for part in parts]
-        labels = [constraint.label for constraint in constraints if constraint.label is not None]
+        shaped = [part if part.ndim else float(part) for part in outline.split(outline.by_entry(multipliers))]
+        labels = [constraint.label for constraint in outline.constraints if constraint.label is not None]
         return dict(zip(labels, shaped, strict=True)) if labels else shaped
 
     @cached_property
     def violation(self) -> float:
-        return float(self._outline.violations(self._rows).max(initial=0.0))
+        return float(self.final_rows.outline.violations(self.final_rows.values).max(initial=0.0))
 
     def _facts(self) -> list[tuple[str, ...]]:
-        facts = [fact for fact in super()._facts() if fact[0] != "gradient norm"]
-        if self._outline.constraints:
-            text, violations = f"{self.violation:.2g}", self._outline.violations(self._rows)
+        outline, facts = self.final_rows.outline, [fact for fact in super()._facts() if fact[0] != "gradient norm"]
+        if outline.constraints:
+            text, violations = f"{self.violation:.2g}", outline.violations(self.final_rows.values)
             if self.violation > 0 and not self.success and self.status != Status.INFEASIBLE:
-                text += f", in {named_entries(self._outline, np.arange(violations.size) == violations.argmax())}"
+                text += f", in {named_entries(outline, np.arange(violations.size) == violations.argmax())}"
             facts.insert([fact[0] for fact in facts].index("method"), ("violation", text))
         return facts
 
     def _tables(self) -> list[list[tuple[str, ...]]]:
         """Multipliers mean nothing away from a minimum."""
-        tables = super()._tables()
-        if self._outline.constraints and self.success:
-            tables.append(binding_table(self._outline, self._weights))
+        (outline, values, multipliers, blame), tables = self.final_rows, super()._tables()
+        if self.success:
+            tables.append(binding_table(outline, multipliers))
         elif self.status == Status.INFEASIBLE:
-            tables.append(conflict_table(self._outline, self._rows, self._blame))
+            tables.append(conflict_table(outline, values, blame))
         return [table for table in tables if table]
 
 
@@ -99,7 +109,7 @@ def conclude_minimum(objective: Objective, ending: Ending) -> ProgrammeResult:
 
 def programme_result(kind: type[Concluded], objective: Objective, ending: Ending) -> Concluded:
     assert objective.programme and objective.gradient
-    outcome, z, fun, gradient, _, _, blame, fault, nit, nfev, method, seconds, trace = ending
+    outcome, z, fun, gradient, rows, multipliers, blame, fault, nit, nfev, method, seconds, trace = ending
     outline, layout = objective.programme.outline, objective.layout
     x = z[: layout.size]
     _, status, message = outcome = outcome if outline.constraints else _WITHOUT_CONSTRAINTS.get(outcome, outcome)
@@ -108,9 +118,11 @@ def programme_result(kind: type[Concluded], objective: Objective, ending: Ending
         if status == Status.INFEASIBLE:
             message = message.replace("{conflict}", _conflict(objective, outline, x, blame))
     jac = objective.gradient(x) if outline.added_rows else gradient
-    result = kind(x.copy(), fun, jac, None, status, message, nit, nfev, method, seconds, layout, trace)
+    final = FinalRows(outline, rows, multipliers, blame)
+    result = kind(
+        x.copy(), fun, jac, None, status, message, nit, nfev, method, seconds, layout, trace, final_rows=final
+    )
     result.defer_hessian(functools.partial(hessian_or_operator, objective, x), bool(objective.products))
-    result.keep_rows(outline, ending)
     return result
 
 

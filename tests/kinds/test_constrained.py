@@ -1,5 +1,6 @@
 """What a model makes of a solve with constraints: the result, its report, warm starts and bounds for one call."""
 
+import dataclasses
 import pickle
 
 import numpy as np
@@ -51,6 +52,12 @@ def test_the_report_shows_what_binds_and_no_gradient():
     assert str(result).endswith("  <b>      binds  multiplier 2\n  'far\\n'  idle")
     assert "gradient norm" not in str(result) and "violation" in str(result)
     assert "&lt;b&gt;</th><td>binds</td>" in result._repr_html_()
+
+
+def test_a_replaced_result_keeps_its_constraints():
+    line = nq.Problem.fit("y = a*t", {"t": [1, 2], "y": [2, 5]}, start={"a": 0}, constraints=["a <= 1"])
+    for result in clipped(4).solve(), nq.minimize(line):
+        assert str(dataclasses.replace(result, nfev=0)) == str(result)
 
 
 def test_a_long_report_keeps_to_the_constraints_that_bind():

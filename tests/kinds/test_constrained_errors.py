@@ -83,3 +83,17 @@ def test_sparse_errors_are_made_when_read(loss):
     assert result.degrees_of_freedom == expected.degrees_of_freedom
     assert_allclose(result.errors["u"][1::2], expected.errors["half"], rtol=1e-6)
     assert_allclose(result.covariance[::2, 1::2], expected.covariance, atol=1e-7)
+
+
+@pytest.mark.parametrize("total", [0, 1e6])
+def test_a_limit_on_a_long_sum_leaves_the_errors_of_a_projection(total):
+    n = 450
+    u = sp.IndexedBase("u", shape=(n,))
+    residuals = [nq.each(u[i] - 1 - sp.sin(i), (i, 0, n - 1)), nq.each(u[i + 1] - u[i], (i, 0, n - 2))]
+    rules = [sp.Sum(u[i], (i, 0, n - 1)) <= total]
+    result = nq.minimize(nq.Problem.least_squares(residuals, start={u: 0}, constraints=rules), backend="numpy")
+    differences, binds = np.diff(np.eye(n), axis=0), total == 0
+    inverse = np.linalg.inv(np.eye(n) + differences.T @ differences)
+    variances = inverse.diagonal() - binds * inverse.sum(axis=1) ** 2 / inverse.sum()
+    assert result.degrees_of_freedom == n - 1 + binds
+    assert_allclose(result.errors["u"] ** 2, variances * result.fun / (n - 1 + binds), rtol=1e-7)

@@ -23,8 +23,7 @@ if TYPE_CHECKING:
 # A constraint counts as a residual that is so many times as steep. The covariance is then off by about its reciprocal
 # squared, and rounding costs that many times the last place: or its square, where a loss calls for the Hessian.
 _STEEPNESS, _STEEPNESS_WITH_LOSS = 1e6, 1e4
-# The most entries that the constraints may add to J'J.
-_MOST_FILL = 5e7
+_LONGEST_PIECE = 100  # entries in a row of the constraints, all of which meet in J'J
 
 
 def restricted_inverse(
@@ -98,8 +97,7 @@ class RestrictedCovariance:
     def degrees_of_freedom(self) -> int:
         """A redundant constraint takes nothing away."""
         whole, constraints = self._sources
-        is_formed = not isinstance(whole, UnformedCovariance)
-        return whole.degrees_of_freedom() - (constraints.degrees_of_freedom() if is_formed else 0)
+        return whole.degrees_of_freedom() - (constraints.degrees_of_freedom() if self._can_form else 0)
 
     def diagonal(self) -> Variables:
         return self._sources[0].diagonal()[: self._size]
@@ -112,22 +110,37 @@ class RestrictedCovariance:
         """Of all the rows, and of the active ones alone."""
         from scipy.sparse import csr_array, diags_array, vstack
 
-        jacobian, active = self._widened(self._jacobian, self._residuals.size), csr_array(self._active)
-        jacobian.data[~self._free[jacobian.indices]], active.data[~self._free[active.indices]] = 0.0, 0.0
+        active = _stretched(csr_array(self._active))
+        free = np.r_[self._free, np.full(active.shape[1] - self._free.size, True)]
+        jacobian = _widened(self._jacobian, self._residuals.size, free.size)
+        jacobian.data[~free[jacobian.indices]], active.data[~free[active.indices]] = 0.0, 0.0
         sizes = _column_units(np.sqrt((jacobian * jacobian).sum(axis=0)), abs(active))[1]
         steepness = _STEEPNESS_WITH_LOSS if self._terms else _STEEPNESS
         active, zeros = csr_array(diags_array(steepness * reciprocals(sizes)) @ active), np.zeros(sizes.size)
-        can_form = self._can_form and (np.diff(active.indptr).astype(float) ** 2).sum() <= _MOST_FILL
         terms, hessian = [*self._terms, (zeros.size, 1)] if self._terms else (), None
-        if terms and can_form:
-            hessian = self._widened(self._hessian, self._free.size) + 2 * (active.T @ active)
-        source, stacked = SparseCovariance if can_form else UnformedCovariance, csr_array(vstack([jacobian, active]))
-        whole = source(np.r_[self._residuals, zeros], stacked, self._free, terms, hessian)
-        return whole, source(zeros, active, self._free, (), None)
+        if terms and self._can_form:
+            hessian = _widened(self._hessian, free.size, free.size) + 2 * (active.T @ active)
+        source = SparseCovariance if self._can_form else UnformedCovariance
+        whole = source(np.r_[self._residuals, zeros], csr_array(vstack([jacobian, active])), free, terms, hessian)
+        return whole, source(zeros, active, free, (), None)
 
-    def _widened(self, matrix: "Hessian | None", rows: int) -> "csr_array":
-        from scipy.sparse import csr_array
 
-        wide = csr_array(matrix, copy=True)
-        wide.resize(rows, self._free.size)
-        return wide
+def _stretched(rows: "csr_array") -> "csr_array":
+    """The same constraints with each long row in pieces, which new variables for its partial sums join."""
+    from scipy.sparse import csr_array, hstack, identity
+
+    counts = np.maximum(-(-np.diff(rows.indptr) // _LONGEST_PIECE), 1)
+    owners = np.repeat(np.arange(counts.size), counts)
+    places = np.arange(owners.size) - (np.cumsum(counts) - counts)[owners]
+    starts = np.r_[rows.indptr[owners] + _LONGEST_PIECE * places, rows.nnz]
+    pieces, later = csr_array((rows.data, rows.indices, starts), (owners.size, rows.shape[1])), np.flatnonzero(places)
+    each = csr_array(identity(owners.size))
+    return csr_array(hstack([pieces, (each[later] - each[later - 1]).T]))
+
+
+def _widened(matrix: "Hessian | None", rows: int, columns: int) -> "csr_array":
+    from scipy.sparse import csr_array
+
+    wide = csr_array(matrix, copy=True)
+    wide.resize(rows, columns)
+    return wide
