@@ -48,6 +48,10 @@ class Kkt:
     def column_maxima(self, weights: Rows) -> Variables:
         return (self._magnitudes * weights[:, None]).max(axis=0, initial=0.0)
 
+    def column_reaches(self, amounts: Rows) -> Variables:
+        """The farthest that each variable must go to change a row that reads it by its amount, or 0."""
+        return (amounts[:, None] / np.where(self._magnitudes > 0, self._magnitudes, np.inf)).max(axis=0, initial=0.0)
+
     def hessian_times(self, vector: Variables) -> Variables:
         return self._hessian @ vector
 

@@ -53,6 +53,11 @@ class SparseKkt(Kkt):
         matrix = self._magnitudes
         return _maxima(matrix.data * np.repeat(weights, np.diff(matrix.indptr)), matrix.indices, matrix.shape[1])
 
+    def column_reaches(self, amounts: Rows) -> Variables:
+        matrix = self._magnitudes
+        reaches = np.repeat(amounts, np.diff(matrix.indptr)) / np.where(matrix.data > 0, matrix.data, np.inf)
+        return _maxima(reaches, matrix.indices, matrix.shape[1])
+
     def factor(self, diagonal: Variables, give: Rows) -> bool:
         hessian: csr_array = self._hessian.entries
         jacobian = self._jacobian

@@ -164,6 +164,17 @@ static void newq_Kkt_column_maxima(int64_t m, int64_t n, newq_Kkt *kkt, const do
         }
 }
 
+static void newq_Kkt_column_reaches(int64_t m, int64_t n, newq_Kkt *kkt, const double *amounts, double *reaches)
+{
+    const newq_pattern pattern = kkt->form.jacobian;
+    memset(reaches, 0, (size_t)n * sizeof *reaches);
+    for (int64_t i = 0; i < m; i++)
+        for (int64_t k = newq_row_start(pattern, n, i); k < newq_row_start(pattern, n, i + 1); k++) {
+            double *farthest = reaches + newq_column_of(pattern, n, i, k);
+            if (kkt->jacobian[k] != 0.0) *farthest = newq_max(*farthest, amounts[i] / fabs(kkt->jacobian[k]));
+        }
+}
+
 /* So many rows of a dense Jacobian stay in the cache while their tiles are summed. */
 #define NEWQ_GRAM_DEPTH 64
 

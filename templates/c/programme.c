@@ -32,8 +32,8 @@ typedef struct {
 typedef struct {
     newq_Host plain;
     const newq_programme *programme;
-    double *lower, *upper, *is_equality, gtol;
-    int64_t max_iterations;
+    double *lower, *upper, *is_equality;
+    int64_t own_size, max_iterations;
     newq_Kkt *kkt;
 } newq_ProgrammeHost;
 

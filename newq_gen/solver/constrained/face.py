@@ -1,22 +1,29 @@
 """Newton's method on a face: the bounds and rows that bind are held as equalities, and the others are left out.
 
 A multiplier of the wrong sign lets go, and whatever is overstepped takes hold (the primal-dual active set method of
-Hintermueller, Ito and Kunisch, SIAM Journal on Optimization 13, 2002). It has no line search, so it needs a good start.
+Hintermueller, Ito and Kunisch, SIAM J. Optimization 13, 2002). It has no line search, so it needs a good start.
 """
 
 import numpy as np
 
 from ...linalg.arrays import EPSILON, TINY, Mask, RowMask, Rows, Variables, dot
-from .newton import Newton
+from .newton import Newton, loads_of
 from .walk import Walk
 
-# Errors are shares of the terms that should cancel. One below the first is rounding, and the second may be.
+# An error is a share of the terms that should cancel. One below the first is rounding, and one below the second may be.
 EXACT, SETTLED = 8 * EPSILON, 1e-8
-# Rounding in the multipliers reaches every variable, so each counts as having this share of the largest force.
-_LEAST_FORCE = 1e-4
-_FACE_GIVE, _FACE_DAMPING, _FACE_SHIFT = 1e-10, 1e-13, 1e-10
+# The same for the rows alone.
+_FEASIBLE = 1e-11
+# Curvature that grows without bound, where a row's gradient vanishes, hides no more than this share of the forces.
+_BALANCED = 1e-7
+# In units of the loads: what keeps rounding from making long steps along a flat direction, and the first shift.
+_FACE_DAMPING, _FACE_SHIFT = 1e-13, 1e-10
 _FACE_ACCURACY = 1e-12
 _MOST_CHANGES = 4
+# A step converges if it is shorter than this share of the last, and longer than this share of the sizes.
+_CONTRACTION, _SHORTEST = 0.9, 1e-12
+# The error may rise so many times where the face changes.
+_SETBACK = 100.0
 
 
 class Face:
@@ -28,63 +35,65 @@ class Face:
     multipliers: Rows
     held: Mask
     binds: RowMask
+    changes: int  # of those two
+
     fun: float
-    gradient: Variables
     rows: Rows
     imbalance: Variables  # the Lagrangian's gradient
     forces: Variables  # the magnitudes of its terms, and of their change over the variables' sizes
-    loads: Variables  # the same, but not less than rounding elsewhere makes them
-    terms: Rows
+    loads: Variables
     undefined: Mask
     primal: float
     error: float
-    move: Variables  # the latest step
-    length: float  # its largest share of a variable's size
+    is_balanced: bool
+
+    move: Variables  # Newton's latest step, whether or not it was taken
+    distance: float  # to where the steps lead, as a share of the sizes
     is_factored: bool  # for this face, at this point or the one before
-    changes: int
 
-    def __init__(self, walk: Walk, newton: Newton, lower: Variables, upper: Variables) -> None:
-        self.walk, self.newton, self.lower, self.upper = walk, newton, lower, upper
+    def __init__(self, walk: Walk, newton: Newton) -> None:
+        self.walk, self.newton, self.lower, self.upper = walk, newton, walk.host.lower, walk.host.upper
+        self.changes = 0
 
-    def begin(self, x: Variables, multipliers: Rows, held: Mask, binds: RowMask) -> None:
-        self.held, self.binds, self.move, self.length, self.changes = held, binds, np.zeros(len(x)), np.inf, 0
-        self.is_factored = False
-        self._arrive(x, multipliers)
+    def begin(self, x: Variables, multipliers: Rows, binds: RowMask) -> None:
+        self.held, self.binds = np.full(len(x), False), binds
+        self.arrive(x, multipliers)
+        self.move, self.distance, self.changes, self.is_factored = np.zeros(len(x)), 0.0, 0, False
 
-    def settle(self, most_steps: int, counts: bool) -> bool:
+    def settle(self, most_steps: int, are_counted: bool) -> bool:
         """Take steps for as long as they converge, and tell whether the point is then stationary."""
-        self.newton.last_shift = 0.0
+        self.newton.last_shift, last = 0.0, np.inf
         for _ in range(most_steps):
             if not EXACT < self.error < np.inf or self.changes > _MOST_CHANGES or not self.factor():
                 break
             top, bottom = np.where(self.held, 0.0, -self.imbalance), np.where(self.binds, -self.rows, 0.0)
-            dx, dy = self.newton.solve(top, bottom, np.zeros(len(bottom)), _FACE_ACCURACY)
-            length, error, changes = (abs(dx) / self.walk.sizes(self.x)).max(), self.error, self.changes
-            x, multipliers, held, binds = self.x, self.multipliers, self.held, self.binds
-            is_shorter = length < 0.9 * self.length
-            self.move, self.length = dx, length
-            if error <= SETTLED and not is_shorter or not length < 1:
+            self.move, dy = self.newton.solve(top, bottom, _FACE_ACCURACY)
+            length = self.distance = (abs(self.move) / self.walk.sizes(self.x)).max()
+            x, multipliers, binds, error, changes = self.x, self.multipliers, self.binds, self.error, self.changes
+            if not length < 1 or error <= SETTLED and not length < _CONTRACTION * last:
                 break
-            self._arrive(x + dx, multipliers + dy)
-            if not self.error < (error if changes == self.changes else 100 * error) and not (
-                is_shorter and length > 1e-12 and self.error < 2 * error
-            ):
+            self.arrive(x + self.move, multipliers + dy)
+            leeway = _SETBACK if self.changes > changes else 2.0 if _SHORTEST < length < _CONTRACTION * last else 1.0
+            if not self.error < leeway * error:
                 if error <= SETTLED:
-                    self.held, self.binds = held, binds
-                    self._arrive(x, multipliers)
+                    self.binds = binds
+                    self.arrive(x, multipliers)
                 break
-            if counts and not self.walk.step_to(self.x, self.multipliers, np.where(self.held, 0.0, self.imbalance)):
+            last = length if self.changes == changes else np.inf
+            self.distance = length * min(1.0, 10 * self.error / error)
+            if are_counted and not self.walk.step_to(self.x, self.multipliers, self.free_imbalance()):
                 return False
-        return self.error <= SETTLED
+        return self.error <= SETTLED and self.primal <= _FEASIBLE and self.is_balanced
 
     def factor(self) -> bool:
         sizes = self.walk.sizes(self.x)
-        metric = self.loads / sizes
-        softness = self.walk.host.kkt.row_maxima(np.where(self.held, 0.0, 1 / np.sqrt(metric)))
-        give = np.where(self.binds & (softness > 0), _FACE_GIVE * softness * softness, np.inf)
         damping = np.where(self.held, np.inf, _FACE_DAMPING * np.maximum(self.forces, EPSILON * self.loads) / sizes)
-        self.is_factored = self.newton.factor(damping, give, metric, _FACE_SHIFT)
+        give = np.where(self.binds, 0.0, np.inf)
+        self.is_factored = self.newton.factor(damping, give, self.loads / sizes, _FACE_SHIFT)
         return self.is_factored
+
+    def free_imbalance(self) -> Variables:
+        return np.where(self.held, 0.0, self.imbalance)
 
     def value(self) -> float:
         """The Lagrangian's, which what is left of the violation hardly changes."""
@@ -93,28 +102,24 @@ class Face:
     def noise(self) -> float:
         of_value, of_rows = self.walk.host.rounding(self.x)
         of_rows = np.where(np.isfinite(of_rows), of_rows, 0.0) + abs(self.rows)
-        own = self.walk.weight * of_value if np.isfinite(of_value) else 0.0
+        own = of_value if np.isfinite(of_value) else 0.0
         return 2 * (own + EPSILON * abs(self.fun) + dot(abs(self.multipliers), of_rows))
 
-    def _arrive(self, target: Variables, multipliers: Rows) -> None:
-        walk, kkt, is_equality = self.walk, self.walk.host.kkt, self.walk.host.is_equality
-        x, binds = np.clip(target, self.lower, self.upper), is_equality | (self.binds & (multipliers >= 0))
+    def arrive(self, target: Variables, multipliers: Rows) -> None:
+        walk, kkt, units = self.walk, self.walk.host.kkt, self.walk.units
+        x, binds = np.clip(target, self.lower, self.upper), walk.host.is_equality | (self.binds & (multipliers >= 0))
         self.x, self.multipliers, sizes = x, np.where(binds, multipliers, 0.0), walk.sizes(x)
-        self.fun, self.gradient, self.rows, self.undefined = walk.linearise(x, self.multipliers)
-        self.imbalance = self.gradient + kkt.transposed_times(self.multipliers)
-        is_pressed = ((x <= self.lower) & (self.imbalance >= 0)) | ((x >= self.upper) & (self.imbalance <= 0))
-        held = is_pressed | (self.lower == self.upper)
-        free = np.where(held, 0.0, sizes)
-        self.forces = abs(self.gradient) + kkt.transposed_magnitudes_times(abs(self.multipliers))
-        self.forces = self.forces + kkt.hessian_magnitudes_times(free)
-        largest = max((self.forces * free).max(), 1e-12 * walk.units.cost)
-        self.loads = self.forces + _LEAST_FORCE * largest / sizes
-        self.terms = kkt.magnitudes_times(abs(x)) + np.minimum(kkt.magnitudes_times(sizes), walk.units.rows) + TINY
-        binds = binds | (self.rows > EXACT * self.terms)
+        self.fun, gradient, self.rows, self.undefined = walk.linearise(x, self.multipliers)
+        self.imbalance = gradient + kkt.transposed_times(self.multipliers)
+        held = ((x <= self.lower) & (self.imbalance >= 0)) | ((x >= self.upper) & (self.imbalance <= 0))
+        terms = kkt.magnitudes_times(abs(x)) + np.minimum(kkt.magnitudes_times(sizes), units.rows) + TINY
+        binds = binds | (self.rows > EXACT * terms)
         if (held != self.held).any() or (binds != self.binds).any():
-            self.changes, self.length, self.is_factored = self.changes + 1, np.inf, False
-        self.held, self.binds = held, binds
-        self.primal = np.where(binds, abs(self.rows) / self.terms, 0.0).max()
-        self.error = max(self.primal, np.where(held, 0.0, abs(self.imbalance) / self.loads).max())
-        if not np.isfinite(self.fun):
-            self.primal = self.error = np.inf
+            self.changes, self.is_factored = self.changes + 1, False
+        self.held, self.binds, free = held, binds, np.where(held, 0.0, sizes)
+        pulls = abs(gradient) + kkt.transposed_magnitudes_times(abs(self.multipliers))
+        self.is_balanced = (abs(self.imbalance) * free).max() <= _BALANCED * max((pulls * free).max(), units.cost)
+        self.forces = pulls + kkt.hessian_magnitudes_times(free)
+        self.loads = loads_of(self.forces, free, sizes, units.cost)
+        self.primal = np.where(binds, abs(self.rows) / terms, 0.0).max() if np.isfinite(self.fun) else np.inf
+        self.error = max(self.primal, (abs(self.free_imbalance()) / self.loads).max())

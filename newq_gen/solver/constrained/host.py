@@ -13,7 +13,7 @@ class ProgrammeHost:
     lower: Variables
     upper: Variables
     is_equality: RowMask
-    gtol: float  # negative for the default
+    own_size: int  # how many of the variables are the user's
     max_iterations: int
     kkt: Kkt
 
@@ -21,11 +21,11 @@ class ProgrammeHost:
         self.plain, self.programme, self.kkt, floors = host, programme, kkt, programme.outline.floors
         self.lower, self.upper = np.r_[host.lower, floors], np.r_[host.upper, np.full(len(floors), np.inf)]
         self.is_equality = programme.outline.senses == EQUAL
-        self.gtol, self.max_iterations = host.gtol, host.max_iterations
+        self.own_size, self.max_iterations = len(host.lower), host.max_iterations
 
     def lifted(self, z: Variables) -> Variables:
         """With each added variable at the value that it stands for."""
-        x = z[: len(self.plain.lower)]
+        x = z[: self.own_size]
         return np.r_[x, self.programme.lifted(x)] if len(x) < len(z) else z
 
     def values(self, z: Variables) -> tuple[float, Rows]:
@@ -47,7 +47,7 @@ class ProgrammeHost:
         """An observer sees the user's variables and objective, and their part of the Lagrangian's gradient."""
         if self.plain.trace is None and self.plain.options.callback is None:
             return False
-        x = z[: len(self.plain.lower)]
+        x = z[: self.own_size]
         return self.plain.report(x, self.plain.value(x), gradient[: len(x)], nit)
 
     def interruption(self) -> Outcome:

@@ -6,7 +6,7 @@ from ..outcomes import Outcome
 AT_CONSTRAINED_MINIMUM = Outcome(
     64,
     Status.MINIMUM,
-    "The constraints hold. In the directions that they leave open, the gradient vanishes and the curvature is positive.",
+    "The constraints hold. In the directions that they leave open, the slope is 0 and the curvature is positive.",
 )
 AT_FLAT_CONSTRAINED_MINIMUM = Outcome(
     65,

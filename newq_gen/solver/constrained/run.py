@@ -1,135 +1,148 @@
-"""A whole constrained solve: follow the central path, finish on a face, and go on from any lower point."""
+"""A whole constrained solve, in legs. Each takes its units, follows the central path, and tries to finish on a face."""
 
 import numpy as np
 
-from ...linalg.arrays import Rows, Variables, dot
-from ...result import Status
+from ...linalg.arrays import Rows, Variables
 from ..outcomes import CALLED_OFF, RAN_OFF, RUNNING, Outcome
-from .barrier import FIRST_MU, LEAST_MU, MARGIN, Barrier, inside
+from .barrier import FIRST_MU, FIRST_PENALTY, MARGIN, Barrier
 from .face import Face
+from .finish import Finish
 from .host import ProgrammeHost
+from .line_search import LineSearch
 from .newton import Newton
 from .outcomes import BAD_CONSTRAINED_START, IN_CONFLICT, NO_PROGRESS
-from .units import Units, units_at
-from .verdict import GONE, Inspection
-from .walk import Walk
+from .path import Path
+from .units import inside, units_at
+from .walk import ASTRAY, GONE, Walk
 
-_WARM_MU = 1e-4
-_MOST_ROUNDS = 30
-_FACE_STEPS = 100
-_MOST_IDLE = 10
+# A leg begins at the first of these from an earlier answer, and at the second where the last one's units went stale.
+# From a lower point it begins where the barrier is worth a tenth of the fall, and at least at the third.
+_WARM_MU, _FRESH_MU, _LEAST_ESCAPE_MU = 1e-4, 0.01, 1e-12
+_MOST_LEGS, _MOST_STALLS = 40, 2
+# The units are stale after so many steps, which double each time; when a variable has outgrown its unit so many times;
+# or when the penalty has risen so many times, and is so many times what the multipliers now need.
+_FIRST_PATIENCE, _OUTGROWN, _OVERDONE = 100, 1e4, 1e3
+# In their units, the rows nearly hold within the first, and a search for a feasible point is over within the second.
+_NEARLY_HOLDS, _FOUND_FEASIBLE = 1e-4, 1e-6
+# A face is tried below the first error if the path shows it, again after each fall by the second, and below the third
+# in any case.
+_FIRST_TRY, _BETWEEN_TRIES, _LATE_TRY = 1e-3, 30.0, 1e-7
+# A path is spent after so many idle steps, or so many that do not halve a small error. After the last, it has stalled.
+_SPENT_IDLE, _SPENT_WAITING, _MOST_IDLE = 3, 5, 10
+# A row is not to blame for a conflict if its violation is less than this share of the largest.
+_BLAMELESS = 1e-6
 
 
 class InteriorRun(Walk):
+    start: Variables
     is_warm: bool
-    fall: float
+    has_been_feasible: bool
+    patience: int
     fun: float
     gradient: Variables
     rows: Rows
     blame: Rows  # positive for the rows in conflict
 
     def __init__(self, host: ProgrammeHost, start: Variables, multipliers: Rows, is_warm: bool) -> None:
-        self.host, self.is_warm, self.nit, self.nfev, self.weight, self.outcome = host, is_warm, 0, 0, 1.0, RUNNING
+        self.host, self.is_warm, self.has_been_feasible, self.patience = host, is_warm, False, _FIRST_PATIENCE
+        self.nit, self.nfev, self.weight, self.blame = 0, 0, 1.0, np.zeros(len(multipliers))
         self.start = self.x = self.fault = host.lifted(np.clip(start, host.lower, host.upper))
-        self.multipliers, self.blame = multipliers, np.zeros(len(multipliers))
-        x = inside(self.start, host.lower, host.upper, MARGIN, np.ones(len(start)))
-        fun, gradient, rows, undefined = self.linearise(x, np.zeros(len(multipliers)))
-        self.units = units_at(host.kkt, x, fun, gradient, rows, host.upper - host.lower)
-        if not np.isfinite(fun):
-            self.outcome = BAD_CONSTRAINED_START
-        if host.report(self.start, gradient, 0):
+        self.multipliers = multipliers
+        self._take_units()
+        self.first_sizes = np.maximum(np.maximum(abs(self.start), self.units.variables), 1.0)
+        self.outcome = RUNNING if np.isfinite(self.fun) else BAD_CONSTRAINED_START
+        if host.report(self.start, self.gradient, 0):
             self.outcome = CALLED_OFF
 
     def solve(self) -> Outcome:
-        outcome = self._search() if self.outcome is RUNNING else self.outcome
+        outcome = self._take_legs() if self.outcome is RUNNING else self.outcome
         self.outcome = outcome if self.outcome is RUNNING else self.outcome
         self.x = self.host.lifted(self.x)
         self.fun, self.gradient, self.rows, undefined = self.host.linearise(self.x)
         return self.outcome
 
-    def _search(self) -> Outcome:
-        host, outcome, mu = self.host, RUNNING, _WARM_MU if self.is_warm else FIRST_MU
-        newton = Newton(host.kkt)
-        face = Face(self, newton, host.lower, host.upper)
-        other = Face(self, newton, host.lower, host.upper)
-        self.fall = 0.0
-        if self.is_warm:
-            x, multipliers = self.x, self.multipliers
-            face.begin(x, multipliers, (x <= host.lower) | (x >= host.upper), multipliers > 0)
-            if face.settle(_FACE_STEPS, True):
-                outcome = self._judge(face, other)
-            else:
-                self.x, self.multipliers = x, multipliers
-        for _ in range(_MOST_ROUNDS):
+    def _take_legs(self) -> Outcome:
+        newton = Newton(self.host.kkt)
+        face = Face(self, newton)
+        other = Face(self, newton)
+        finish = Finish(face, other)
+        outcome, mu, stalls, has_sought = RUNNING, _WARM_MU if self.is_warm else FIRST_MU, 0, False
+        if self.is_warm and finish.from_answer():
+            outcome = finish.outcome
+        for _ in range(_MOST_LEGS):
             if outcome is not RUNNING or not self.goes_on():
                 return outcome
-            if self.growth(self.x) >= GONE:
-                return RAN_OFF
-            mu = mu if self.fall == 0 else min(max(self.fall / self.units.cost / (10 * len(self.x)), 1e-12), _WARM_MU)
-            outcome = self._follow_path(mu, face, other)
+            if finish.fall > 0:
+                mu = min(max(finish.fall / self.units.cost / (10 * len(self.x)), _LEAST_ESCAPE_MU), _WARM_MU)
+            finish.fall = 0.0
+            outcome = self._follow_path(mu, finish)
+            # The objective may have lured the path away from where the rows can hold, so they get their own search.
+            is_lost = outcome is IN_CONFLICT or outcome in (RAN_OFF, NO_PROGRESS) and not self.has_been_feasible
+            if is_lost and not has_sought:
+                has_sought, self.weight, self.x = True, 0.0, self.start
+                self._take_units()
+                outcome = self._follow_path(FIRST_MU, finish)
+                self.weight = 1.0
+            if outcome is NO_PROGRESS and stalls < _MOST_STALLS:
+                outcome, stalls = RUNNING, stalls + 1
+            if outcome is RUNNING and finish.fall == 0 and self.goes_on():
+                mu, self.multipliers = _FRESH_MU, np.zeros(len(self.multipliers))
+                self._take_units()
         return NO_PROGRESS if outcome is RUNNING else outcome
 
-    def _judge(self, face: Face, other: Face) -> Outcome:
-        inspection = Inspection(face, other)
-        outcome = inspection.verdict()
-        self.x, self.multipliers, self.fall = face.x, face.multipliers, inspection.fall
-        if outcome is RUNNING:
-            self.step_to(inspection.found, inspection.found_multipliers, face.imbalance)
-        return outcome
+    def _take_units(self) -> None:
+        """From the latest point, once that is inside the bounds. Being on a bound says nothing of a variable's size."""
+        lower, upper, x = self.host.lower, self.host.upper, self.x
+        x = np.where((lower < x) & (x < upper), x, inside(x, lower, upper, MARGIN, np.ones(len(x))))
+        for _ in range(2):
+            self.fun, self.gradient, rows, undefined = self.linearise(x, np.zeros(len(self.multipliers)))
+            self.units = units_at(self.host.kkt, x, self.fun, self.gradient, rows, upper - lower)
+            measured, x = x, inside(x, lower, upper, MARGIN, self.units.variables)
+            if not (abs(x - measured) > abs(measured)).any():
+                break
+        self.reach = self.units.variables
 
-    def _follow_path(self, mu: float, face: Face, other: Face) -> Outcome:
-        host = self.host
-        newton = Newton(host.kkt)
-        path = Barrier(self, newton, self.x, self.multipliers, mu)
-        threshold, escapes = 1e-3, 0
-        while self.goes_on():
-            is_sound = path.prepare()
-            if not is_sound:
-                return NO_PROGRESS
-            if self.growth(path.x) >= GONE:
-                return RAN_OFF
-            is_spent = path.idle > 2
-            if path.error < threshold and (newton.shift == 0 or path.error < 1e-7) or (is_spent and path.primal < 1e-6):
-                step = path.direction(0.0)
-                low, high = -step.x / (path.x - path.lower), step.x / (path.upper - path.x)
-                closing = np.where(path.has_slack, -step.slacks / path.slacks, 0.0)
-                doubt = max((0.5 - abs(np.maximum(low, high) - 0.5)).max(), (0.5 - abs(closing - 0.5)).max())
-                if doubt < 0.3 or path.error < 1e-7 or is_spent:
-                    threshold = path.error / 30
-                    x = np.where(low > 0.45, path.lower, np.where(high > 0.45, path.upper, path.x + step.x))
-                    face.begin(
-                        x,
-                        path.multipliers + step.multipliers,
-                        (low > 0.45) | (high > 0.45) | ~path.moves,
-                        host.is_equality | (closing > 0.45),
-                    )
-                    if (
-                        face.error < 1e-2
-                        and self.step_to(face.x, face.multipliers, face.imbalance)
-                        and face.settle(_FACE_STEPS, True)
-                    ):
-                        return self._judge(face, other)
-                    self.x, self.multipliers = path.x, path.multipliers
-                    if not path.prepare():
-                        return NO_PROGRESS
-            violation = path.violation(path.rows, path.slacks)
-            is_conflict = (
-                path.primal > 1e-6
-                and path.rho > 1e8
-                and abs(path.slope) < 1e-8 * path.rho * violation * self.units.cost
+    def _follow_path(self, mu: float, finish: Finish) -> Outcome:
+        """RUNNING asks for another leg."""
+        newton = Newton(self.host.kkt)
+        at = Barrier(self, newton, mu)
+        search = LineSearch(at)
+        path = Path(at, search)
+        threshold, least, waited, began = _FIRST_TRY, np.inf, 0, self.nit
+        while self.goes_on() and self.growth(at.x) < GONE and path.idle <= _MOST_IDLE and at.linearise():
+            error = at.error(0.0)
+            self.has_been_feasible = self.has_been_feasible or at.violation < _FOUND_FEASIBLE
+            if at.primal < _FOUND_FEASIBLE if self.weight == 0 else self._is_stale(at, error, self.nit - began):
+                return RUNNING
+            least, waited = (
+                min(least, 2 * error) if error > least / 2 else error,
+                waited + 1 if error > least / 2 else 0,
             )
-            if is_conflict or path.idle > 0 and newton.shift > 1e-8:
-                escapes += 1
-                if path.escape(escapes):
-                    self.step_to(path.x, path.multipliers, path.imbalance)
-                    path.slope = -np.inf
-                    continue
-                if is_conflict:
-                    shares = self.violations(path.rows) / self.units.rows
-                    self.blame = np.where(shares > 1e-6 * shares.max(), shares, 0.0)
-                    return IN_CONFLICT
-            if path.advance():
-                self.step_to(path.x, path.multipliers, path.imbalance)
-            if path.idle > _MOST_IDLE:
-                return RAN_OFF if self.growth(path.x) > 1e10 else NO_PROGRESS
-        return self.outcome
+            is_waiting = waited > 0 and waited % _SPENT_WAITING == 0 and error < 10 * _LATE_TRY
+            is_spent = (path.idle >= _SPENT_IDLE or is_waiting) and at.primal < _FOUND_FEASIBLE
+            if is_spent or error < threshold and (error < _LATE_TRY or newton.shift == 0 and finish.is_clear(at)):
+                if finish.from_path(at, is_spent):
+                    return finish.outcome
+                threshold = error / _BETWEEN_TRIES
+                if not (self.goes_on() and at.linearise()):
+                    break
+            is_in_conflict = path.is_in_conflict()
+            if (is_in_conflict or path.idle > 0 and newton.shift > 0) and path.escape():
+                self.step_to(at.x, at.multipliers, at.imbalance)
+            elif is_in_conflict:
+                shares = np.where(at.has_slack, at.rows, abs(at.rows)) / self.units.rows
+                self.blame = np.where(shares > _BLAMELESS * shares.max(), shares, 0.0)
+                return IN_CONFLICT
+            elif path.advance():
+                self.step_to(at.x, at.multipliers, at.imbalance)
+        return RAN_OFF if self.growth(at.x) > ASTRAY else NO_PROGRESS
+
+    def _is_stale(self, at: Barrier, error: float, steps: int) -> bool:
+        if at.primal > _NEARLY_HOLDS:
+            return bool((abs(at.x) > _OUTGROWN * self.units.variables).any())
+        if steps >= self.patience and error > 10 * _LATE_TRY:
+            self.patience *= 2
+            return True
+        if at.rho <= _OVERDONE * FIRST_PENALTY * len(self.blame) ** 2:
+            return False
+        return _OVERDONE * abs(at.multipliers * self.units.rows).max() < at.rho * self.units.cost

@@ -1,14 +1,16 @@
-"""The units of the objective, the variables and the rows, as the start shows them."""
+"""The units of the objective, the variables and the rows, as a point shows them."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...linalg.arrays import Mask, Rows, Variables, dot
+from ...linalg.arrays import Rows, Variables, dot
 from ...linalg.kkt import Kkt
 
-# The user's own unit stands unless it is off by more than this factor. Starts say little, and most users scale well.
-_LEEWAY = 100.0
+# In their units, the steepest slope of each row is the first of these, and that of the objective the second.
+_ROW_SLOPE, _COST_SLOPE = 3.0, 10.0
+# A row's value, or the objective's curvature, sets the unit instead if it is this many times the slope.
+_VALUE_OVER_SLOPE, _CURVATURE_OVER_SLOPE = 100.0, 3.0
 
 
 class Units(NamedTuple):
@@ -20,23 +22,25 @@ class Units(NamedTuple):
 def units_at(kkt: Kkt, x: Variables, fun: float, gradient: Variables, rows: Rows, widths: Variables) -> Units:
     """``kkt`` has the Jacobian and the objective's Hessian at x, and ``widths`` are those of the bounds.
 
-    A variable is small only if all that reads it agrees, since users write 1e-8 for a start that is not quite 0.
+    A variable's unit lies between its size and the farthest that it must go to change a row, or the objective, by all
+    their terms. That range is wide where a start is 1e-8 for "not quite 0", and within it the user's own unit stands.
     """
-    terms, moves = abs(rows) + kkt.magnitudes_times(abs(x)), widths > 0
-    steepest = kkt.column_maxima(np.where(terms > 0, 1 / terms, 0.0))
-    by_rows = np.where(steepest > 0, 1 / steepest, 0.0)
+    terms = abs(rows) + kkt.magnitudes_times(abs(x))
     by_cost = np.where(gradient != 0, (abs(fun) + dot(abs(gradient), abs(x))) / abs(gradient), 0.0)
-    natural = np.minimum(np.maximum(by_rows, by_cost), widths)
-    variables = np.where(natural > 0, np.minimum(_LEEWAY * natural, 1.0), 1.0)
-    variables = np.maximum(variables, abs(x) / _LEEWAY)
-    free = np.where(moves, variables, 0.0)
-    slopes = kkt.row_maxima(free)
-    slopes = np.where(slopes > 0, np.maximum(slopes, abs(rows) / _LEEWAY), abs(rows))
-    row_units = np.where(slopes > 0, np.clip(1.0, slopes / _LEEWAY, slopes), 1.0)
-    return Units(cost_unit(kkt, gradient, free, moves), variables, row_units)
+    most = np.minimum(np.maximum(kkt.column_reaches(terms), by_cost), widths)
+    steepest = kkt.column_maxima(np.where(terms > 0, 1 / terms, 0.0))
+    least = np.where(x != 0, abs(x), np.minimum(np.where(steepest > 0, 1 / steepest, by_cost), widths))
+    variables = np.where(least > 0, np.maximum(least, np.minimum(most, 1.0)), 1.0)
+    free = np.where(widths > 0, variables, 0.0)
+    slopes = np.maximum(kkt.row_maxima(free), abs(rows) / _VALUE_OVER_SLOPE)
+    slope = (np.maximum(abs(gradient), kkt.hessian_magnitudes_times(free) / _CURVATURE_OVER_SLOPE) * free).max()
+    return Units(slope / _COST_SLOPE if slope > 0 else 1.0, variables, np.where(slopes > 0, slopes / _ROW_SLOPE, 1.0))
 
 
-def cost_unit(kkt: Kkt, gradient: Variables, free: Variables, moves: Mask) -> float:
-    slope = (abs(gradient) * free).max()
-    slope = max(slope, np.where(moves, kkt.hessian_magnitudes_times(free) * free, 0.0).max() / _LEEWAY)
-    return min(max(1.0, slope / _LEEWAY), slope) if slope > 0 else 1.0
+def inside(x: Variables, lower: Variables, upper: Variables, margin: float, units: Variables) -> Variables:
+    """The nearest point that is this share of its size, or of their width, inside the bounds."""
+    above_lower = lower + margin * np.minimum(np.maximum(units, abs(lower)), upper - lower)
+    below_upper = upper - margin * np.minimum(np.maximum(units, abs(upper)), upper - lower)
+    return np.clip(
+        x, np.where(np.isfinite(lower), above_lower, lower), np.where(np.isfinite(upper), below_upper, upper)
+    )

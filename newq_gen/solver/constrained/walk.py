@@ -7,51 +7,44 @@ from ..outcomes import CALLED_OFF, OUT_OF_STEPS, RUNNING, Outcome
 from .host import ProgrammeHost
 from .units import Units
 
+# So many times as far out as the start, a point has run off: if it is no minimum, and whatever it is.
+ASTRAY, GONE = 1e10, 1e20
+
 
 class Walk:
     host: ProgrammeHost
     units: Units
-    start: Variables
+    first_sizes: Variables
+    reach: Variables  # the largest that each variable has been since the units were taken, and at least its unit
     x: Variables  # where the latest step led
     multipliers: Rows  # there
     weight: float  # of the objective: 0 while only the violation counts
     fault: Variables  # the latest place where something was not finite
     nit: int
     nfev: int
-    outcome: Outcome  # RUNNING until the solve is to stop
+    outcome: Outcome  # RUNNING until a limit or the callback stops the solve
 
     def values(self, x: Variables) -> tuple[float, Rows]:
-        """The value is NaN unless the rows are finite."""
-        self.nfev += 1
         fun, rows = self.host.values(x)
-        if not (np.isfinite(fun) and np.isfinite(rows).all()):
-            self.fault, fun = x, np.nan
-        return self.weight * fun, rows
+        return self._counted(x, fun, rows), rows
 
     def linearise(self, x: Variables, multipliers: Rows) -> tuple[float, Variables, Rows, Mask]:
         """Sets J and H too. The mask has the variables that lack a derivative, for which 0 stands."""
-        self.nfev += 1
         fun, gradient, rows, undefined = self.host.linearise(x)
         unbent = self.host.curve(x, self.weight, multipliers)
-        if not (np.isfinite(fun) and np.isfinite(rows).all()):
-            self.fault, fun = x, np.nan
-        is_finite = np.isfinite(gradient)
-        return (
-            self.weight * fun,
-            np.where(is_finite, self.weight * gradient, 0.0),
-            rows,
-            undefined | unbent | ~is_finite,
-        )
+        fun, is_finite = self._counted(x, fun, rows), np.isfinite(gradient)
+        return fun, np.where(is_finite, self.weight * gradient, 0.0), rows, undefined | unbent | ~is_finite
 
     def sizes(self, x: Variables) -> Variables:
-        return np.maximum(abs(x), self.units.variables)
+        return np.maximum(abs(x), self.reach)
 
     def growth(self, x: Variables) -> float:
         """How many times as far out as the start a point is."""
-        return (abs(x) / self.sizes(self.start)).max()
+        return (abs(x) / self.first_sizes).max()
 
-    def violations(self, rows: Rows) -> Rows:
-        return np.where(self.host.is_equality, abs(rows), np.maximum(rows, 0.0))
+    def is_added(self) -> Mask:
+        """Which variables stand for kinks."""
+        return np.arange(len(self.x)) >= self.host.own_size
 
     def step_to(self, x: Variables, multipliers: Rows, gradient: Variables) -> bool:
         """Count a step, and tell whether to go on. Only the step after the last allowed one meets the limit."""
@@ -59,6 +52,7 @@ class Walk:
             self.outcome = OUT_OF_STEPS
             return False
         self.x, self.multipliers, self.nit = x, multipliers, self.nit + 1
+        self.reach = np.maximum(self.reach, _REMEMBER * abs(x))
         if self.host.report(x, gradient, self.nit):
             self.outcome = CALLED_OFF
         return self.goes_on()
@@ -67,3 +61,14 @@ class Walk:
         if self.outcome is RUNNING:
             self.outcome = self.host.interruption()
         return self.outcome is RUNNING
+
+    def _counted(self, x: Variables, fun: float, rows: Rows) -> float:
+        """The weighted value, which is NaN unless the rows are finite too."""
+        self.nfev += 1
+        if np.isfinite(fun) and np.isfinite(rows).all():
+            return self.weight * fun
+        self.fault = x
+        return np.nan
+
+
+_REMEMBER = 1.0

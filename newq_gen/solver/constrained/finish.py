@@ -1,0 +1,109 @@
+"""From a point near the end of the central path, or an earlier answer, to a face and the verdict on it."""
+
+import numpy as np
+
+from ...linalg.arrays import EPSILON, RowMask, Rows, Variables
+from ..outcomes import RUNNING, Outcome
+from .barrier import Barrier
+from .face import EXACT, SETTLED, Face
+from .tips import tips_at, tips_hold
+from .verdict import Inspection
+
+_FACE_STEPS = 100
+# Newton's step to the path's end closes the gaps that bind, and leaves the others (El-Bakry, Tapia and Zhang, SIAM
+# Review 36, 1994). One with no force behind it is halved. A guess is clear if no share is within the second of that.
+_CLOSES, _CLEAR_GUESS = 0.45, 0.2
+# A face is not tried from a point with a larger error than this.
+_NEAR_FACE = 1e-2
+# Where the face has no multipliers, as when a row's gradient vanishes on it, the path's own end will do within these.
+_ROUGHLY_STATIONARY, _ROUGHLY_FEASIBLE = 1e-7, 1e-9
+
+
+class Finish:
+    face: Face
+    other: Face
+    outcome: Outcome  # the verdict, or RUNNING if the walk has been moved to a lower point
+    fall: float  # to that
+
+    def __init__(self, face: Face, other: Face) -> None:
+        self.face, self.other, self.outcome, self.fall = face, other, RUNNING, 0.0
+
+    def from_answer(self) -> bool:
+        """Each of these tells whether it came to an ``outcome``. If not, the walk stays where it was."""
+        walk = self.face.walk
+        x, multipliers = walk.x, walk.multipliers
+        self._begin(x, multipliers, multipliers > 0)
+        if self.face.settle(_FACE_STEPS, True) and self._judge():
+            return True
+        walk.x, walk.multipliers = x, multipliers
+        return False
+
+    def is_clear(self, at: Barrier) -> bool:
+        """Whether the path shows what binds at its end."""
+        if at.pairs == 0:
+            return True
+        move = at.direction(0.0, at.no_move(), 1.0)
+        of_bounds = abs(np.maximum(-move.x / (at.x - at.lower), move.x / (at.upper - at.x)) - 0.5).min()
+        return min(of_bounds, abs(np.where(at.has_slack, -move.slacks / at.slacks, 0.0) - 0.5).min()) > _CLEAR_GUESS
+
+    def from_path(self, at: Barrier, is_spent: bool) -> bool:
+        """A path that ``is_spent`` has no better point to offer."""
+        face, walk = self.face, self.face.walk
+        move = at.direction(0.0, at.no_move(), SETTLED)
+        on_lower, on_upper = -move.x > _CLOSES * (at.x - at.lower), move.x > _CLOSES * (at.upper - at.x)
+        x = np.where(on_lower, at.lower, np.where(on_upper, at.upper, at.x))
+        binds = at.has_slack & (-move.slacks > _CLOSES * at.slacks)
+        self._begin(np.where(on_lower | on_upper, x, x + move.x), at.multipliers + move.multipliers, binds)
+        if face.error < _NEAR_FACE:
+            is_step = (abs(face.x - at.x) > EXACT * walk.sizes(x)).any()
+            goes_on = not is_step or walk.step_to(face.x, face.multipliers, face.free_imbalance())
+            if goes_on and face.settle(_FACE_STEPS, True) and self._judge():
+                return True
+        # The barrier keeps multipliers up where the objective needs none.
+        for share in 1.0, 0.0:
+            if is_spent and walk.goes_on():
+                self._begin(x, share * at.multipliers, binds)
+                is_near = face.error <= _ROUGHLY_STATIONARY and face.primal <= _ROUGHLY_FEASIBLE and face.is_balanced
+                if is_near and self._judge_roughly():
+                    return True
+        if walk.outcome is RUNNING:
+            walk.x, walk.multipliers = at.x, at.multipliers
+        return False
+
+    def _begin(self, x: Variables, multipliers: Rows, binds: RowMask) -> None:
+        face, host = self.face, self.face.walk.host
+        tips = tips_at(face.walk, x)
+        face.lower, face.upper = np.where(tips, 0.0, host.lower), np.where(tips, 0.0, host.upper)
+        face.begin(x, multipliers, binds)
+
+    def _judge_roughly(self) -> bool:
+        face = self.face
+        if face.factor():
+            top, bottom = -face.free_imbalance(), np.where(face.binds, -face.rows, 0.0)
+            face.move = face.newton.solve(top, bottom, SETTLED)[0]
+        face.distance = max((abs(face.move) / face.walk.sizes(face.x)).max(), np.sqrt(face.error))
+        return self._judge()
+
+    def _judge(self) -> bool:
+        face, walk = self.face, self.face.walk
+        self._round_to_zero()
+        tips = walk.is_added() & (face.lower == face.upper)
+        if not tips_hold(walk, face.x, tips, face.imbalance):
+            return False
+        inspection = Inspection(face, self.other)
+        self.outcome = inspection.verdict()
+        walk.x, walk.multipliers, self.fall = face.x, face.multipliers, inspection.fall
+        if self.outcome is RUNNING:
+            walk.step_to(inspection.found, inspection.found_multipliers, face.free_imbalance())
+        return True
+
+    def _round_to_zero(self) -> None:
+        """A variable that rows hold at 0, as in the lasso, is left with their rounding."""
+        face = self.face
+        x, multipliers, binds, error = face.x, face.multipliers, face.binds, face.error
+        is_dust = (x != 0) & (abs(x) < 4 * EPSILON * face.walk.sizes(x))
+        if is_dust.any():
+            face.arrive(np.where(is_dust, 0.0, x), multipliers)
+            if not face.error <= max(error, EXACT) or face.undefined.any():
+                face.binds = binds
+                face.arrive(x, multipliers)
