@@ -175,9 +175,6 @@ static void newq_Kkt_column_reaches(int64_t m, int64_t n, newq_Kkt *kkt, const d
         }
 }
 
-/* So many rows of a dense Jacobian stay in the cache while their tiles are summed. */
-#define NEWQ_GRAM_DEPTH 64
-
 /* Adds J' W J to the upper triangle of a dense matrix. */
 static void newq_add_gram(int64_t m, int64_t n, newq_pattern pattern, const double *restrict jacobian,
                           const double *restrict weights, double *restrict matrix)
@@ -237,7 +234,8 @@ static bool newq_Kkt_factor(int64_t m, int64_t n, newq_Kkt *kkt, const double *d
     const int64_t count = kkt->jacobian - kkt->hessian + newq_row_start(kkt->form.jacobian, n, m);
     memset(kkt->factor, 0, (size_t)newq_factor_size(n, plan) * sizeof *kkt->factor);
     for (int64_t k = 0; k < count; k++) kkt->factor[plan->places[k]] = kkt->hessian[k];
-    return newq_eliminate(m, n, plan, diagonal, give, kkt->factor, kkt->reciprocals, kkt->scratch);
+    newq_pivoting state = {plan, n, 0, 0, diagonal, give, kkt->factor, kkt->reciprocals};
+    return newq_eliminate(m, &state, kkt->scratch);
 }
 
 static void newq_Kkt_solve(int64_t m, int64_t n, newq_Kkt *kkt, const double *top, const double *bottom, double *step,
@@ -250,7 +248,7 @@ static void newq_Kkt_solve(int64_t m, int64_t n, newq_Kkt *kkt, const double *to
             const int64_t owner = plan->order[k];
             b[k] = kkt->reciprocals[k] == 0.0 ? 0.0 : owner < n ? top[owner] : bottom[owner - n];
         }
-        newq_substitute(plan, kkt->factor, kkt->reciprocals, b, b + n + m);
+        newq_substitute(plan, kkt->factor, kkt->reciprocals, b);
         for (int64_t k = 0; k < n + m; k++) *(plan->order[k] < n ? step + plan->order[k] : change + (plan->order[k] - n)) = b[k];
         return;
     }
