@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from ...solver.constrained.programme import AT_MOST, EQUAL
 from ..families import Family
-from ..nodes import Array, Graph, Node, walk
+from ..nodes import Array, Node, walk
 from ..rewrite.roll import roll, roll_rows
 from .creases import Polynomials, crease
 from .hinges import with_plain_kinks

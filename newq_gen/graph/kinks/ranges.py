@@ -92,7 +92,7 @@ def _of_operation(node: Node, args: list[Range]) -> Range:
             return 1, math.inf
         case name if name in MONOTONE:
             direction, domain = MONOTONE[name]
-            low, high = (float(evaluate(FUNCTIONS[name].numpy, end)) for end in np.clip(args[0], *domain)[::direction])
+            low, high = (evaluate(FUNCTIONS[name].numpy, end).real for end in np.clip(args[0], *domain)[::direction])
             return low, high
     return ANY
 
