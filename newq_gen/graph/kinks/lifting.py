@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from ...solver.constrained.programme import AT_MOST, EQUAL
 from ..families import Family
 from ..nodes import Array, Node, walk
-from ..rewrite.roll import roll, roll_rows
+from ..rewrite.roll import roll
 from .creases import Polynomials, crease
 from .hinges import with_plain_kinks
 from .numbering import Loops, are_fixed, numbered, summed
@@ -49,8 +49,6 @@ def lift_kinks(objective: Node, inequalities: Sequence[Family], size: int) -> Li
         return None
     lifted.objective = objective.graph.add(roots[0], *lifter.anchors)
     lifted.inequalities = [Family(loops, [next(terms) for _ in own]) for loops, own in inequalities]
-    for sense, rows in lifter.single_rows.items():
-        lifted.rows += [(family, sense) for family in roll_rows(rows, lifted.size)]
     return lifted
 
 
@@ -58,7 +56,6 @@ class _Lifter:
     def __init__(self, lifted: Lifted) -> None:
         self.lifted, self._graph = lifted, lifted.objective.graph
         self.anchors: list[Node] = []  # terms that hold a variable still while its kink is not lifted
-        self.single_rows: dict[str, list[Node]] = {}  # those in no loop
         self._stand_ins: dict[tuple[Node, Loops, Node], Node] = {}
         self._ranges = Ranges()
 
@@ -121,7 +118,4 @@ class _Lifter:
     def _require(self, kink: Kink, inner: Loops, rows: list[Node], sense: str) -> None:
         graph, loops = self._graph, kink.loops + inner
         rows = [graph.select(kink.is_lifted, row, graph.zero if sense == EQUAL else -graph.one) for row in rows]
-        if loops:
-            self.lifted.rows.append((Family(loops, rows), sense))
-        else:
-            self.single_rows.setdefault(sense, []).extend(rows)
+        self.lifted.rows.append((Family(loops, rows), sense))

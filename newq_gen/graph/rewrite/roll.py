@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..families import Family
-from ..integers import Loop
 from ..nodes import REDUCTIONS, Array, Graph, Kind, Node, split_coefficient, transform
 
 _LEAST_TERMS = 16
@@ -28,12 +26,6 @@ class Pattern(NamedTuple):
 def roll(roots: Sequence[Node], size: int, is_complex: bool) -> list[Node]:
     least = _LEAST_COMPLEX_TERMS if is_complex else _LEAST_TERMS
     return transform(roots, _Roller(roots[0].graph, size, least).rolled)
-
-
-def roll_rows(rows: list[Node], size: int) -> list[Family]:
-    """The same rows in another order, with those of one shape in a loop."""
-    loops, left = _Roller(rows[0].graph, size, _LEAST_TERMS).loops("sum", rows)
-    return [Family((Loop(*loop.args[:3]),), [loop.args[3]]) for loop in loops] + [Family((), left)] * bool(left)
 
 
 class _Roller:
@@ -57,12 +49,12 @@ class _Roller:
             self._study(term)
             bundles[self.supports[term] or term].append(term)
         small = {combine(*terms): terms for terms in bundles.values() if 1 < len(terms) <= _BUNDLE_TERMS}
-        loops, left = self.loops(op, list(small))
+        loops, left = self._loops(op, list(small))
         single = [term for terms in bundles.values() if not 1 < len(terms) <= _BUNDLE_TERMS for term in terms]
-        more, left = self.loops(op, single + [term for bundle in left for term in small[bundle]])
+        more, left = self._loops(op, single + [term for bundle in left for term in small[bundle]])
         return combine(*loops, *more, *left) if loops or more else node
 
-    def loops(self, op: str, terms: list[Node]) -> tuple[list[Node], list[Node]]:
+    def _loops(self, op: str, terms: list[Node]) -> tuple[list[Node], list[Node]]:
         """The loops that can be made of ``terms``, and the terms that are left."""
         alike: dict[Hashable, list[Node]] = defaultdict(list)
         for term in terms:
