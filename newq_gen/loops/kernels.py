@@ -9,9 +9,12 @@ from ..program.program import (
     CONSTRAINTS,
     CONSTRAINTS_ROUNDING,
     LAGRANGIAN,
+    LIFTED,
     OBJECTIVE,
     RESIDUALS,
     ROUNDING,
+    SMOOTH,
+    SMOOTH_ROUNDING,
     Block,
     Check,
     Output,
@@ -32,11 +35,15 @@ _OF_NUMBERS = {
         1: ("gradient", "The objective and its gradient."),
         2: ("derivatives", "The objective, its gradient and its Hessian."),
     },
+    SMOOTH: {
+        0: ("smooth_value", "The objective, with added variables in the place of its kinks."),
+        1: ("smooth_gradient", "The objective in all the variables, and its gradient."),
+    },
     LAGRANGIAN: {
         2: (LAGRANGIAN, "The weighted sum of the constraints and the objective, its gradient and its Hessian.")
     },
 }
-_BOUNDS = ROUNDING, CONSTRAINTS_ROUNDING
+_BOUNDS = ROUNDING, CONSTRAINTS_ROUNDING, SMOOTH_ROUNDING
 
 
 def kernel_names(program: Program) -> list[str]:
@@ -150,6 +157,8 @@ class _Writer:
         if output.name in _BOUNDS:
             row = "each residual" if output.name == ROUNDING else "each constraint"
             purpose = f"A bound on the rounding error of {'the value' if output.is_sum else row}."
+        elif output.name == LIFTED:
+            purpose = "The values for which the added variables stand."
         else:
             layout = ", column by column" * isinstance(jacobian, Transposed)
             purpose = f"The {output.name}{f' and their Jacobian{layout}' * order}."

@@ -11,11 +11,12 @@ from .constraints import outline_of, programme_outputs
 from .costs import plan_products
 from .differentiate import differentiate
 from .forecast import refuse_too_many
+from .kinks import lifted_outputs, lifted_problem, with_added
 from .passes import count_of_passes
-from .program import OBJECTIVE, OF_A_PROGRAMME, OUTPUTS, RESIDUALS, ROUNDING, Output, Program
+from .program import OBJECTIVE, OF_A_PROGRAMME, OUTPUTS, RESIDUALS, ROUNDING, SMOOTH, Output, Program
 from .rewrites import rewritten
 from .rounding import rounding_bounds
-from .sparsity import DENSE_LIMIT, plan_storage, require_solvable
+from .sparsity import DENSE_LIMIT, estimate_stages, plan_storage, require_solvable
 from .stages import build_sum, build_vector
 from .ties import settle_ties
 
@@ -31,7 +32,10 @@ def build_program(problem: Specification, dense: bool = False, for_solver: bool 
     outline = outline_of(formula.constraints) if for_solver else None
 
     def add(output: Output) -> None:
-        if output.order:
+        if output.name == SMOOTH:
+            differentiate(output)
+            estimate_stages(output, formula.known_sizes)
+        elif output.order:
             differentiate(output)
             may_be_sparse = output.name in OF_A_PROGRAMME or (not dense and _may_be_sparse(output, formula))
             plan_storage(output, formula.known_sizes, may_be_sparse)
@@ -56,8 +60,14 @@ def build_program(problem: Specification, dense: bool = False, for_solver: bool 
     (objective,) = settle_ties(roots)
     add(build_sum(OBJECTIVE, objective, size, order=2))
     rows = [family for constraint in formula.constraints for family in constraint.families] if outline else []
-    for output in programme_outputs(objective, rows, size, formula) if outline else ():
-        add(output)
+    if lifted := lifted_problem(formula) if for_solver else None:
+        for output in lifted_outputs(lifted, objective, formula):
+            add(output)
+        outline = with_added(outline, lifted)
+        formula.variables += [array for array, _ in lifted.variables]
+    elif outline:
+        for output in programme_outputs(objective, rows, size, formula):
+            add(output)
     if for_solver:
         residuals = formula.families and add_vector(RESIDUALS, formula.robust or formula.families)
         if residuals and not outline:

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from typing import TypeVar
 
 from ..graph.families import Family, LoweredConstraint, mapped
 from ..graph.formula import Formula
@@ -16,6 +17,8 @@ from .rounding import rounding_bounds
 from .stages import Placed, build_rows, build_weighted_sum, placed
 from .ties import settle_ties
 
+Alike = TypeVar("Alike")
+
 
 def outline_of(constraints: Sequence[LoweredConstraint]) -> Outline | None:
     """None if there are no rows."""
@@ -27,14 +30,18 @@ def outline_of(constraints: Sequence[LoweredConstraint]) -> Outline | None:
         lengths = (length if length >= 0 else entries // max(-math.prod(shape), 1) for length in shape)
         listed.append(Constraint(label, text, tuple(lengths)))
         runs += own
-    joined = [(sum(count for count, _ in run), asked) for asked, run in itertools.groupby(runs, lambda run: run[1])]
-    return Outline(listed, joined) if joined else None
+    return Outline(listed, joined(runs)) if runs else None
+
+
+def joined(runs: list[tuple[int, Alike]]) -> list[tuple[int, Alike]]:
+    """Neighbouring runs of the same thing become one."""
+    return [(sum(count for count, _ in run), what) for what, run in itertools.groupby(runs, lambda run: run[1])]
 
 
 def programme_outputs(objective: Node, families: Sequence[Family], size: int, formula: Formula) -> list[Output]:
     """In ``size`` variables. ``objective`` is ready to differentiate, and ``families`` are as they were written."""
     rows, count = placed(CONSTRAINTS, families)
-    rows = mapped(_rolled(rows, size), lambda terms: rewritten(terms, formula))
+    rows = mapped(_rolled(rows, size), lambda terms: rewritten(terms, formula, size))
     bounds, rows = mapped(rows, rounding_bounds), mapped(rows, settle_ties)
     whole = [Placed((), [objective], [count]), *rows]
     return [

@@ -20,6 +20,8 @@ OBJECTIVE, RESIDUALS, OUTPUTS, ROUNDING = "objective", "residuals", "outputs", "
 # their weighted sum with the objective.
 CONSTRAINTS, CONSTRAINTS_ROUNDING, LAGRANGIAN = "constraints", "constraints_rounding", "lagrangian"
 OF_A_PROGRAMME = CONSTRAINTS, CONSTRAINTS_ROUNDING, LAGRANGIAN
+# Where kinks are lifted: the added variables' own values, and the objective in all the variables with its bound.
+LIFTED, SMOOTH, SMOOTH_ROUNDING = "lifted", "smooth", "smooth_rounding"
 
 
 class Read(NamedTuple):

@@ -11,8 +11,9 @@ from ..graph.rewrite.roll import roll
 from .forecast import SLOW_TO_REWRITE, refuse_too_many
 
 
-def rewritten(roots: list[Node], formula: Formula) -> list[Node]:
-    roots = roll(roots, formula.size, formula.is_complex)
+def rewritten(roots: list[Node], formula: Formula, size: int = 0) -> list[Node]:
+    """``size`` counts the variables, if some have been added to the formula's."""
+    roots = roll(roots, size or formula.size, formula.is_complex)
     if formula.kind.solve and len(walk(roots)) > SLOW_TO_REWRITE:
         refuse_too_many(roots)
     for rewrite in avoid_cancellation, avoid_overflow, hold_pinned, zero_times_log, subtract_logarithms:

@@ -30,9 +30,7 @@ _PROBED_READS = 4_000_000, 100_000_000
 def plan_storage(output: Output, known: Mapping[Node, int], may_be_sparse: bool) -> None:
     """Fill in each stage's ``jacobian``, whether the output ``is_sparse``, and its ``refusal``."""
     (*inner, last), size = output.stages, output.size
-    for stage in output.stages:
-        _estimate(stage, size, known)
-    last.cells = known.get(last.size) or last.size.data
+    estimate_stages(output, known)
     output.is_sparse = may_be_sparse and _is_sparse(output, known)
     if output.is_sum and size > DENSE_LIMIT and not output.is_sparse:
         heaviest = max((block for _, block in output.blocks), key=contributions)
@@ -53,6 +51,14 @@ def plan_storage(output: Output, known: Mapping[Node, int], may_be_sparse: bool)
         entries = stage.cells * (size if is_dense else stage.width)
         output.refusal = output.refusal or _lack_of_room(entries, f"the sums of {stage.blocks[0].title}")
     output.is_sparse = output.is_sparse and not output.refusal
+
+
+def estimate_stages(output: Output, known: Mapping[Node, int]) -> None:
+    """Fill in each stage's ``cells`` and ``width``, and each block's ``passes``."""
+    for stage in output.stages:
+        _estimate(stage, output.size, known)
+    last = output.stages[-1]
+    last.cells = known.get(last.size) or last.size.data
 
 
 def require_solvable(objective: Output, residuals: Output) -> None:

@@ -7,7 +7,16 @@ from typing import Literal
 
 import numpy as np
 
-from ...program.program import CONSTRAINTS, CONSTRAINTS_ROUNDING, LAGRANGIAN, OBJECTIVE, OUTPUTS, RESIDUALS
+from ...program.program import (
+    CONSTRAINTS,
+    CONSTRAINTS_ROUNDING,
+    LAGRANGIAN,
+    LIFTED,
+    OBJECTIVE,
+    OUTPUTS,
+    RESIDUALS,
+    SMOOTH_ROUNDING,
+)
 from ...result import Hessian
 from ...runtime.kernels import Functions
 from ...runtime.parameters import Values
@@ -97,6 +106,10 @@ class CKernels:
             f"{CONSTRAINTS}_values": partial(self._vector, f"{CONSTRAINTS}_values", rows),
             CONSTRAINTS_ROUNDING: partial(self._vector, CONSTRAINTS_ROUNDING, rows),
             LAGRANGIAN: partial(self._second_order, LAGRANGIAN, LAGRANGIAN, size),
+            LIFTED: partial(self._vector, LIFTED, size - self.size),
+            "smooth_value": partial(self._call, "smooth_value"),
+            "smooth_gradient": partial(self._gradient, "smooth_gradient", size),
+            SMOOTH_ROUNDING: partial(self._vector, SMOOTH_ROUNDING, 1),
         }
 
     def _gradient(self, name: str, size: int, x: np.ndarray) -> tuple[float, np.ndarray]:

@@ -24,16 +24,18 @@ class Lifted:
     """A smooth programme. Its least objective over the added variables is the problem's, at their ``values``."""
 
     objective: Node
-    inequalities: list[Family]  # in the shapes in which they were given
+    constraints: list[Family]  # in the shapes in which they were given
     size: int  # of the variables, old and new
     variables: list[tuple[Array, float]] = field(default_factory=list)  # each with its lower bound
     values: list[Family] = field(default_factory=list)  # one family for each of those
     rows: list[tuple[Family, str]] = field(default_factory=list)  # and what every row of the family asks for
 
 
-def lift_kinks(objective: Node, inequalities: Sequence[Family], size: int) -> Lifted | None:
-    """The rows of ``inequalities`` are at most 0. A root with nothing to lift comes back as the same node."""
-    given = [(objective, ()), *((term, loops) for loops, terms in inequalities for term in terms)]
+def lift_kinks(objective: Node, constraints: Sequence[tuple[Family, str]], size: int) -> Lifted | None:
+    """Each family comes with what its terms ask for. A root with nothing to lift comes back as the same node."""
+    given: list[Place] = [(objective, ())]
+    for (loops, terms), senses in constraints:
+        given += [(term, loops) for term, sense in zip(terms, senses, strict=True) if sense != EQUAL]
     below = walk((root for root, _ in given), lambda node: node.varies)
     if not any(crease(node) or (node.op == "power" and node.data == 0.5 and node.active) for node in below):
         return None
@@ -44,11 +46,13 @@ def lift_kinks(objective: Node, inequalities: Sequence[Family], size: int) -> Li
         if survey.kinks and (rolled := roll([plain], size, is_complex=False)[0]) is not plain:
             survey = Survey(rolled, loops, polynomials)
         roots.append(lifter.smooth(survey) if survey.kinks else root)
-    lifted, terms = lifter.lifted, iter(roots[1:])
+    lifted, smooth = lifter.lifted, iter(roots[1:])
     if not lifted.variables:
         return None
     lifted.objective = objective.graph.add(roots[0], *lifter.anchors)
-    lifted.inequalities = [Family(loops, [next(terms) for _ in own]) for loops, own in inequalities]
+    for (loops, terms), senses in constraints:
+        pairs = zip(terms, senses, strict=True)
+        lifted.constraints.append(Family(loops, [term if sense == EQUAL else next(smooth) for term, sense in pairs]))
     return lifted
 
 
