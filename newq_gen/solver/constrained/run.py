@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from ...linalg.arrays import Rows, Variables
+from ...linalg.arrays import Rows, Variables, dot
+from ...result import Status
 from ..outcomes import CALLED_OFF, RAN_OFF, RUNNING, Outcome
-from .barrier import FIRST_MU, MARGIN, Barrier, inside
+from .barrier import FIRST_MU, LEAST_MU, MARGIN, Barrier, inside
 from .face import Face
 from .host import ProgrammeHost
 from .newton import Newton
 from .outcomes import BAD_CONSTRAINED_START, IN_CONFLICT, NO_PROGRESS
-from .units import units_at
+from .units import Units, units_at
 from .verdict import GONE, Inspection
 from .walk import Walk
 
