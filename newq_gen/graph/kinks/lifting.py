@@ -1,22 +1,23 @@
 """Puts a variable in the place of each kink, with the rows that hold it above the kink."""
 
+import functools
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ...solver.constrained.programme import AT_MOST, EQUAL
 from ..families import Family
-from ..nodes import Array, Node, walk
+from ..nodes import Array, Node, substitute, walk
+from ..rewrite.factors import radicand
 from ..rewrite.roll import roll
 from .creases import Polynomials, crease
 from .hinges import with_plain_kinks
-from .numbering import Loops, are_fixed, numbered, summed
-from .positions import Kink, Place, Survey, inside
-from .ranges import Ranges
+from .numbering import Loops, Place, inside, numbered, summed
+from .positions import Kink, Survey
 from .shapes import bend
+from .wide_sums import without_wide_sums
 
-FORM = os.environ.get("FORM", "u")
+_MANY = 50  # added variables. With fewer, most of the problem is smooth, and its long sums stay as they are
 
 
 @dataclass
@@ -24,44 +25,43 @@ class Lifted:
     """A smooth programme. Its least objective over the added variables is the problem's, at their ``values``."""
 
     objective: Node
-    constraints: list[Family]  # in the shapes in which they were given
     size: int  # of the variables, old and new
+    constraints: list[Family] = field(default_factory=list)  # in the shapes in which they were given
     variables: list[tuple[Array, float]] = field(default_factory=list)  # each with its lower bound
     values: list[Family] = field(default_factory=list)  # one family for each of those
     rows: list[tuple[Family, str]] = field(default_factory=list)  # and what every row of the family asks for
 
 
 def lift_kinks(objective: Node, constraints: Sequence[tuple[Family, str]], size: int) -> Lifted | None:
-    """Each family comes with what its terms ask for. A root with nothing to lift comes back as the same node."""
-    given: list[Place] = [(objective, ())]
-    for (loops, terms), senses in constraints:
-        given += [(term, loops) for term, sense in zip(terms, senses, strict=True) if sense != EQUAL]
-    below = walk((root for root, _ in given), lambda node: node.varies)
-    if not any(crease(node) or (node.op == "power" and node.data == 0.5 and node.active) for node in below):
+    """Each family comes with what its terms ask for. An objective with nothing to lift comes back as the same node."""
+    places = [(objective, ()), *((term, loops) for (loops, terms), _ in constraints for term in terms)]
+    below = walk((root for root, _ in places), lambda node: node.varies)
+    if not any(crease(node) or (node.active and radicand(node)) for node in below):
         return None
-    polynomials, lifter = Polynomials(), _Lifter(Lifted(objective, [], size))
-    roots = []
-    for (root, loops), plain in zip(given, with_plain_kinks([root for root, _ in given], polynomials), strict=True):
-        survey = Survey(plain, loops, polynomials)
-        if survey.kinks and (rolled := roll([plain], size, is_complex=False)[0]) is not plain:
-            survey = Survey(rolled, loops, polynomials)
-        roots.append(lifter.smooth(survey) if survey.kinks else root)
-    lifted, smooth = lifter.lifted, iter(roots[1:])
-    if not lifted.variables:
-        return None
-    lifted.objective = objective.graph.add(roots[0], *lifter.anchors)
-    for (loops, terms), senses in constraints:
-        pairs = zip(terms, senses, strict=True)
-        lifted.constraints.append(Family(loops, [term if sense == EQUAL else next(smooth) for term, sense in pairs]))
-    return lifted
+    polynomials, lifter = Polynomials(), _Lifter(objective, size)
+    plain = with_plain_kinks([root for root, _ in places], polynomials)
+    for k, sense in enumerate(AT_MOST + "".join(senses for _, senses in constraints)):
+        loops = places[k][1]
+        # Kinks that cancel are seen in the terms as they were written. The loops that those make are what is lifted.
+        if sense != EQUAL and (survey := Survey(plain[k], loops, polynomials)).kinks:
+            (rolled,) = roll([plain[k]], size, is_complex=False)
+            places[k] = lifter.smooth(survey if rolled is plain[k] else Survey(rolled, loops, polynomials)), loops
+    lifted, roots = lifter.lifted, [root for root, _ in places]
+    if lifted.size - size >= _MANY:
+        roots = without_wide_sums(places, size, functools.cache(lifter.for_sum))
+    lifted.objective, rows = objective.graph.add(roots[0], *lifter.anchors), iter(roots[1:])
+    lifted.constraints = [Family(loops, [next(rows) for _ in terms]) for (loops, terms), _ in constraints]
+    return lifted if lifted.size > size else None
 
 
 class _Lifter:
-    def __init__(self, lifted: Lifted) -> None:
-        self.lifted, self._graph = lifted, lifted.objective.graph
-        self.anchors: list[Node] = []  # terms that hold a variable still while its kink is not lifted
+    """While the parameters keep a kink from being lifted, its rows ask for nothing and its variables are at anchor."""
+
+    def __init__(self, objective: Node, size: int) -> None:
+        self.lifted, self._graph = Lifted(objective, size), objective.graph
+        self.anchors: list[Node] = []  # terms for the objective, which are 0 at their minimum
+        self._values: dict[Node, Node] = {}  # of the added variables
         self._stand_ins: dict[tuple[Node, Loops, Node], Node] = {}
-        self._ranges = Ranges()
 
     def smooth(self, survey: Survey) -> Node:
         graph, new = self._graph, dict[Place, Node]()
@@ -79,47 +79,47 @@ class _Lifter:
             new[place] = graph.select(kink.is_lifted, self._stand_ins[key], as_it_is)
         return new[survey.places[-1]]
 
+    def for_sum(self, node: Node, loops: Loops) -> Node:
+        return self._equal_to(node, substitute(node, self._values), loops, self._graph.true)
+
+    def _equal_to(self, node: Node, value: Node, loops: Loops, is_lifted: Node) -> Node:
+        variable = self._variable(value, loops, is_lifted, -math.inf)
+        self._require([node - variable], loops, is_lifted, EQUAL)
+        return variable
+
     def _largest(self, kink: Kink, sides: list[Node]) -> Node:
-        graph, sign = self._graph, bend(kink.node)
-        if "p" in FORM and kink.node.data == "abs":
-            r = sides[0]
-            p, q = (self._variable(kink, (), graph.call("max", side, graph.zero), 0.0) for side in sides)
-            self._require(kink, (), [r - p + q], EQUAL)
-            return p + q
-        floor = max([kink.floor, *(float(side.data) for side in sides if side.op == "const")])
-        height = self._variable(kink, (), kink.node * sign, floor)
-        self._require(kink, (), [side - height for side in sides if side.op != "const"], AT_MOST)
+        """A constant branch is a bound."""
+        sign, floor = bend(kink.node), max([kink.floor, *(float(side.data) for side in sides if side.op == "const")])
+        height = self._variable(kink.node * sign, kink.loops, kink.is_lifted, floor)
+        self._require([side - height for side in sides if side.op != "const"], kink.loops, kink.is_lifted, AT_MOST)
         return height * sign
 
     def _length(self, kink: Kink) -> Node:
-        """As u.u/t <= t, which is convex (Vanderbei and Shanno, 1998)."""
-        graph, total = self._graph, []
-        length = self._variable(kink, (), kink.node, 0.0)
+        """As u.u/t <= t, which is convex (Vanderbei and Shanno, "Using LOQO to solve second-order cone programming
+        problems", 1998). The components u are variables, so that they keep their digits near the tip."""
+        graph, length, total = self._graph, self._variable(kink.node, kink.loops, kink.is_lifted, 0.0), []
         for loops, weight, base in kink.squares:
-            if "u" in FORM and are_fixed(loops):
-                component = self._variable(kink, loops, base * weight**0.5, -math.inf)
-                self._require(kink, loops, [base * weight**0.5 - component], EQUAL)
-                total.append(summed(loops, component**2))
-            else:
-                total.append(summed(loops, weight * base**2))
-        row = graph.select(length.equals(0), graph.zero, graph.add(*total) / length - length)
-        self._require(kink, (), [row], AT_MOST)
+            value = base * weight**0.5
+            total.append(summed(loops, self._equal_to(value, value, kink.loops + loops, kink.is_lifted) ** 2))
+        square = graph.add(*total)
+        row = graph.select(length.equals(0), graph.call("frozen", square**0.5), square / length - length)
+        self._require([row], kink.loops, kink.is_lifted, AT_MOST)
         return length
 
-    def _variable(self, kink: Kink, inner: Loops, value: Node, floor: float) -> Node:
-        graph, lifted, loops = self._graph, self.lifted, kink.loops + inner
+    def _variable(self, value: Node, loops: Loops, is_lifted: Node, floor: float) -> Node:
+        graph, lifted = self._graph, self.lifted
         count, number = numbered(loops, graph)
-        array = Array(
-            f"kink{len(lifted.variables)}", (graph.integer(count),), "variable", None, lifted.size, active=True
-        )
-        variable, rest = graph.item(array, number), graph.number(max(2 * floor, 0) + 1)
+        name = f"added{len(lifted.variables) + 1}"
+        array = Array(name, (graph.integer(count),), "variable", offset=lifted.size, active=True)
+        variable, anchor = graph.item(array, number), graph.number(max(2 * floor, 0) + 1)
         lifted.size += count
         lifted.variables.append((array, floor))
-        lifted.values.append(Family(loops, [graph.select(kink.is_lifted, value, rest)]))
-        self.anchors.append(summed(loops, graph.select(kink.is_lifted, graph.zero, (variable - rest) ** 2)))
+        self._values[variable] = graph.select(is_lifted, value, anchor)
+        lifted.values.append(Family(loops, [self._values[variable]]))
+        self.anchors.append(summed(loops, graph.select(is_lifted, graph.zero, (variable - anchor) ** 2)))
         return variable
 
-    def _require(self, kink: Kink, inner: Loops, rows: list[Node], sense: str) -> None:
-        graph, loops = self._graph, kink.loops + inner
-        rows = [graph.select(kink.is_lifted, row, graph.zero if sense == EQUAL else -graph.one) for row in rows]
-        self.lifted.rows.append((Family(loops, rows), sense))
+    def _require(self, rows: list[Node], loops: Loops, is_lifted: Node, sense: str) -> None:
+        graph = self._graph
+        idle = graph.zero if sense == EQUAL else -graph.one
+        self.lifted.rows.append((Family(loops, [graph.select(is_lifted, row, idle) for row in rows]), sense))

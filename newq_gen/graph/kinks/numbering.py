@@ -9,6 +9,12 @@ from ..interpret import interpret
 from ..nodes import Graph, Kind, Node, walk
 
 Loops = tuple[Loop, ...]
+Place = tuple[Node, Loops]  # a node, inside those loops
+
+
+def inside(node: Node, loops: Loops) -> Loops:
+    """The loops around a node's arguments."""
+    return (*loops, Loop(*node.args[:3])) if node.op in ("sum", "product") else loops
 
 
 def domain(free: frozenset[Node], loops: Loops) -> Loops | None:

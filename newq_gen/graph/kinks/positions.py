@@ -9,15 +9,13 @@ from collections import Counter
 from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
-from ..integers import Loop
 from ..nodes import Node, walk
 from ..rewrite.factors import radicand
 from .creases import Polynomials, crease
-from .numbering import Loops, domain, summed
+from .numbering import Loops, Place, are_fixed, domain, inside, summed
 from .ranges import MONOTONE, Ranges, Signs, product_of_signs
-from .shapes import Branch, Square, bend, branches, squares
+from .shapes import Branch, Square, bend, branches, is_linear, squares
 
-Place = tuple[Node, Loops]  # a node, inside those loops
 _MOST_FACTORS = 16  # with kinks in one product, whose signs take quadratic time
 
 
@@ -79,10 +77,9 @@ class Survey:
             gate = graph.select(kink.is_lifted, graph.one, graph.zero)
             yield from (((arg, loops), Position(gate * math.copysign(1, scale))) for scale, arg, _ in kink.branches)
             return
-        varying = [arg for arg in node.args if arg.varies]
-        is_curved = node.op in ("power", "call") or (node.op in ("mul", "div") and len(varying) > 1)
-        is_curved |= position.is_curved or (node.op == "div" and node.args[1].varies)
-        is_at_end = len(varying) == 1 and node.op != "sum" and (position.is_at_end or self._turns_at_zero(node))
+        is_alone = sum(arg.varies for arg in node.args) == 1
+        is_curved = position.is_curved or not is_linear(node)
+        is_at_end = is_alone and node.op != "sum" and (position.is_at_end or self._turns_at_zero(node))
         for k, arg in enumerate(node.args):
             if arg in self._holders:
                 sign = position.sign
@@ -103,7 +100,7 @@ class Survey:
         for part in parts:
             if self._ranges(part.weight)[0] < 0:
                 is_lifted &= summed(part.loops, graph.select(part.weight < 0, graph.one, graph.zero)).equals(0)
-        own = domain(node.free | is_lifted.free, loops)
+        own = domain(node.free | is_lifted.free, loops) if all(are_fixed(part.loops) for part in parts) else None
         if is_lifted is graph.false or own is None or self._falls(sign) or self._crease(node) in self._barred:
             self._barred.add(self._crease(node))
             return None
@@ -179,8 +176,3 @@ class Survey:
     def _crease(self, node: Node) -> Hashable:
         gap = crease(node)
         return self._polynomials.direction(gap) if gap else node.args[0]
-
-
-def inside(node: Node, loops: Loops) -> Loops:
-    """The loops around a node's arguments."""
-    return (*loops, Loop(*node.args[:3])) if node.op in ("sum", "product") else loops

@@ -33,6 +33,19 @@ def bend(node: Node) -> int:
     return -1 if node.data == "min" else 1
 
 
+def is_linear(node: Node) -> bool:
+    """In those of its arguments that vary."""
+    varying = [k for k, arg in enumerate(node.args) if arg.varies]
+    match node.op:
+        case "mul":
+            return len(varying) <= 1
+        case "div":
+            return 1 not in varying
+        case "select":
+            return 0 not in varying
+    return node.op in ("add", "neg", "sum", "item")
+
+
 def branches(corner: Node, readers: Mapping[Node, int]) -> list[Branch]:
     """Those whose largest is ``bend(corner) * corner``. A corner inside it that nothing else reads gives its own."""
     found, pending = [], [Branch(bend(corner), corner, corner.graph.zero)]
