@@ -2,7 +2,8 @@
 
 import functools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,9 +20,10 @@ from .problem.columns import NewValues
 from .problem.specification import Specification
 from .program.build import build_program
 from .program.footprint import Footprint, footprint_of
-from .program.program import Program
+from .program.program import OF_A_PROGRAMME, Program
 from .result import Result
 from .runtime.kernels import Functions, programme_of, refusing, solver_kernels
+from .runtime.overrides import Bounds, Limits, read_bounds, unshared
 from .runtime.parameters import Parameters, Values
 from .runtime.sampling import Sampler
 from .solver.objective import Objective
@@ -30,8 +32,10 @@ from .solver.options import DEFAULT_METHOD, Options
 if TYPE_CHECKING:
     from .backends.lambdify import LambdifyBackend
     from .backends.native import NativeKernels, NativeSolver
+    from .backends.native_interior import NativeInterior
 
 BACKENDS = ("auto", "c", "numpy", "lambdify")
+Copied = TypeVar("Copied")
 
 
 class Blueprint(NamedTuple):
@@ -50,6 +54,12 @@ class Blueprint(NamedTuple):
     footprint: Footprint
     loss: tuple[str, float] | None
     loss_terms: Sequence[tuple[int, int]]
+    has_sparse_programme: bool
+
+
+def has_sparse_programme(program: Program) -> bool:
+    """Whether the constraints' Jacobian or the Lagrangian's Hessian is sparse."""
+    return any(output.is_sparse for name, output in program.outputs.items() if name in OF_A_PROGRAMME)
 
 
 def build_engine(problem: Specification, backend: str = "auto", program: Program | None = None) -> "Engine":
@@ -63,8 +73,8 @@ def build_engine(problem: Specification, backend: str = "auto", program: Program
         lambdified = LambdifyBackend(problem, program.formula.integers)
     parts = problem.layout, parameters, problem.starts, problem.bounds, problem.sampler, problem.sigma_name is not None
     footprint = footprint_of(program, problem)
-    losses = (problem.loss, problem.scale) if problem.loss else None, program.loss_terms
-    blueprint = Blueprint(problem.kind, problem.name, Code(program), *parts, lambdified, footprint, *losses)
+    rest = (problem.loss, problem.scale) if problem.loss else None, program.loss_terms, has_sparse_programme(program)
+    blueprint = Blueprint(problem.kind, problem.name, Code(program), *parts, lambdified, footprint, *rest)
     return Engine(blueprint, backend)
 
 
@@ -74,6 +84,7 @@ class Engine:
         self.layout, self.starts, self.bounds = blueprint.layout, blueprint.starts, blueprint.bounds
         self.is_sparse, self.numpy = blueprint.code.is_sparse, NumpyBackend(blueprint.code)
         self.shape, self.is_large = blueprint.code.shape, blueprint.code.is_large
+        self.has_sparse_programme = blueprint.has_sparse_programme
         wants_c = backend in ("auto", "c")
         self.fallback = Fallback(is_allowed=backend == "auto")
         self._c = _load_c(blueprint.code, self.numpy, self.fallback) if wants_c else None
@@ -90,6 +101,27 @@ class Engine:
 
     def bind(self, parameters: NewValues | None = None) -> "Bound":
         return self.default if parameters is None else self._bind_values(self._blueprint.parameters.merged(parameters))
+
+    def bind_to_solve(self, parameters: NewValues | None) -> "Bound":
+        if parameters is None or not self.default.objective.programme:
+            return self.bind(parameters)
+        table = self._blueprint.parameters
+        return self._bind_values(unshared(table.merged(parameters), table.defaults))
+
+    def limits(self, bounds: Bounds) -> Limits | None:
+        """The problem's bounds, with these in the place of some."""
+        if not self.kind.takes_bounds and bounds:
+            raise ProblemError(f"a problem of the kind {self.kind.name!r} takes no bounds")
+        return read_bounds(bounds, self.layout, self.bounds)
+
+    def within(self, bounds: Bounds | None) -> "Engine":
+        """An engine on the same kernels, with some bounds overridden."""
+        if bounds is None:
+            return self
+        other, limits = _twin(self), self.limits(bounds)
+        other._blueprint, other.bounds = self._blueprint._replace(bounds=limits), limits
+        other.default = self.default.within(limits)
+        return other
 
     def settled(self, parameters: NewValues | None) -> Values | None:
         """The given values as checked arrays, so that a table is read once, and here, for any number of solves."""
@@ -157,9 +189,24 @@ class Bound:
     def __init__(self, engine: Engine, parameters: Values, functions: Functions, compiled: CKernels | None) -> None:
         self.parameters, self.functions, self._compiled = parameters, functions, compiled
         self._kind, self._fallback, self._is_large = engine.kind, engine.fallback, engine.is_large
-        self._need = engine.footprint.to_solve
+        self._need, self._has_sparse_programme = engine.footprint.to_solve, engine.has_sparse_programme
         if engine.kind.solve:
             self.objective = engine.objective_of(functions, parameters)
+
+    def within(self, limits: Limits | None) -> "Bound":
+        """The same kernels under other bounds."""
+        kernels, other = self.kernels, _twin(self)
+        other.kernels, other.objective = kernels, _twin(self.objective)
+        other.objective.bounds = limits
+        vars(other).pop("native", None)
+        vars(other).pop("native_interior", None)
+        return other
+
+    def in_python(self, objective: Objective) -> "Bound":
+        """One whose solves go through these kernels, and never into the C solver."""
+        other = _twin(self)
+        other.objective, other.native, other.native_interior = objective, None, None
+        return other
 
     @functools.cached_property
     def kernels(self) -> "NativeKernels | None":
@@ -174,13 +221,44 @@ class Bound:
 
     @functools.cached_property
     def native(self) -> "NativeSolver | None":
-        if self.kernels is None:
+        if self.kernels is None or self.objective.has_constraints:
             return None
         from .backends.native import NativeSolver
 
         return NativeSolver(self._kind, self.objective, self.kernels, self._fallback)
 
-    def solve(self, start: np.ndarray, options: Options) -> Result:
+    @functools.cached_property
+    def native_interior(self) -> "NativeInterior | None":
+        if self._compiled is None or self.objective.programme is None:
+            return None
+        from .backends.native_interior import NativeInterior
+
+        self._need.require()
+        return NativeInterior(self.objective, self._compiled, self._fallback, self._kind.concluding(self._is_large))
+
+    def solve(self, start: np.ndarray, options: Options, multipliers: np.ndarray | None = None) -> Result:
+        """``multipliers`` are an earlier solve's, one for each row of the programme."""
+        if (programme := self.objective.programme) is None:
+            return self._solve_ordinary(start, options)
+        if programme.outline.constraints:
+            return self._solve_interior(start, options, multipliers)
+        from .kinds.constrained import solve_kinked
+
+        interior: Any = SimpleNamespace(objective=self.objective, solve=self._solve_interior)
+        return solve_kinked(interior, self._solve_ordinary, start, options, multipliers)
+
+    def _solve_interior(self, start: np.ndarray, options: Options, multipliers: np.ndarray | None) -> Result:
+        if self.native_interior and (result := self.native_interior.solve(start, options, multipliers)) is not None:
+            return result
+        from .kinds.constrained import Interior
+        from .linalg.kkt import Kkt
+        from .linalg.sparse_kkt import SparseKkt
+
+        self._need.require()
+        kkt = SparseKkt(self.objective.plans) if self._has_sparse_programme else Kkt()
+        return Interior(self.objective, kkt, self._kind.concluding(self._is_large)).solve(start, options, multipliers)
+
+    def _solve_ordinary(self, start: np.ndarray, options: Options) -> Result:
         if self.native and (result := self.native.solve(start, options)) is not None:
             return result
         from .baselines.methods import ALL_METHODS
@@ -194,6 +272,13 @@ class Bound:
     def holomorphic_many(self, points: np.ndarray) -> np.ndarray:
         """g, g' and g'' at each point, as three rows."""
         return self.functions["holomorphic_many"](np.array(points, complex).ravel())
+
+
+def _twin(original: Copied) -> Copied:
+    """A shallow copy. ``copy.copy`` takes as long as a small solve."""
+    other = object.__new__(type(original))
+    other.__dict__ = original.__dict__.copy()
+    return other
 
 
 def _load_c(code: Code, numpy: NumpyBackend, fallback: Fallback, is_spare: bool = False) -> CBackend | None:
