@@ -15,6 +15,7 @@ from ..runtime.kernels import Functions, bound_functions, modulus_functions, rea
 from .written_out import Writer, refusal
 
 VARIABLE_LIMIT = 40
+_WITH_KINKS = "lifted smooth_value smooth_gradient smooth_rounding constraints constraints_values lagrangian"
 
 
 class LambdifyBackend:
@@ -56,7 +57,7 @@ class LambdifyBackend:
         self._lambdify()
 
     def functions(self, values: Mapping[str, np.ndarray], generated: Functions) -> Functions:
-        """The bounds on rounding are the graph's, as sympy has none."""
+        """The bounds on rounding, and a programme with lifted kinks, are the graph's, as sympy has neither."""
         kind, at = KINDS[self.kind], _Evaluation(self, values)
         own: dict[str, Callable[..., Any]] = {"value": at.value, "derivatives": at.derivatives} if kind.solve else {}
         if kind.is_function or self.loss:
@@ -72,8 +73,9 @@ class LambdifyBackend:
         quiet = bound_functions({name: lambda _, made=made: made for name, made in own.items()}, {})
         if kind.is_function:
             return quiet
-        bounds = {name: generated[name] for name in generated.keys() & {"rounding", "constraints_rounding"}}
-        return (modulus_functions if kind.is_complex else real_functions)({**quiet, **bounds})
+        borrowed = {"rounding", "constraints_rounding", *(_WITH_KINKS.split() if "lifted" in generated else ())}
+        graphs = {name: generated[name] for name in generated.keys() & borrowed}
+        return (modulus_functions if kind.is_complex else real_functions)({**quiet, **graphs})
 
     def _lambdify(self) -> None:
         self.by_order = [

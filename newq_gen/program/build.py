@@ -31,7 +31,7 @@ def build_program(problem: Specification, dense: bool = False, for_solver: bool 
     kind, size, outputs = formula.kind, formula.size, dict[str, Output]()
     outline = outline_of(formula.constraints) if for_solver else None
 
-    def add(output: Output) -> None:
+    def finished(output: Output) -> Output:
         if output.name == SMOOTH:
             differentiate(output)
             estimate_stages(output, formula.known_sizes)
@@ -45,7 +45,10 @@ def build_program(problem: Specification, dense: bool = False, for_solver: bool 
                 plan_products(output, size, may_be_sparse and not kind.is_least_squares)
                 output.is_matrix_free &= not outline
         to_arithmetic(output)
-        outputs[output.name] = output
+        return output
+
+    def add(output: Output) -> None:
+        outputs[output.name] = finished(output)
 
     def add_vector(name: str, families: list[Family]) -> list[Family]:
         families = mapped(families, lambda terms: rewritten(terms, formula))
@@ -60,9 +63,9 @@ def build_program(problem: Specification, dense: bool = False, for_solver: bool 
     (objective,) = settle_ties(roots)
     add(build_sum(OBJECTIVE, objective, size, order=2))
     rows = [family for constraint in formula.constraints for family in constraint.families] if outline else []
-    if lifted := lifted_problem(formula) if for_solver else None:
-        for output in lifted_outputs(lifted, objective, formula):
-            add(output)
+    lifted = lifted_problem(formula) if for_solver else None
+    if lifted and (smooth := lifted_outputs(lifted, objective, formula, finished)):
+        outputs |= smooth
         outline = with_added(outline, lifted)
         formula.variables += [array for array, _ in lifted.variables]
     elif outline:

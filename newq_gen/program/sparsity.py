@@ -40,7 +40,9 @@ def plan_storage(output: Output, known: Mapping[Node, int], may_be_sparse: bool)
             f"({_ENTRY_LIMIT * 8 / 1e9:.0f} GB)"
         )
     if not output.is_sum:
-        output.refusal = _lack_of_room(_entries(last) if output.is_sparse else last.cells * size, f"the {output.name}")
+        output.refusal = _lack_of_room(
+            jacobian_entries(last) if output.is_sparse else last.cells * size, f"the {output.name}"
+        )
     needed = stages_under_curvature(output)
     for stage in (stage for stage in inner if stage in needed):
         sources = [read.source.jacobian for block in stage.blocks for read in block.reads if read.source]
@@ -82,10 +84,10 @@ def _is_sparse(output: Output, known: Mapping[Node, int]) -> bool:
         is_large, share = size > SPARSE_FROM and (output.is_sum or last.cells * size > SPARSE_FROM**2), _SPARSE_SHARE
     if output.is_sum:
         return is_large and _has_sparse_hessian(output, size, known, share)
-    return is_large and _entries(last) <= share * last.cells * size
+    return is_large and jacobian_entries(last) <= share * last.cells * size
 
 
-def _entries(last: Stage) -> float:
+def jacobian_entries(last: Stage) -> float:
     """Of a vector's Jacobian, at most."""
     return sum(block.passes * sum(map(_width, block.reads)) for block in last.blocks)
 

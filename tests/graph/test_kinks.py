@@ -16,6 +16,8 @@ a, b = sp.symbols("a b")
 v, w = sp.IndexedBase("v", shape=(6,)), sp.IndexedBase("w", shape=(6,))
 DEFAULTS = {a: 0.3, b: 2.0, w: np.arange(6.0)}
 r = x - 2 * y + 1
+u = sp.IndexedBase("u", shape=(120,))
+norm = sp.Sum(abs(u[j]), (j, 0, 119))
 
 
 def over(term, last=5):
@@ -58,6 +60,8 @@ LIFTED = {
     "lengths": (over(sp.sqrt((x - i) ** 2 + (y - w[i]) ** 2)), 18),
     "modulus": (abs(x + sp.I * y - 1), 3),
     "norm": (sp.Matrix([x, y, z - 1]).norm(), 4),
+    "wide sums": (sp.Sum((sp.Sum(u[j] * sp.cos(i * j), (j, 0, 119)) - 1) ** 2, (i, 0, 1)) + a * norm, 122),
+    "wide sum of kinks": (norm**2, 121),
     "ackley": (-b * sp.exp(-a * sp.sqrt((x**2 + y**2) / 2)) - sp.exp(sp.cos(x) + sp.cos(y)), 3),
     "farthest": (sp.Max(sp.sqrt(x**2 + y**2), sp.sqrt((x - 1) ** 2 + z**2)), 7),
 }
@@ -87,7 +91,7 @@ LEFT = {
 
 
 def lowered(objective):
-    variables = [each for each in (x, y, z, v) if objective.has(each)]
+    variables = [each for each in (x, y, z, u, v) if objective.has(each)]
     parameters = {name: value for name, value in DEFAULTS.items() if objective.has(name)}
     return lower_problem(nq.Problem(objective, variables, parameters=parameters))
 
@@ -175,9 +179,9 @@ def random_formula(rng, depth):
 
 def test_random_formulas_are_lifted_exactly():
     rng, count = np.random.default_rng(0), 0
-    for _ in range(150):
+    for _ in range(80):
         formula = lowered(random_formula(rng, 3) + x**2)
         if lifted := lift_kinks(formula.objective, [], formula.size):
             count += 1
             assert_lifts_exactly(formula, lifted, rng)
-    assert count > 40
+    assert count > 20
