@@ -11,11 +11,12 @@ from .constraints import outline_of, programme_outputs
 from .costs import plan_products
 from .differentiate import differentiate
 from .forecast import refuse_too_many
+from .kinks import lifted_outputs, lifted_problem, with_added
 from .passes import count_of_passes
-from .program import OBJECTIVE, OF_A_PROGRAMME, OUTPUTS, RESIDUALS, ROUNDING, Output, Program
+from .program import OBJECTIVE, OF_A_PROGRAMME, OUTPUTS, RESIDUALS, ROUNDING, SMOOTH, Output, Program
 from .rewrites import rewritten
 from .rounding import rounding_bounds
-from .sparsity import DENSE_LIMIT, plan_storage, require_solvable
+from .sparsity import DENSE_LIMIT, estimate_stages, plan_storage, require_solvable
 from .stages import build_sum, build_vector
 from .ties import settle_ties
 
@@ -30,8 +31,11 @@ def build_program(problem: Specification, dense: bool = False, for_solver: bool 
     kind, size, outputs = formula.kind, formula.size, dict[str, Output]()
     outline = outline_of(formula.constraints) if for_solver else None
 
-    def add(output: Output) -> None:
-        if output.order:
+    def finished(output: Output) -> Output:
+        if output.name == SMOOTH:
+            differentiate(output)
+            estimate_stages(output, formula.known_sizes)
+        elif output.order:
             differentiate(output)
             may_be_sparse = output.name in OF_A_PROGRAMME or (not dense and _may_be_sparse(output, formula))
             plan_storage(output, formula.known_sizes, may_be_sparse)
@@ -41,7 +45,10 @@ def build_program(problem: Specification, dense: bool = False, for_solver: bool 
                 plan_products(output, size, may_be_sparse and not kind.is_least_squares)
                 output.is_matrix_free &= not outline
         to_arithmetic(output)
-        outputs[output.name] = output
+        return output
+
+    def add(output: Output) -> None:
+        outputs[output.name] = finished(output)
 
     def add_vector(name: str, families: list[Family]) -> list[Family]:
         families = mapped(families, lambda terms: rewritten(terms, formula))
@@ -56,8 +63,14 @@ def build_program(problem: Specification, dense: bool = False, for_solver: bool 
     (objective,) = settle_ties(roots)
     add(build_sum(OBJECTIVE, objective, size, order=2))
     rows = [family for constraint in formula.constraints for family in constraint.families] if outline else []
-    for output in programme_outputs(objective, rows, size, formula) if outline else ():
-        add(output)
+    lifted = lifted_problem(formula) if for_solver else None
+    if lifted and (smooth := lifted_outputs(lifted, objective, formula, finished)):
+        outputs |= smooth
+        outline = with_added(outline, lifted)
+        formula.variables += [array for array, _ in lifted.variables]
+    elif outline:
+        for output in programme_outputs(objective, rows, size, formula):
+            add(output)
     if for_solver:
         residuals = formula.families and add_vector(RESIDUALS, formula.robust or formula.families)
         if residuals and not outline:

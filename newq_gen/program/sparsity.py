@@ -30,9 +30,7 @@ _PROBED_READS = 4_000_000, 100_000_000
 def plan_storage(output: Output, known: Mapping[Node, int], may_be_sparse: bool) -> None:
     """Fill in each stage's ``jacobian``, whether the output ``is_sparse``, and its ``refusal``."""
     (*inner, last), size = output.stages, output.size
-    for stage in output.stages:
-        _estimate(stage, size, known)
-    last.cells = known.get(last.size) or last.size.data
+    estimate_stages(output, known)
     output.is_sparse = may_be_sparse and _is_sparse(output, known)
     if output.is_sum and size > DENSE_LIMIT and not output.is_sparse:
         heaviest = max((block for _, block in output.blocks), key=contributions)
@@ -42,7 +40,9 @@ def plan_storage(output: Output, known: Mapping[Node, int], may_be_sparse: bool)
             f"({_ENTRY_LIMIT * 8 / 1e9:.0f} GB)"
         )
     if not output.is_sum:
-        output.refusal = _lack_of_room(_entries(last) if output.is_sparse else last.cells * size, f"the {output.name}")
+        output.refusal = _lack_of_room(
+            jacobian_entries(last) if output.is_sparse else last.cells * size, f"the {output.name}"
+        )
     needed = stages_under_curvature(output)
     for stage in (stage for stage in inner if stage in needed):
         sources = [read.source.jacobian for block in stage.blocks for read in block.reads if read.source]
@@ -55,6 +55,14 @@ def plan_storage(output: Output, known: Mapping[Node, int], may_be_sparse: bool)
     if output.refusal and output.name in OF_A_PROGRAMME:
         output.refusal += _FEWER_COUPLINGS
     output.is_sparse = output.is_sparse and not output.refusal
+
+
+def estimate_stages(output: Output, known: Mapping[Node, int]) -> None:
+    """Fill in each stage's ``cells`` and ``width``, and each block's ``passes``."""
+    for stage in output.stages:
+        _estimate(stage, output.size, known)
+    last = output.stages[-1]
+    last.cells = known.get(last.size) or last.size.data
 
 
 def require_solvable(objective: Output, residuals: Output) -> None:
@@ -76,10 +84,10 @@ def _is_sparse(output: Output, known: Mapping[Node, int]) -> bool:
         is_large, share = size > SPARSE_FROM and (output.is_sum or last.cells * size > SPARSE_FROM**2), _SPARSE_SHARE
     if output.is_sum:
         return is_large and _has_sparse_hessian(output, size, known, share)
-    return is_large and _entries(last) <= share * last.cells * size
+    return is_large and jacobian_entries(last) <= share * last.cells * size
 
 
-def _entries(last: Stage) -> float:
+def jacobian_entries(last: Stage) -> float:
     """Of a vector's Jacobian, at most."""
     return sum(block.passes * sum(map(_width, block.reads)) for block in last.blocks)
 
