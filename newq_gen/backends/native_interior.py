@@ -16,7 +16,7 @@ from .fallback import Fallback
 from .native import HEAD, OUTCOMES, STATUSES, LibrarySolver, NativeKernels, read_head
 from .native_structure import Structure, kernel_names, structure_of
 
-# With dense matrices and more variables than this, Python is the quicker: it has LAPACK.
+# With a dense Hessian and more variables than this, Python is the quicker: it has LAPACK.
 _LARGEST_DENSE_IN_C = 1000
 
 
@@ -40,8 +40,8 @@ class NativeInterior(LibrarySolver):
 
     def _suits(self, options: Options) -> bool:
         structure = self._packed.structure
-        is_small = any(structure.patterns) or structure.size <= _LARGEST_DENSE_IN_C
-        return is_small and options.method == DEFAULT_METHOD and not options.constants
+        is_quick = structure.patterns[0] is not None or structure.size <= _LARGEST_DENSE_IN_C
+        return is_quick and options.method == DEFAULT_METHOD and not options.constants
 
     def _result(self, record: np.ndarray, options: Options, trace: list[Step] | None) -> Result:
         cause, nit, nfev, fun, seconds = read_head(record)

@@ -24,17 +24,15 @@ def structure_of(
     outline: Outline, own_size: int, hessian: SparsePattern | None, jacobian: SparsePattern | None, plans: Plans
 ) -> Structure:
     size, rows, plan = own_size + outline.floors.size, outline.senses.size, None
-    if hessian or jacobian:
-        matrices = [
-            compressed(pattern.matrix(np.ones(len(pattern.indices))) if pattern else np.ones((height, size)))
-            for pattern, height in ((hessian, size), (jacobian, rows))
-        ]
+    if hessian:  # else the factors are dense in any case
+        own = hessian.matrix(np.ones(len(hessian.indices)))
+        slopes = compressed(jacobian.matrix(np.ones(len(jacobian.indices))) if jacobian else np.ones((rows, size)))
 
         def quickest_elimination(_: object) -> Supernodes | None:
-            sparse = supernodes_of(*matrices)
-            return sparse if sparse.step_time() < condensed_step_time(matrices[1], not jacobian) else None
+            sparse = supernodes_of(own, slopes)
+            return sparse if sparse.step_time() < condensed_step_time(slopes, not jacobian) else None
 
-        plan = plan_for(plans, kkt_pattern(*matrices), quickest_elimination)
+        plan = plan_for(plans, kkt_pattern(own, slopes), quickest_elimination)
     return Structure(outline, size, rows, (hessian, jacobian), plan)
 
 

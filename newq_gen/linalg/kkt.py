@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Mask, Rows, Variables
+from .arrays import Mask, Rows, Square, Variables
 from .symmetric import Symmetric
 
 DIAGONAL_ROUNDING = 1e-15  # of a sum of squares, as a share of it
@@ -65,8 +65,7 @@ class Kkt:
         every solution is then 0. K's diagonal is raised by its own rounding error.
         """
         self._moves, self._stiffness = moves, stiffness = diagonal < np.inf, 1 / give
-        weighted = self._jacobian * np.sqrt(stiffness)[:, None]
-        condensed = weighted.T @ weighted  # NumPy sees that this is symmetric, and does half the work
+        condensed = self._gram(stiffness)
         condensed += self._hessian.entries
         if not moves.all():
             condensed[~moves] = condensed[:, ~moves] = 0.0
@@ -79,3 +78,8 @@ class Kkt:
         """With the latest factors, which must be definite, and the J that they were made from. It is not refined."""
         step = self._cholesky.solve(np.where(self._moves, top + self.transposed_times(self._stiffness * bottom), 0.0))
         return step, self._stiffness * (self.times(step) - bottom)
+
+    def _gram(self, weights: Rows) -> Square:
+        """J' W J, in a new array."""
+        weighted = self._jacobian * np.sqrt(weights)[:, None]
+        return weighted.T @ weighted  # NumPy sees that this is symmetric, and does half the work

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .arrays import Mask, Rows, Variables, reciprocals
+from .arrays import Mask, Rows, Square, Variables, reciprocals
 from .elimination import Elimination, indefinite_plan
 from .kkt import DIAGONAL_ROUNDING, Kkt
 from .patterns import Plans, coordinates, plan_for, with_entries
@@ -24,12 +24,13 @@ _ROUNDINGS_IN_A_PIVOT = 100  # it inherits those of the pivots before it
 
 
 class SparseKkt(Kkt):
-    """J and H are each dense or CSR, and keep their patterns. ``plans`` are the model's."""
+    """J and H are each dense or CSR, and keep their patterns. A dense H leaves nothing to save, so K is then formed."""
 
     _jacobian: "csr_array"
     _magnitudes: "csr_array"
 
     def __init__(self, plans: Plans) -> None:
+        """``plans`` are the model's."""
         self.pivot_floor, self._plans, self._elimination = SPARSE_PIVOT_FLOOR, plans, Elimination(plans)
         self._pattern: csr_array | None = None
 
@@ -42,7 +43,11 @@ class SparseKkt(Kkt):
         return np.bincount(matrix.indices[faults], minlength=matrix.shape[1]) > 0
 
     def set_hessian(self, hessian: "np.ndarray | csr_array") -> Mask:
-        self._hessian = SparseSymmetric(self._elimination, compressed(hessian))
+        self._is_condensed = isinstance(hessian, np.ndarray)
+        self.pivot_floor = 0.0 if self._is_condensed else SPARSE_PIVOT_FLOOR
+        if isinstance(hessian, np.ndarray):
+            return super().set_hessian(hessian)
+        self._hessian = SparseSymmetric(self._elimination, hessian)
         return self._hessian.drop_undefined(np.zeros(hessian.shape[0]))
 
     def row_maxima(self, weights: Variables) -> Rows:
@@ -59,6 +64,8 @@ class SparseKkt(Kkt):
         return _maxima(reaches, matrix.indices, matrix.shape[1])
 
     def factor(self, diagonal: Variables, give: Rows) -> bool:
+        if self._is_condensed:
+            return super().factor(diagonal, give)
         hessian: csr_array = self._hessian.entries
         jacobian = self._jacobian
         if self._pattern is None:
@@ -83,12 +90,19 @@ class SparseKkt(Kkt):
         return bool(pivots.all() and (pivots < 0).sum() <= len(give))  # only rounding can make them fewer
 
     def solve(self, top: Variables, bottom: Rows) -> tuple[Variables, Rows]:
+        if self._is_condensed:
+            return super().solve(top, bottom)
         both, order = np.where(self._stays, np.concatenate([top, bottom]), 0.0), self._plan.order
         if order is None:
             both = self._inverse(both)
         else:
             both[order] = self._inverse(both[order])
         return both[: len(top)], both[len(top) :]
+
+    def _gram(self, weights: Rows) -> Square:
+        jacobian = self._jacobian
+        weighted = with_entries(jacobian, jacobian.data * np.repeat(weights, np.diff(jacobian.indptr)))
+        return (self._transposed @ weighted).toarray("C")
 
     def _eliminate(self, entries: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
         """The pivot of each variable and row, or zeros if the elimination breaks down."""

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _WIDEST_SUPERNODE = 32  # within one, elimination goes without tiles
-_SHARE_OF_ZEROS = 0.15  # that a supernode may store, so as to take in another column
+_SHARE_OF_ZEROS = 0.25  # that a supernode may store, so as to take in another column
 _MOST_PLACES = 2**31 - 1
 # In nanoseconds: for a multiplication in a tile, for an addition that is scattered, and for a pivot with its solves.
 _IN_TILE, _SCATTERED, _FOR_PIVOT = 0.1, 0.8, 50.0
