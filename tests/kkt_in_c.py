@@ -10,7 +10,7 @@ from newq_gen.backends.compiler import load_library
 from newq_gen.backends.native_source import by_hand
 from newq_gen.backends.templates import needed_definitions, template_text
 from newq_gen.linalg.kkt import DIAGONAL_ROUNDING
-from newq_gen.linalg.sparse_kkt import SPARSE_PIVOT_FLOOR, compressed
+from newq_gen.linalg.sparse_kkt import SPARSE_PIVOT_FLOOR, compressed, kkt_pattern
 from newq_gen.linalg.supernodes import supernodes_of
 
 GLUE = """
@@ -50,7 +50,8 @@ class KktInC:
         self.m, self.n = m, n = jacobian.shape
         is_dense = [isinstance(matrix, np.ndarray) for matrix in (hessian, jacobian)]
         entries = [np.array(compressed(matrix).data, float) for matrix in (hessian, jacobian)]
-        self.plan = supernodes_of(compressed(hessian), compressed(jacobian)) if has_plan else ()
+        both = compressed(hessian), compressed(jacobian)
+        self.plan = supernodes_of(kkt_pattern(*both), *both) if has_plan else ()
         self.patterns = [
             None if dense else getattr(matrix, part).astype(np.int32)
             for matrix, dense in zip((hessian, jacobian), is_dense, strict=True)

@@ -1,15 +1,19 @@
 """What the interior method in C is told of a programme, for models and exported files alike."""
 
 from collections.abc import Container
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ..linalg.patterns import Plans, plan_for
 from ..linalg.sparse_kkt import compressed, kkt_pattern
 from ..linalg.supernodes import Supernodes, condensed_step_time, supernodes_of
+from ..program.collector import collector_paused
 from ..runtime.sparse_rows import SparsePattern
 from ..solver.constrained.programme import Outline
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 class Structure(NamedTuple):
@@ -28,8 +32,9 @@ def structure_of(
         own = hessian.matrix(np.ones(len(hessian.indices)))
         slopes = compressed(jacobian.matrix(np.ones(len(jacobian.indices))) if jacobian else np.ones((rows, size)))
 
-        def quickest_elimination(_: object) -> Supernodes | None:
-            sparse = supernodes_of(own, slopes)
+        def quickest_elimination(pattern: "csr_array") -> Supernodes | None:
+            with collector_paused():  # it makes a list for each pivot
+                sparse = supernodes_of(pattern, own, slopes)
             return sparse if sparse.step_time() < condensed_step_time(slopes, not jacobian) else None
 
         plan = plan_for(plans, kkt_pattern(own, slopes), quickest_elimination)

@@ -6,7 +6,6 @@ import numpy as np
 
 from .elimination import minimum_degree, start_blas
 from .patterns import coordinates, hubs_and_others, with_entries
-from .sparse_kkt import kkt_pattern
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -49,10 +48,9 @@ def condensed_step_time(jacobian: "csr_array", is_dense: bool) -> float:
     return gram + _IN_TILE * (size**3 / 6 + 2 * _PASSES_OVER_FACTOR * size**2) + _FOR_PIVOT * size
 
 
-def supernodes_of(hessian: "csr_array", jacobian: "csr_array") -> Supernodes:
-    """MemoryError if the factor has more entries than C's plan can count."""
+def supernodes_of(pattern: "csr_array", hessian: "csr_array", jacobian: "csr_array") -> Supernodes:
+    """``pattern`` is their ``kkt_pattern``. MemoryError if the factor has more entries than the plan can count."""
     start_blas()
-    pattern = kkt_pattern(hessian, jacobian)
     size, rough = pattern.shape[0], minimum_degree(pattern, *hubs_and_others(pattern))[0]
     members, later = _amalgamated(with_entries(pattern, np.ones(pattern.nnz, bool))[rough][:, rough])
     widths, heights = (np.fromiter(map(len, lists), np.int64) for lists in (members, later))
