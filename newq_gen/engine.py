@@ -30,11 +30,12 @@ from .solver.options import DEFAULT_METHOD, Options
 
 if TYPE_CHECKING:
     from .backends.lambdify import LambdifyBackend
-    from .backends.native import NativeKernels, NativeSolver
+    from .backends.native import LibrarySolver, NativeKernels, NativeSolver
     from .backends.native_interior import NativeInterior
 
 BACKENDS = ("auto", "c", "numpy", "lambdify")
 Copied = TypeVar("Copied")
+Library = TypeVar("Library", bound="LibrarySolver")
 
 
 class Blueprint(NamedTuple):
@@ -194,11 +195,12 @@ class Bound:
 
     def within(self, limits: Limits | None) -> "Bound":
         """The same kernels under other bounds."""
-        kernels, other = self.kernels, _twin(self)
-        other.kernels, other.objective = kernels, _twin(self.objective)
-        other.objective.bounds = limits
-        vars(other).pop("native", None)
-        vars(other).pop("native_interior", None)
+        other, objective = _twin(self), _twin(self.objective)
+        other.objective, objective.bounds = objective, limits
+        other.native, other.native_interior = (
+            _bounded(self.native, objective),
+            _bounded(self.native_interior, objective),
+        )
         return other
 
     def in_python(self, objective: Objective) -> "Bound":
@@ -270,6 +272,12 @@ class Bound:
     def holomorphic_many(self, points: np.ndarray) -> np.ndarray:
         """g, g' and g'' at each point, as three rows."""
         return self.functions["holomorphic_many"](np.array(points, complex).ravel())
+
+
+def _bounded(solver: "Library | None", objective: Objective) -> "Library | None":
+    if solver:
+        (solver := _twin(solver)).take_bounds(objective)
+    return solver
 
 
 def _twin(original: Copied) -> Copied:

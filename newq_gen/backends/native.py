@@ -156,15 +156,23 @@ class LibrarySolver(NativeBatches):
         appendix: bytes = b"",
     ) -> None:
         """``lengths`` are those of a record without derivatives, and with them."""
-        self._kind, self.objective, self._kernels, self._fallback = kind, objective, kernels, fallback
+        self._kind, self._kernels, self._fallback = kind, kernels, fallback
         self._size, (self._brief, self._full) = objective.layout.size, lengths
         self.data, self.sizes = kernels.data, (kernels.rows, kernels.work_size, appendix)
         self._usual_settings: bytes | None = None  # once the default options have been accepted
-        self._bounds = objective.bounds and tuple(map(np.ascontiguousarray, objective.bounds))
-        bounds = [side.ctypes.data for side in self._bounds] if self._bounds else [0, 0]
         functions = (kernels.functions.get(name, 0) for name in _KERNELS)
-        head = self._size, kernels.rows, kernels.data, 0, *functions, kernels.work_size, *bounds, self._full
-        self._problem = struct.pack("2N7PN2Pq", *head) + appendix
+        self._head = struct.pack("2N7PN", self._size, kernels.rows, kernels.data, 0, *functions, kernels.work_size)
+        self._appendix = appendix
+        self.take_bounds(objective)
+
+    def take_bounds(self, objective: Objective) -> None:
+        """``objective`` may differ from the last in nothing else."""
+        self.objective, self._bounds = (
+            objective,
+            objective.bounds and tuple(map(np.ascontiguousarray, objective.bounds)),
+        )
+        bounds = [side.ctypes.data for side in self._bounds] if self._bounds else [0, 0]
+        self._problem = self._head + struct.pack("2Pq", *bounds, self._full) + self._appendix
 
     def accepts(self, options: Options) -> bool:
         if self._fallback.is_taken or not self._suits(options):
