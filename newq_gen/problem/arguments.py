@@ -6,10 +6,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import sympy as sp
-from numpy.typing import ArrayLike
 
 from ..errors import ProblemError
-from ..layout import ByName, Layout, PointLike, as_numbers, listing, name_of
+from ..layout import ByName, Layout, PointLike, listing, name_of
 from .symbols import Usage, find_usage, is_function_of_time, is_named, natural_order, shape_of, time_of, unwrapped
 
 VARIABLE_LIMIT = 100_000_000
@@ -18,8 +17,6 @@ Formula: TypeAlias = sp.Basic | str
 Variables = Formula | Iterable[Formula]
 Definitions = Formula | Iterable[Formula]
 Starts = PointLike | Sequence[PointLike]
-# From a variable, or an entry of one, to its lower and upper sides. None leaves a side open.
-Bounds = Mapping[Any, Sequence[ArrayLike | None]]
 
 
 def by_name(mapping: object, what: str) -> dict[str, Any]:
@@ -198,41 +195,3 @@ def _is_several(start: Any, layout: Layout) -> bool:
         return layout.is_complex and (len(start) != 2 or any(isinstance(z, complex) for z in start))
     is_column = shape == (1,) and len(start) == layout.size > 1 and not layout.is_complex
     return not is_column and [(len(start), *shape)] != list(layout.shapes.values())
-
-
-def read_bounds(bounds: object, layout: Layout) -> tuple[np.ndarray, np.ndarray] | None:
-    if bounds is None:
-        return None
-    if not isinstance(bounds, Mapping):
-        raise ProblemError("bounds must map variables to (low, high), as in {x: (0, None)}")
-    limits = np.full(layout.size, -np.inf), np.full(layout.size, np.inf)
-    for key, pair in bounds.items():
-        name, entry = (key.base.name, key.indices) if isinstance(key, sp.Indexed) else (name_of(key), ())
-        if name not in layout.shapes:
-            raise ProblemError(f"bounds are given for {name}, but the variables are {listing(layout.shapes)}")
-        if not isinstance(pair, tuple | list | np.ndarray) or getattr(pair, "ndim", 1) == 0 or len(pair) != 2:
-            raise ProblemError(f"the bounds of {name} must be a pair (low, high), not {pair!r:.60}")
-        for limit, side, is_open in zip(limits, pair, (-np.inf, np.inf), strict=True):
-            numbers = as_numbers(_closed(side, is_open), f"the bounds of {name}")
-            try:
-                _assign(limit[layout.places[name]].reshape(layout.shapes[name]), entry, numbers)
-            except (ValueError, IndexError, TypeError):
-                raise ProblemError(f"the bounds of {key} do not fit the shape {layout.shapes[name]}") from None
-    lower, upper = limits
-    if (wrong := ~((lower <= upper) & (lower < np.inf) & (upper > -np.inf))).any():
-        k = int(np.argmax(wrong))
-        raise ProblemError(f"the bounds of {layout.label(k)} leave no room: low is {lower[k]} and high is {upper[k]}")
-    return limits if np.isfinite(limits).any() else None
-
-
-def _closed(side: object, infinity: float) -> object:
-    """``side`` with an infinity for each None."""
-    if isinstance(side, list | tuple):
-        return [_closed(entry, infinity) for entry in side]
-    return infinity if side is None else side
-
-
-def _assign(target: np.ndarray, entry: Sequence[sp.Basic], numbers: np.ndarray) -> None:
-    """Broadcast ``numbers`` into one entry of ``target``, or into all of it. They may also list it flat."""
-    place: Any = (*map(int, entry), ...)
-    target[place] = numbers.reshape(target.shape) if numbers.shape == (target.size,) and not entry else numbers

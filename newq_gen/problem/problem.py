@@ -13,11 +13,12 @@ from numpy.typing import ArrayLike
 from ..errors import ProblemError
 from ..layout import ByName, listing, name_of
 from ..result import for_console
+from ..runtime.overrides import Bounds
 from ..runtime.parameters import Parameters, TableParameters
 from ..runtime.rows import complete_rows, require_rows
 from ..runtime.sampling import Sampler
 from . import arguments
-from .arguments import Bounds, Definitions, Formula, Starts, Variables
+from .arguments import Definitions, Formula, Starts, Variables
 from .columns import NewData, column_name, load_columns
 from .families import scopes
 from .losses import read_loss

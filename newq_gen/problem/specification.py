@@ -13,10 +13,11 @@ from numpy.typing import ArrayLike
 from ..errors import ProblemError
 from ..kinds import KINDS, ProblemKind
 from ..layout import ByName, Layout, as_numbers, listing, name_of
+from ..runtime.overrides import Bounds, read_bounds
 from ..runtime.parameters import Parameters, shaped
 from ..runtime.sampling import Sampler
 from . import arguments
-from .arguments import Bounds, Definitions, Starts, Variables
+from .arguments import Definitions, Starts, Variables
 from .constraints import Constraints, labelled, read_constraints
 from .dynamic import with_symbols_for_functions
 from .families import Part, Rows, as_tuples, limits_in, scopes
@@ -102,11 +103,7 @@ class Specification:
         if bounds is not None:
             if not self.traits.takes_bounds and bounds:
                 raise ProblemError(f"a problem of the kind {self.kind!r} takes no bounds")
-            lower, upper = self.bounds or np.full((2, self.layout.size), [[-np.inf], [np.inf]])
-            kept = {name: (lower[place], upper[place]) for name, place in self.layout.places.items()}
-            other.bounds = arguments.read_bounds(
-                {**kept, **bounds} if isinstance(bounds, Mapping) else bounds, self.layout
-            )
+            other.bounds = read_bounds(bounds, self.layout, self.bounds)
         if parameters is not None:
             other.parameters = {
                 name: np.array(value) for name, value in other.parameter_table().merged(parameters).items()
@@ -230,7 +227,7 @@ class Specification:
                     complex if is_complex and name not in usage.ordered else value.dtype
                 )
         self.starts = arguments.read_starts(start, self.layout)
-        self.bounds = arguments.read_bounds(bounds, self.layout)
+        self.bounds = read_bounds(bounds, self.layout)
 
     def _fix_limits(self, usage: Usage, declared: Mapping[str, sp.Basic], values: Mapping[str, np.ndarray]) -> None:
         """The number of rows cannot change, so the parameters in the limits of families join the sizes."""

@@ -1,9 +1,10 @@
-"""What one call may bring in place of the problem's own: an earlier result as the start, and other bounds."""
+"""Bounds, and what else one call may bring in place of the problem's own: an earlier result as the start."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import ProblemError
 from ..layout import Layout, as_numbers, listing, name_of
@@ -12,7 +13,7 @@ from .parameters import Values
 
 Limits = tuple[np.ndarray, np.ndarray]
 # From a variable, or an entry of one, to its lower and upper sides. None leaves a side open.
-Bounds = Mapping[Any, Any]
+Bounds = Mapping[Any, Sequence[ArrayLike | None]]
 
 
 def resumed(start: Any, objective: Objective) -> tuple[Any, np.ndarray | None]:
