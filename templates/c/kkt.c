@@ -195,9 +195,10 @@ static void newq_add_gram(int64_t m, int64_t n, newq_pattern pattern, const doub
     for (int64_t first = 0; first < m; first += NEWQ_GRAM_DEPTH)
         for (int64_t i = 0; i < n; i += NEWQ_TILE_ROWS)
             for (int64_t j = i; j < n; j += NEWQ_LANES) {
+                const int64_t depth = newq_whole_min(NEWQ_GRAM_DEPTH, m - first);
                 const double *rows = jacobian + first * n;
                 double tile[NEWQ_TILE_ROWS][NEWQ_LANES];
-                newq_gram_tile(newq_whole_min(NEWQ_GRAM_DEPTH, m - first), n, rows + i, rows + j, weights + first, tile);
+                newq_gram_tile(depth, n, rows + i, rows + j, weights + first, tile);
                 for (int64_t r = 0; r < NEWQ_TILE_ROWS && i + r < n; r++)
                     newq_add(newq_whole_min(NEWQ_LANES, n - j), 1.0, tile[r], matrix + (i + r) * n + j);
             }
@@ -249,7 +250,10 @@ static void newq_Kkt_solve(int64_t m, int64_t n, newq_Kkt *kkt, const double *to
             b[k] = kkt->reciprocals[k] == 0.0 ? 0.0 : owner < n ? top[owner] : bottom[owner - n];
         }
         newq_substitute(plan, kkt->factor, kkt->reciprocals, b);
-        for (int64_t k = 0; k < n + m; k++) *(plan->order[k] < n ? step + plan->order[k] : change + (plan->order[k] - n)) = b[k];
+        for (int64_t k = 0; k < n + m; k++) {
+            const int64_t owner = plan->order[k];
+            *(owner < n ? step + owner : change + (owner - n)) = b[k];
+        }
         return;
     }
     const double *moves = kkt->reciprocals, *stiffness = moves + n;

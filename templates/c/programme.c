@@ -11,7 +11,7 @@ typedef struct {
     double floor;
 } newq_added_run;
 
-/* A smooth programme in the objective's variables and the added ones. Its kernels take the objective's data and work. */
+/* A smooth programme in the user's variables and the added ones. Its kernels take the objective's data and work. */
 typedef struct {
     int64_t size, rows, own_rows; /* the user's own rows come first */
     const newq_row_run *row_runs;
@@ -40,8 +40,9 @@ typedef struct {
 static void newq_ProgrammeHost_lifted(int64_t n, newq_ProgrammeHost *host, const double *z, double *lifted)
 {
     const newq_objective *objective = host->plain.objective;
-    newq_copy((int64_t)objective->size, z, lifted);
-    if ((int64_t)objective->size < n) host->programme->lifted(z, objective->data, lifted + objective->size, objective->work);
+    const int64_t own_size = host->own_size;
+    newq_copy(own_size, z, lifted);
+    if (own_size < n) host->programme->lifted(z, objective->data, lifted + own_size, objective->work);
 }
 
 static void newq_ProgrammeHost_values(int64_t m, int64_t n, newq_ProgrammeHost *host, const double *z, double *fun,

@@ -78,7 +78,8 @@ static inline void newq_gram_tile(int64_t depth, int64_t stride, const double *l
 }
 
 /* The update below, from one strip with no more rows than a tile has lanes. */
-static NEWQ_UNROLLED void newq_update_by_strip(const int width, newq_panel strip, newq_panel node, const int64_t *places)
+static NEWQ_UNROLLED void newq_update_by_strip(const int width, newq_panel strip, newq_panel node,
+                                               const int64_t *places)
 {
     for (int64_t j = 0; j < strip.height && places[j] < node.width; j++) {
         double shares[NEWQ_STRIP], *column = node.entries + places[j] * node.stride;
@@ -93,9 +94,11 @@ static NEWQ_UNROLLED void newq_update_by_strip(const int width, newq_panel strip
 
 /* Takes from a supernode what earlier columns account for. Their first row is one of its pivots, and `positions` tell
  * where each row is in it. Only the columns of the pivots before `stop` are changed. */
-static NEWQ_UNROLLED void newq_update_supernode(newq_panel node, newq_panel source, int64_t stop, const double *positions)
+static NEWQ_UNROLLED void newq_update_supernode(newq_panel node, newq_panel source, int64_t stop,
+                                                const double *positions)
 {
     const int32_t *rows = source.rows;
+    const double *entries = source.entries;
     for (int64_t i = 0; i < source.height; i += NEWQ_LANES) {
         const int64_t lanes = newq_whole_min(NEWQ_LANES, source.height - i);
         int64_t places[NEWQ_LANES];
@@ -109,7 +112,7 @@ static NEWQ_UNROLLED void newq_update_supernode(newq_panel node, newq_panel sour
         /* What a tile has above the diagonal goes where nothing is read. */
         for (int64_t j = 0; j < i + lanes && rows[j] < stop; j += NEWQ_TILE_ROWS) {
             double tile[NEWQ_TILE_ROWS][NEWQ_LANES];
-            newq_gram_tile(source.width, source.stride, source.entries + j, source.entries + i, source.reciprocals, tile);
+            newq_gram_tile(source.width, source.stride, entries + j, entries + i, source.reciprocals, tile);
             for (int64_t r = 0; r < NEWQ_TILE_ROWS && j + r < source.height && rows[j + r] < stop; r++) {
                 double *column = node.entries + (rows[j + r] - node.rows[0]) * node.stride;
                 if (is_run)
@@ -131,15 +134,16 @@ static inline newq_panel newq_next_source(const newq_elimination *plan, int64_t 
 {
     const newq_panel first = newq_panel_of(plan, plan->sources[*u], plan->offsets[*u], factor, reciprocals);
     if (first.height <= NEWQ_STRIP || first.width > NEWQ_STRIP) return first;
-    const int64_t height = first.height, most = newq_whole_min(NEWQ_GRAM_DEPTH, (room_size - NEWQ_LANES) / (height + 1));
-    newq_panel joined = {0, height, height, first.rows, room + most, room};
+    const int64_t height = first.height;
+    const int64_t most = newq_whole_min(NEWQ_GRAM_DEPTH, (room_size - NEWQ_LANES) / (height + 1));
     int64_t last = *u;
-    for (int64_t width = first.width; last + 1 < end; last++) {
-        const newq_panel next = newq_panel_of(plan, plan->sources[last + 1], plan->offsets[last + 1], factor, reciprocals);
+    for (int64_t width = first.width, v = *u + 1; v < end; last = v++) {
+        const newq_panel next = newq_panel_of(plan, plan->sources[v], plan->offsets[v], factor, reciprocals);
         if ((width += next.width) > most || next.height != height) break;
         if (memcmp(next.rows, first.rows, (size_t)height * sizeof *next.rows)) break;
     }
     if (last == *u) return first;
+    newq_panel joined = {0, height, height, first.rows, room + most, room};
     for (int64_t v = *u; v <= last; v++) {
         const newq_panel next = newq_panel_of(plan, plan->sources[v], plan->offsets[v], factor, reciprocals);
         for (int64_t k = 0; k < next.width; k++, joined.width++) {

@@ -10,6 +10,9 @@ from numpy.testing import assert_allclose
 from support import STRICT_C
 
 import newq_gen as nq
+from newq_gen.backends.c.elementary import elementary_definitions
+from newq_gen.backends.native_source import solver_source
+from newq_gen.backends.templates import template_text
 from newq_gen.export import c
 
 # Each change is followed by a solve from 0.25, and a line of the status, the steps, the violation, x and what is asked.
@@ -113,3 +116,9 @@ def test_a_constrained_fit_has_no_covariance(tmp_path):
         [-1 / 2, 5 / 2]
     )
     assert "covariance" not in (tmp_path / "p.h").read_text()
+
+
+def test_the_interior_method_takes_no_name_that_kernels_may_need():
+    helpers = template_text("c/helpers.c") + template_text("c/tiles.c") + elementary_definitions(False)
+    theirs, ours = (set(re.findall(r"\b(?:newq|NEWQ)_\w+", text)) for text in (helpers, solver_source(None, True)))
+    assert "newq_sparse" in theirs and not theirs & ours

@@ -59,6 +59,7 @@ def test_products_and_maxima(loaded):
         (kkt.transposed_magnitudes_times(y), y @ abs(jacobian)),
         (kkt.row_maxima(x), abs(jacobian * x).max(axis=1)),
         (kkt.column_maxima(y), abs(jacobian.T * y).max(axis=1)),
+        (kkt.column_reaches(y), (y / np.where(jacobian, abs(jacobian), np.inf).T).max(axis=1)),
         (kkt.hessian_times(x), hessian @ x),
         (kkt.hessian_magnitudes_times(x), abs(hessian) @ x),
     ]:
@@ -113,3 +114,19 @@ def test_a_dense_row_and_a_dense_column_cause_no_fill_and_plans_are_kept():
         step, change = kkt.solve(np.ones(size + 1), np.ones(size))
         np.testing.assert_allclose(np.r_[step + change @ jacobian, jacobian @ step - change], 1, atol=1e-6)
     assert [len(kept) for kept in plans.values()] == [1]
+
+
+@pytest.mark.parametrize("shape", ["grid", "dense columns"])
+def test_supernodes_of_every_width_in_c(shape):
+    """A grid has wide ones. Rows that share a few dense columns have their updates joined."""
+    rng, line = np.random.default_rng(0), sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(30, 30))
+    left = sparse.kronsum(line, line) if shape == "grid" else rng.normal(size=(900, 13))
+    jacobian = sparse.csr_array(sparse.hstack([left, sparse.identity(900)]))
+    size = jacobian.shape[1]
+    hessian, give = sparse.csr_array(sparse.diags_array(rng.uniform(1, 2, size))), rng.uniform(0.1, 1, 900)
+    kkt, top, bottom = KktInC(hessian, jacobian, True), rng.normal(size=size), rng.normal(size=900)
+    assert kkt.factor(np.zeros(size), give)
+    step, change = kkt.solve(top, bottom)
+    np.testing.assert_allclose(hessian @ step + change @ jacobian, top, atol=1e-10)
+    np.testing.assert_allclose(jacobian @ step - give * change, bottom, atol=1e-10)
+    assert kkt.plan.panels[-1] < 60 * len(kkt.plan.order)
