@@ -340,8 +340,8 @@ def _library(kind: ProblemKind | None) -> Callable[..., int]:
     def source() -> str:
         from .native_source import solver_source
 
-        solver = solver_source(kind, interior=not kind)
-        return render("native.c.jinja", solver=solver, is_complex=kind and kind.is_complex, is_interior=not kind)
+        is_complex = kind and kind.is_complex
+        return render("native.c.jinja", solver=solver_source(kind), is_complex=is_complex, is_interior=not kind)
 
     # Translating takes longer than many a job, so the cache knows the library by the files that it is made from.
     package = Path(__file__).parents[1]

@@ -9,9 +9,9 @@ from ..kinds import ProblemKind
 from ..linalg.kkt import DIAGONAL_ROUNDING
 from ..linalg.sparse_kkt import SPARSE_PIVOT_FLOOR
 from ..solver import outcomes, paper
-from ..solver.constrained.programme import Outline
 from ..solver.constrained.run import InteriorRun
 from ..solver.options import DEFAULT_ITERATIONS
+from .native_structure import Structure
 from .templates import needed_definitions, render, template_text
 from .translate.program import Translation
 from .translate.types import size_text
@@ -28,27 +28,29 @@ _METHODS = (
 )
 
 
-def by_hand(index: str = "int32_t") -> str:
-    """``index`` is the type of the patterns of sparse matrices."""
-    return "\n".join(template_text(f"c/{name}") for name in _BY_HAND).replace("INDEX", index)
+def by_hand(structure: Structure | None = None) -> str:
+    """An exported file has its programme's ``structure``, and so needs one factorisation of the two."""
+    factors = structure and ("by_plan" if structure.plan else "condensed")
+    kkt = render("c/kkt.c.jinja", index="int64_t" if structure else "int32_t", factors=factors)
+    return "\n".join(kkt if name == "kkt.c" else template_text(f"c/{name}") for name in _BY_HAND)
 
 
-def solver_source(kind: ProblemKind | None, interior: Outline | bool = False, index: str = "int32_t") -> str:
-    """Defines ``newq_default_options``, on top of ``types.h``.
+def solver_source(kind: ProblemKind | None, structure: Structure | None = None) -> str:
+    """A kind's ordinary solver, an exported programme's interior method, or both. With neither, the interior method
+    for any programme of a model.
 
-    A kind's ordinary solver adds ``newq_run`` and ``newq_solver_work_size``, and the interior method adds
-    ``newq_run_interior`` and ``newq_interior_work_size``. Given an outline, the two are joined by ``newq_run_kinked``.
+    It stands on ``types.h``, and defines ``newq_default_options``. The ordinary solver adds ``newq_run``, the interior
+    method ``newq_run_interior``, and the two together ``newq_run_kinked``, each with a function for its workspace.
     """
-    translation = Translation(by_hand(index), *([kind.run] if kind and kind.run else []), InteriorRun)
+    written = by_hand(structure)
+    translation = Translation(written, *([kind.run] if kind and kind.run else []), InteriorRun)
     defaults = paper.newq_backtracking.__kwdefaults__
     parts = [render("options.c.jinja", defaults=defaults, max_iterations=DEFAULT_ITERATIONS)]
     parts += [_ordinary_glue(translation, kind)] if kind else []
-    parts += [_interior_glue(translation)] if interior else []
-    parts += (
-        [render("kinked.c.jinja", goes_first=interior.goes_first)] if kind and isinstance(interior, Outline) else []
-    )
+    parts += [_interior_glue(translation)] if structure or not kind else []
+    parts += [render("kinked.c.jinja", goes_first=structure.outline.goes_first)] if kind and structure else []
     glue, translated = "\n".join(parts), translation.definitions()
-    support = needed_definitions(by_hand(index), translated + glue)
+    support = needed_definitions(written, translated + glue)
     for name in sorted(set(re.findall(r"NEWQ_(\w+)", support + glue)) & _CONSTANTS.keys()):
         declared = translation.declarations.constant(name, _CONSTANTS[name])
         assert declared.text == f"NEWQ_{name}", "the solver has another constant of this name"

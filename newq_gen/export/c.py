@@ -154,8 +154,8 @@ def _solver_fields(problem: Specification, program: Program, prefix: str) -> Fie
         fields["constants"].append(constant("double", f"{prefix}_{name}", side))
     if programme:
         _add_programme(fields, programme, values)
-    types, outline = template_text("c/types.h"), programme.structure.outline if programme else None
-    solver = solver_source(problem.traits if has_ordinary else None, outline or False, "int64_t")
+    types = template_text("c/types.h")
+    solver = solver_source(problem.traits if has_ordinary else None, programme.structure if programme else None)
     labels = map(layout.label, range(layout.size if layout.size <= _LABEL_LIMIT else 0))
     return {
         "programme": None,

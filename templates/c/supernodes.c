@@ -189,7 +189,7 @@ typedef struct {
 static NEWQ_UNROLLED bool newq_pivot_strip(const int width, newq_panel strip, newq_pivoting *state)
 {
     const int64_t n = state->n, stride = strip.stride;
-    double *entries = strip.entries, shares[NEWQ_STRIP][NEWQ_STRIP];
+    double *entries = strip.entries, shares[NEWQ_STRIP][NEWQ_STRIP] = {{0.0}};
     for (int k = 0; k < width; k++) {
         const int64_t owner = state->plan->order[strip.rows[k]];
         double pivot = entries[k * stride + k] + (owner < n ? state->diagonal[owner] : -state->give[owner - n]);

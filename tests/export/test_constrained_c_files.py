@@ -120,5 +120,5 @@ def test_a_constrained_fit_has_no_covariance(tmp_path):
 
 def test_the_interior_method_takes_no_name_that_kernels_may_need():
     helpers = template_text("c/helpers.c") + template_text("c/tiles.c") + elementary_definitions(False)
-    theirs, ours = (set(re.findall(r"\b(?:newq|NEWQ)_\w+", text)) for text in (helpers, solver_source(None, True)))
+    theirs, ours = (set(re.findall(r"\b(?:newq|NEWQ)_\w+", text)) for text in (helpers, solver_source(None)))
     assert "newq_sparse" in theirs and not theirs & ours
