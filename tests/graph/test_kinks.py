@@ -61,7 +61,7 @@ LIFTED = {
     "modulus": (abs(x + sp.I * y - 1), 3),
     "norm": (sp.Matrix([x, y, z - 1]).norm(), 4),
     "wide sums": (sp.Sum((sp.Sum(u[j] * sp.cos(i * j), (j, 0, 119)) - 1) ** 2, (i, 0, 1)) + a * norm, 122),
-    "wide sum of kinks": (norm**2, 121),
+    "wide sum of kinks": (norm**2, 120),
     "ackley": (-b * sp.exp(-a * sp.sqrt((x**2 + y**2) / 2)) - sp.exp(sp.cos(x) + sp.cos(y)), 3),
     "farthest": (sp.Max(sp.sqrt(x**2 + y**2), sp.sqrt((x - 1) ** 2 + z**2)), 7),
 }

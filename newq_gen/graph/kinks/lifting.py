@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from ...solver.constrained.programme import AT_MOST, EQUAL
 from ..families import Family
-from ..nodes import Array, Node, substitute, walk
+from ..nodes import Array, Node, walk
 from ..rewrite.factors import radicand
 from ..rewrite.roll import roll
 from .creases import Polynomials, crease
@@ -38,7 +38,7 @@ def lift_kinks(objective: Node, constraints: Sequence[tuple[Family, str]], size:
     below = walk((root for root, _ in places), lambda node: node.varies)
     if not any(crease(node) or (node.active and radicand(node)) for node in below):
         return None
-    polynomials, lifter = Polynomials(), _Lifter(objective, size)
+    graph, polynomials, lifter = objective.graph, Polynomials(), _Lifter(objective, size)
     plain = with_plain_kinks([root for root, _ in places], polynomials)
     for k, sense in enumerate(AT_MOST + "".join(senses for _, senses in constraints)):
         loops = places[k][1]
@@ -48,8 +48,8 @@ def lift_kinks(objective: Node, constraints: Sequence[tuple[Family, str]], size:
             places[k] = lifter.smooth(survey if rolled is plain[k] else Survey(rolled, loops, polynomials)), loops
     lifted, roots = lifter.lifted, [root for root, _ in places]
     if lifted.size - size >= _MANY:
-        roots = without_wide_sums(places, size, functools.cache(lifter.for_sum))
-    lifted.objective, rows = objective.graph.add(roots[0], *lifter.anchors), iter(roots[1:])
+        roots = without_wide_sums(places, size, functools.cache(functools.partial(lifter.equal_to, is_lifted=graph.true)))
+    lifted.objective, rows = graph.add(roots[0], *lifter.anchors), iter(roots[1:])
     lifted.constraints = [Family(loops, [next(rows) for _ in terms]) for (loops, terms), _ in constraints]
     return lifted if lifted.size > size else None
 
@@ -60,7 +60,6 @@ class _Lifter:
     def __init__(self, objective: Node, size: int) -> None:
         self.lifted, self._graph = Lifted(objective, size), objective.graph
         self.anchors: list[Node] = []  # terms for the objective, which are 0 at their minimum
-        self._values: dict[Node, Node] = {}  # of the added variables
         self._stand_ins: dict[tuple[Node, Loops, Node], Node] = {}
 
     def smooth(self, survey: Survey) -> Node:
@@ -79,12 +78,9 @@ class _Lifter:
             new[place] = graph.select(kink.is_lifted, self._stand_ins[key], as_it_is)
         return new[survey.places[-1]]
 
-    def for_sum(self, node: Node, loops: Loops) -> Node:
-        return self._equal_to(node, substitute(node, self._values), loops, self._graph.true)
-
-    def _equal_to(self, node: Node, value: Node, loops: Loops, is_lifted: Node) -> Node:
+    def equal_to(self, value: Node, loops: Loops, is_lifted: Node) -> Node:
         variable = self._variable(value, loops, is_lifted, -math.inf)
-        self._require([node - variable], loops, is_lifted, EQUAL)
+        self._require([value - variable], loops, is_lifted, EQUAL)
         return variable
 
     def _largest(self, kink: Kink, sides: list[Node]) -> Node:
@@ -99,8 +95,7 @@ class _Lifter:
         problems", 1998). The components u are variables, so that they keep their digits near the tip."""
         graph, length, total = self._graph, self._variable(kink.node, kink.loops, kink.is_lifted, 0.0), []
         for loops, weight, base in kink.squares:
-            value = base * weight**0.5
-            total.append(summed(loops, self._equal_to(value, value, kink.loops + loops, kink.is_lifted) ** 2))
+            total.append(summed(loops, self.equal_to(base * weight**0.5, kink.loops + loops, kink.is_lifted) ** 2))
         square = graph.add(*total)
         row = graph.select(length.equals(0), graph.call("frozen", square**0.5), square / length - length)
         self._require([row], kink.loops, kink.is_lifted, AT_MOST)
@@ -114,8 +109,7 @@ class _Lifter:
         variable, anchor = graph.item(array, number), graph.number(max(2 * floor, 0) + 1)
         lifted.size += count
         lifted.variables.append((array, floor))
-        self._values[variable] = graph.select(is_lifted, value, anchor)
-        lifted.values.append(Family(loops, [self._values[variable]]))
+        lifted.values.append(Family(loops, [graph.select(is_lifted, value, anchor)]))
         self.anchors.append(summed(loops, graph.select(is_lifted, graph.zero, (variable - anchor) ** 2)))
         return variable
 

@@ -37,12 +37,13 @@ def without_wide_sums(roots: list[Place], size: int, variable: Callable[[Node, L
 
 
 def _is_wide(node: Node, outer: Loops, size: int) -> bool:
-    """Whether it is linear, and has more terms than ``outer`` has passes."""
+    """Whether it is linear in the user's variables, and has more terms than ``outer`` has passes."""
     loops, graph = outer, node.graph
     while node.op == "sum":
         loops, node = (*loops, Loop(*node.args[:3])), node.args[3]
-    below = walk([node], lambda part: part.varies)
-    if not (are_fixed(loops) and all(is_linear(part) for part in below if part.varies)):
+    below = [part for part in walk([node], lambda part: part.varies) if part.varies]
+    reads_added = any(part.op == "item" and part.data.offset >= size for part in below)
+    if reads_added or not (are_fixed(loops) and all(map(is_linear, below))):
         return False
     cells = max(numbered(outer, graph)[0], 1)
     return min(numbered(loops, graph)[0] / cells, size) > max(cells, _WIDE_FROM)
