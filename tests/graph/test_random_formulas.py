@@ -165,7 +165,7 @@ def test_as_constraints(backend, forest):
     cases = {"x*y": np.array([point[0] * point[1], *point[::-1], 0, 1, 1, 0])} | {
         text: answers[point] for text, answers in cases.items() if point in answers
     }
-    problem = nq.Problem(0, [x, y], constraints=[f"({text}) <= 0" for text in cases])
+    problem = nq.Problem(0, [x, y], constraints=[f"({text}) = 0" for text in cases])
     programme, want = build_engine(problem, backend).bind().objective.programme, np.array([*cases.values()])
     weights, close = np.linspace(1, 2, len(cases) + 1), {"rtol": 1e-8, "atol": 1e-8 * (1 + abs(want).max())}
     value, gradient, hessian = programme.lagrangian(np.array(point, float), weights)

@@ -35,20 +35,25 @@ class Lifted:
 def lift_kinks(objective: Node, constraints: Sequence[tuple[Family, str]], size: int) -> Lifted | None:
     """Each family comes with what its terms ask for. An objective with nothing to lift comes back as the same node."""
     places = [(objective, ()), *((term, loops) for (loops, terms), _ in constraints for term in terms)]
-    below = walk((root for root, _ in places), lambda node: node.varies)
-    if not any(crease(node) or (node.active and radicand(node)) for node in below):
+    suspects: set[Node] = set()
+    for node in walk((root for root, _ in places), lambda node: node.varies):
+        if crease(node) or (node.active and radicand(node)) or not suspects.isdisjoint(node.args):
+            suspects.add(node)
+    if not suspects:
         return None
     graph, polynomials, lifter = objective.graph, Polynomials(), _Lifter(objective, size)
     plain = with_plain_kinks([root for root, _ in places], polynomials)
     for k, sense in enumerate(AT_MOST + "".join(senses for _, senses in constraints)):
-        loops = places[k][1]
+        root, loops = places[k]
         # Kinks that cancel are seen in the terms as they were written. The loops that those make are what is lifted.
-        if sense != EQUAL and (survey := Survey(plain[k], loops, polynomials)).kinks:
+        if sense != EQUAL and root in suspects and (survey := Survey(plain[k], loops, polynomials)).kinks:
             (rolled,) = roll([plain[k]], size, is_complex=False)
             places[k] = lifter.smooth(survey if rolled is plain[k] else Survey(rolled, loops, polynomials)), loops
     lifted, roots = lifter.lifted, [root for root, _ in places]
     if lifted.size - size >= _MANY:
-        roots = without_wide_sums(places, size, functools.cache(functools.partial(lifter.equal_to, is_lifted=graph.true)))
+        roots = without_wide_sums(
+            places, size, functools.cache(functools.partial(lifter.equal_to, is_lifted=graph.true))
+        )
     lifted.objective, rows = graph.add(roots[0], *lifter.anchors), iter(roots[1:])
     lifted.constraints = [Family(loops, [next(rows) for _ in terms]) for (loops, terms), _ in constraints]
     return lifted if lifted.size > size else None
