@@ -33,7 +33,7 @@ typedef struct {
     newq_Host plain;
     const newq_programme *programme;
     double *lower, *upper, *is_equality;
-    int64_t own_size, max_iterations;
+    int64_t own_size, own_rows, max_iterations;
     newq_Kkt *kkt;
 } newq_ProgrammeHost;
 

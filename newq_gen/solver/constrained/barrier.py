@@ -18,8 +18,8 @@ FIRST_MU = 0.1
 MARGIN = 0.01
 # Times the square of the number of rows: multipliers grow with that where the rows are steps of a fine grid.
 FIRST_PENALTY = 1e4
-# The penalty's norm is rounded off near 0, where the rows then have this give.
-_LEAST_GIVE = 1e-10
+# The penalty's norm is rounded off near 0, where the rows then have mu for their give, within these limits.
+_LEAST_GIVE, _FIRST_GIVE = 1e-14, 1e-10
 # Times mu, a pull towards each bound and each inequality, whose barrier would push for ever where nothing pushes back.
 _TETHER = 1e-5
 # A multiplier stays within this factor of mu over its gap.
@@ -30,7 +30,6 @@ _BARRIER_SHIFT = 1e-4
 # A row's error is measured against this share of its terms, and the gradient's against that of the rows' forces,
 # where those are larger than their units.
 _OF_TERMS, _OF_FORCES = 1e-6, 1e-3
-_SLACK, _BLEND = 1.0, 0.0
 
 
 class Move(NamedTuple):
@@ -89,7 +88,7 @@ class Barrier:
         self.row_tether = _TETHER * self.has_slack / units.rows
         self.x = inside(walk.x, host.lower, host.upper, margin, units.variables)
         self.fun, self.rows = walk.values(self.x)
-        self.slacks = np.where(self.has_slack, np.maximum(abs(self.rows), _SLACK * margin * units.rows), 0.0)
+        self.slacks = np.where(self.has_slack, np.maximum(abs(self.rows), margin * units.rows), 0.0)
         self.violation = self.violation_of(self.rows, self.slacks)
         if mu < FIRST_MU:
             target = mu * units.cost
@@ -116,15 +115,13 @@ class Barrier:
         self.dual = abs((self.imbalance / units.cost + self.mu * self.tether) * free).max() / self.size
         self.primal = (residuals / np.maximum(units.rows, _OF_TERMS * terms)).max()
 
-        self.least_give = _LEAST_GIVE / max(1.0, abs(y * units.rows).max() / units.cost)
+        self.least_give = min(max(self.mu, _LEAST_GIVE), _FIRST_GIVE) / max(1.0, abs(y * units.rows).max() / units.cost)
         self.penalty_give = np.hypot(self.violation / self.rho, self.least_give) / units.cost * units.rows * units.rows
         self.slack_give = np.where(self.has_slack, self.slacks / y, 0.0)
         self.noise = 50 * EPSILON * (abs(self.fun) + self.mu * units.cost * self.pairs)
         self.noise += 5 * EPSILON * dot(residuals / self.penalty_give, terms + abs(self.rows))
         stiffness = np.where(self.moves, self.below / (x - self.lower) + self.above / (self.upper - x), np.inf)
         loads = loads_of(abs(self.gradient) + pulls + kkt.hessian_magnitudes_times(free), free, sizes, units.cost)
-        if _BLEND > 0:
-            loads = loads + _BLEND * (loads * free).max() / sizes
         give = self.penalty_give + self.slack_give
         return np.isfinite(self.fun) and self.newton.factor(stiffness, give, loads / sizes, _BARRIER_SHIFT)
 

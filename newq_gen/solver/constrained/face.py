@@ -13,11 +13,11 @@ from .walk import Walk
 # An error is a share of the terms that should cancel. One below the first is rounding, and one below the second may be.
 EXACT, SETTLED = 8 * EPSILON, 1e-8
 # The same for the rows alone.
-_FEASIBLE = 1e-11
+_FEASIBLE = 1e-13
 # Curvature that grows without bound, where a row's gradient vanishes, hides no more than this share of the forces.
 _BALANCED = 1e-7
 # In units of the loads: what keeps rounding from making long steps along a flat direction, and the first shift.
-_FACE_DAMPING, _FACE_SHIFT = 1e-13, 1e-10
+_FACE_DAMPING, _FACE_SHIFT = 1e-12, 1e-10
 _FACE_ACCURACY = 1e-12
 _MOST_CHANGES = 4
 # A step converges if it is shorter than this share of the last, and longer than this share of the sizes.
@@ -44,11 +44,12 @@ class Face:
     loads: Variables
     undefined: Mask
     primal: float
+    dual: float
     error: float
     is_balanced: bool
 
     move: Variables  # Newton's latest step, whether or not it was taken
-    distance: float  # to where the steps lead, as a share of the sizes
+    distance: float  # its largest share of the sizes
     is_factored: bool  # for this face, at this point or the one before
 
     def __init__(self, walk: Walk, newton: Newton) -> None:
@@ -64,33 +65,67 @@ class Face:
         """Take steps for as long as they converge, and tell whether the point is then stationary."""
         self.newton.last_shift, last = 0.0, np.inf
         for _ in range(most_steps):
-            if not EXACT < self.error < np.inf or self.changes > _MOST_CHANGES or not self.factor():
+            if (
+                not self.error < np.inf
+                or self.changes > _MOST_CHANGES
+                or self.error <= SETTLED
+                and not self.is_balanced
+            ):
                 break
-            top, bottom = np.where(self.held, 0.0, -self.imbalance), np.where(self.binds, -self.rows, 0.0)
-            self.move, dy = self.newton.solve(top, bottom, _FACE_ACCURACY)
-            length = self.distance = (abs(self.move) / self.walk.sizes(self.x)).max()
+            # A variable of little effect can be far from its place where the error is rounding, so the step decides.
+            is_exact = self.error <= EXACT
+            if is_exact and self.is_factored:
+                self.find_step()
+                if self.distance < SETTLED:
+                    break
+            if not self.factor():
+                return False
+            dy = self.find_step()
             x, multipliers, binds, error, changes = self.x, self.multipliers, self.binds, self.error, self.changes
-            if not length < 1 or error <= SETTLED and not length < _CONTRACTION * last:
+            length, converges = self.distance, self.distance < _CONTRACTION * last
+            share = 1.0 if length < 1 else self._share_to_block()
+            if not share * length < 1 or error <= SETTLED and not converges or is_exact and length < SETTLED:
                 break
-            self.arrive(x + self.move, multipliers + dy)
-            leeway = _SETBACK if self.changes > changes else 2.0 if _SHORTEST < length < _CONTRACTION * last else 1.0
-            if not self.error < leeway * error:
+            self.arrive(x + share * self.move, multipliers + share * dy)
+            leeway = _SETBACK if self.changes > changes else 2.0 if converges and length > _SHORTEST else 1.0
+            if not self.error < max(leeway * error, SETTLED if self.changes > changes else EXACT):
                 if error <= SETTLED:
                     self.binds = binds
                     self.arrive(x, multipliers)
                 break
             last = length if self.changes == changes else np.inf
-            self.distance = length * min(1.0, 10 * self.error / error)
             if are_counted and not self.walk.step_to(self.x, self.multipliers, self.free_imbalance()):
                 return False
-        return self.error <= SETTLED and self.primal <= _FEASIBLE and self.is_balanced
+        return self.error <= SETTLED and self.is_balanced and (self.primal <= _FEASIBLE or self.holds_within(0.0))
+
+    def holds_within(self, share: float) -> bool:
+        """Whether every row holds within its rounding, and this share of the unit that it had at the start."""
+        allowed = self.walk.host.rounding(self.x)[1] + _FEASIBLE * self.walk.host.kkt.magnitudes_times(abs(self.x))
+        return bool((~self.binds | (abs(self.rows) <= allowed + share * self.walk.first_rows)).all())
+
+    def find_step(self) -> Rows:
+        """Sets ``move`` and ``distance``, and gives the step of the multipliers."""
+        top, bottom = -self.free_imbalance(), np.where(self.binds, -self.rows, 0.0)
+        self.move, dy = self.newton.solve(top, bottom, 1.0 if self.error <= EXACT else _FACE_ACCURACY)
+        self.distance = (abs(self.move) / self.walk.sizes(self.x)).max()
+        return dy
+
+    def _share_to_block(self) -> float:
+        """Of the move, that which just oversteps the first bound or row in its way."""
+        rise = self.walk.host.kkt.times(self.move)
+        to_rows = np.where(~self.binds & (rise > 0), -self.rows / rise, np.inf).min()
+        room = np.where(self.move > 0, self.upper, self.lower) - self.x
+        return (1 + SETTLED) * max(min(to_rows, np.where(self.move != 0, room / self.move, np.inf).min()), 0.0)
 
     def factor(self) -> bool:
-        sizes = self.walk.sizes(self.x)
-        damping = np.where(self.held, np.inf, _FACE_DAMPING * np.maximum(self.forces, EPSILON * self.loads) / sizes)
+        damping = np.where(self.held, np.inf, _FACE_DAMPING * self.own_metric())
         give = np.where(self.binds, 0.0, np.inf)
-        self.is_factored = self.newton.factor(damping, give, self.loads / sizes, _FACE_SHIFT)
+        self.is_factored = self.newton.factor(damping, give, self.loads / self.walk.sizes(self.x), _FACE_SHIFT)
         return self.is_factored
+
+    def own_metric(self) -> Variables:
+        """The curvature that would undo each variable's own forces over its size."""
+        return np.maximum(self.forces, EPSILON * self.loads) / self.walk.sizes(self.x)
 
     def free_imbalance(self) -> Variables:
         return np.where(self.held, 0.0, self.imbalance)
@@ -112,7 +147,7 @@ class Face:
         self.fun, gradient, self.rows, self.undefined = walk.linearise(x, self.multipliers)
         self.imbalance = gradient + kkt.transposed_times(self.multipliers)
         held = ((x <= self.lower) & (self.imbalance >= 0)) | ((x >= self.upper) & (self.imbalance <= 0))
-        terms = kkt.magnitudes_times(abs(x)) + np.minimum(kkt.magnitudes_times(sizes), units.rows) + TINY
+        terms = kkt.magnitudes_times(abs(x)) + np.minimum(kkt.magnitudes_times(sizes), walk.first_rows) + TINY
         binds = binds | (self.rows > EXACT * terms)
         if (held != self.held).any() or (binds != self.binds).any():
             self.changes, self.is_factored = self.changes + 1, False
@@ -122,4 +157,5 @@ class Face:
         self.forces = pulls + kkt.hessian_magnitudes_times(free)
         self.loads = loads_of(self.forces, free, sizes, units.cost)
         self.primal = np.where(binds, abs(self.rows) / terms, 0.0).max() if np.isfinite(self.fun) else np.inf
-        self.error = max(self.primal, (abs(self.free_imbalance()) / self.loads).max())
+        self.dual = (abs(self.free_imbalance()) / (self.loads + EPSILON * units.cost / sizes)).max()
+        self.error = max(self.primal, self.dual)

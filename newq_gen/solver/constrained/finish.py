@@ -6,22 +6,26 @@ from ...linalg.arrays import EPSILON, RowMask, Rows, Variables
 from ..outcomes import RUNNING, Outcome
 from .barrier import Barrier
 from .face import EXACT, SETTLED, Face
-from .tips import tips_at, tips_hold
+from .outcomes import NO_PROGRESS
+from .tips import Tips, tips_at, tips_hold
 from .verdict import Inspection
 
 _FACE_STEPS = 100
+_FROM_FAR_OUT = 100.0
 # Newton's step to the path's end closes the gaps that bind, and leaves the others (El-Bakry, Tapia and Zhang, SIAM
 # Review 36, 1994). One with no force behind it is halved. A guess is clear if no share is within the second of that.
 _CLOSES, _CLEAR_GUESS = 0.45, 0.2
 # A face is not tried from a point with a larger error than this.
 _NEAR_FACE = 1e-2
-# Where the face has no multipliers, as when a row's gradient vanishes on it, the path's own end will do within these.
-_ROUGHLY_STATIONARY, _ROUGHLY_FEASIBLE = 1e-7, 1e-9
+# Where the face has no multipliers, as when a row's gradient vanishes on it, the path's own end will do within these
+# limits on its error, its violation and Newton's step.
+_ROUGHLY_STATIONARY, _ROUGHLY_FEASIBLE, _ROUGHLY_THERE = 1e-7, 2e-10, 1e-3
 
 
 class Finish:
     face: Face
     other: Face
+    tips: Tips
     outcome: Outcome  # the verdict, or RUNNING if the walk has been moved to a lower point
     fall: float  # to that
 
@@ -46,8 +50,8 @@ class Finish:
         of_bounds = abs(np.maximum(-move.x / (at.x - at.lower), move.x / (at.upper - at.x)) - 0.5).min()
         return min(of_bounds, abs(np.where(at.has_slack, -move.slacks / at.slacks, 0.0) - 0.5).min()) > _CLEAR_GUESS
 
-    def from_path(self, at: Barrier, is_spent: bool) -> bool:
-        """A path that ``is_spent`` has no better point to offer."""
+    def from_path(self, at: Barrier, is_spent: bool, is_second: bool) -> bool:
+        """A path that ``is_spent`` has no better point. That is judged only if it ``is_second``, in units taken nearby."""
         face, walk = self.face, self.face.walk
         move = at.direction(0.0, at.no_move(), SETTLED)
         on_lower, on_upper = -move.x > _CLOSES * (at.x - at.lower), move.x > _CLOSES * (at.upper - at.x)
@@ -63,34 +67,44 @@ class Finish:
         for share in 1.0, 0.0:
             if is_spent and walk.goes_on():
                 self._begin(x, share * at.multipliers, binds)
-                is_near = face.error <= _ROUGHLY_STATIONARY and face.primal <= _ROUGHLY_FEASIBLE and face.is_balanced
-                if is_near and self._judge_roughly():
-                    return True
+                if (
+                    face.dual <= _ROUGHLY_STATIONARY
+                    and face.is_balanced
+                    and face.holds_within(_ROUGHLY_FEASIBLE)
+                    and face.factor()
+                ):
+                    face.find_step()
+                    if face.distance < _ROUGHLY_THERE and not is_second:
+                        walk.x, self.outcome = at.x, NO_PROGRESS
+                        return True
+                    if face.distance < _ROUGHLY_THERE and self._judge():
+                        return True
         if walk.outcome is RUNNING:
             walk.x, walk.multipliers = at.x, at.multipliers
         return False
 
     def _begin(self, x: Variables, multipliers: Rows, binds: RowMask) -> None:
         face, host = self.face, self.face.walk.host
-        tips = tips_at(face.walk, x)
-        face.lower, face.upper = np.where(tips, 0.0, host.lower), np.where(tips, 0.0, host.upper)
-        face.begin(x, multipliers, binds)
-
-    def _judge_roughly(self) -> bool:
-        face = self.face
-        if face.factor():
-            top, bottom = -face.free_imbalance(), np.where(face.binds, -face.rows, 0.0)
-            face.move = face.newton.solve(top, bottom, SETTLED)[0]
-        face.distance = max((abs(face.move) / face.walk.sizes(face.x)).max(), np.sqrt(face.error))
-        return self._judge()
+        self.tips = tips_at(face.walk, x)
+        held = self.tips.variables
+        face.lower, face.upper = np.where(held, 0.0, host.lower), np.where(held, 0.0, host.upper)
+        face.begin(x, multipliers, binds & ~self.tips.rows)
 
     def _judge(self) -> bool:
         face, walk = self.face, self.face.walk
+        # A variable that has come from far out is polished to the rounding of where it is.
+        reach = np.minimum(walk.reach, np.maximum(abs(face.x), 1.0))
+        spread = (walk.reach / reach).max()
+        if spread > _FROM_FAR_OUT:
+            walk.reach = reach
+            face.begin(face.x, face.multipliers, face.binds)
+            face.settle(_FACE_STEPS, True)
+            if not face.error <= _ROUGHLY_STATIONARY:
+                return False
         self._round_to_zero()
-        tips = walk.is_added() & (face.lower == face.upper)
-        if not tips_hold(walk, face.x, tips, face.imbalance):
+        if not tips_hold(walk, face.x, self.tips, face.imbalance):
             return False
-        inspection = Inspection(face, self.other)
+        inspection = Inspection(face, self.other, spread if spread > _FROM_FAR_OUT else 1.0)
         self.outcome = inspection.verdict()
         walk.x, walk.multipliers, self.fall = face.x, face.multipliers, inspection.fall
         if self.outcome is RUNNING:

@@ -14,6 +14,7 @@ class ProgrammeHost:
     upper: Variables
     is_equality: RowMask
     own_size: int  # how many of the variables are the user's
+    own_rows: int  # and of the rows
     max_iterations: int
     kkt: Kkt
 
@@ -21,7 +22,11 @@ class ProgrammeHost:
         self.plain, self.programme, self.kkt, floors = host, programme, kkt, programme.outline.floors
         self.lower, self.upper = np.r_[host.lower, floors], np.r_[host.upper, np.full(len(floors), np.inf)]
         self.is_equality = programme.outline.senses == EQUAL
-        self.own_size, self.max_iterations = len(host.lower), host.max_iterations
+        self.own_size, self.own_rows, self.max_iterations = (
+            len(host.lower),
+            programme.outline.own_count,
+            host.max_iterations,
+        )
 
     def lifted(self, z: Variables) -> Variables:
         """With each added variable at the value that it stands for."""

@@ -17,6 +17,8 @@ CEILING, _FUNNEL_DECAY = 100.0, 0.8
 _LESS_VIOLATED = 0.9
 # An inequality that holds with this share of its slack to spare takes that for its slack.
 _SPARE = 0.5
+# However much the violation falls, the rest of the merit rises by at most so many times its size.
+_MOST_RISE = 1e5
 
 
 class LineSearch:
@@ -66,7 +68,8 @@ class LineSearch:
         penalty = at.rho * at.walk.units.cost * (np.hypot(violation, rounding) - np.hypot(at.violation, rounding))
         is_lower = smooth + penalty <= needed + allowance and violation <= CEILING * self.first_violation
         is_gain = needed < 0 and (violation < _LESS_VIOLATED * at.violation or smooth < needed)
-        if not (np.isfinite(smooth) and (is_lower or is_gain and violation <= self.funnel)):
+        is_tame = -np.inf < smooth <= _MOST_RISE * (abs(at.fun) + at.walk.units.cost * max(1.0, at.mu) * len(x))
+        if not (is_tame and (is_lower or is_gain and violation <= self.funnel)):
             return False
         self.funnel *= 1.0 if is_lower else _FUNNEL_DECAY
         at.x, at.slacks, at.fun, at.rows, at.violation = x, slacks, fun, rows, violation

@@ -9,17 +9,20 @@ from ..minimise.curvature import generic
 # The search for a shift is that of Waechter and Biegler (Mathematical Programming 106, 2006, section 3.1).
 _FIRST_GROWTH, _LATER_GROWTH, _SHIFT_DECAY, _LEAST_SHIFT, _MOST_SHIFT = 100.0, 8.0, 3.0, 1e-12, 1e40
 _MOST_CORRECTIONS = 8
+# The lowest eigenvector is found by so many inverse iterations, and its step grows by at most this factor.
+_REFLECTING_ITERATIONS, _MOST_STRETCH = 4, 8.0
 # Rounding in the multipliers reaches every variable, so each counts as bearing this share of the largest force.
 _LEAST_LOAD = 1e-4
-# Forces below this share of the objective's unit are none.
-_LEAST_FORCE = 1e-12
+# Forces of less than this share of the objective's unit are none.
+_NO_FORCE = 1e-150
 # A row that is stiffer than this allows, beside its variables, rounds their curvature away. Refinement makes up for it.
 _STABLE_GIVE = 1e-9
 
 
 def loads_of(forces: Variables, free_sizes: Variables, sizes: Variables, cost: float) -> Variables:
     """What a gradient is measured against. ``forces`` are its terms, and their change over the variables' sizes."""
-    return forces + _LEAST_LOAD * max((forces * free_sizes).max(), _LEAST_FORCE * cost) / sizes
+    largest = (forces * free_sizes).max()
+    return forces + _LEAST_LOAD * (largest if largest > _NO_FORCE * cost else cost) / sizes
 
 
 class Newton:
@@ -30,6 +33,9 @@ class Newton:
     diagonal: Variables  # with the shift
     give: Rows  # as it is wanted
     factored_give: Rows
+    lowest: Variables
+    lowest_forces: Rows
+    stretch: float
     shift: float
     last_shift: float  # the latest that was not 0
 
@@ -46,6 +52,7 @@ class Newton:
             if is_definite:
                 self.diagonal, self.shift = diagonal + shift * metric, shift
                 self.last_shift = shift if shift > 0 else self.last_shift
+                self._find_reflection()
                 return True
             if shift > 0:
                 shift *= _LATER_GROWTH if self.last_shift > 0 else _FIRST_GROWTH
@@ -69,18 +76,39 @@ class Newton:
             if change * change <= accuracy * last * whole or change > last / 2:
                 break
             last = change
+        if self.stretch != 0:
+            amount = self.stretch * dot(self.metric * self.lowest, dx)
+            dx, dy = dx + amount * self.lowest, dy + amount * self.lowest_forces
         return dx, dy
 
+    def _find_reflection(self) -> None:
+        """New Q-Newton's step divides by the size of a negative eigenvalue, where the shift leaves anything above 0."""
+        self.stretch = 0.0
+        if self.shift == 0:
+            return
+        self.lowest, shifted = np.where(self.diagonal < np.inf, generic(1 / np.sqrt(self.metric), 0), 0.0), 0.0
+        for _ in range(_REFLECTING_ITERATIONS):
+            dx, dy = self.kkt.solve(self.metric * self.lowest, np.zeros(len(self.give)))
+            shifted = 1 / max(np.sqrt(dot(self.metric * dx, dx)), TINY)
+            self.lowest, self.lowest_forces = shifted * dx, shifted * dy
+        if shifted < self.shift:
+            self.stretch = min(shifted / (self.shift - shifted), _MOST_STRETCH) - 1
+
     def softest(self, metric: Variables, draw: int, iterations: int) -> tuple[Variables, float]:
-        """By inverse iteration, a direction of length 1 in this metric that curves least, and that curvature."""
-        moves, no_rows = self.diagonal < np.inf, np.zeros(len(self.give))
-        direction = np.where(moves & (metric > 0), generic(1 / np.sqrt(metric), draw), 0.0)
+        """By inverse iteration, a direction in which H and the rows resist least, and how much, in this metric."""
+        none, no_rows = np.zeros(len(metric)), np.zeros(len(self.give))
+        direction = np.where((self.diagonal < np.inf) & (metric > 0), generic(1 / np.sqrt(metric), draw), 0.0)
         for _ in range(iterations):
             direction = self.kkt.solve(metric * direction, no_rows)[0]
             direction = direction / max(np.sqrt(dot(metric * direction, direction)), TINY)
-        strain, own = self.kkt.times(direction), np.where(moves, self.diagonal - self.shift * self.metric, 0.0)
-        bend = self.kkt.hessian_times(direction) + own * direction
-        return direction, dot(direction, bend) + dot(strain, strain / self.factored_give)
+        # The factors may be those of the point before, whose rows lean another way.
+        upright = direction - self.kkt.solve(none, np.where(self.give > 0, 0.0, self.kkt.times(direction)))[0]
+        return direction, min(self._curvature(direction, metric), self._curvature(upright, metric))
+
+    def _curvature(self, direction: Variables, metric: Variables) -> float:
+        strain, square = self.kkt.times(direction), dot(metric * direction, direction)
+        energy = dot(direction, self.kkt.hessian_times(direction)) + dot(strain, strain / self.factored_give)
+        return energy / square if square > 0 else np.inf
 
     def _length(self, dx: Variables, dy: Rows) -> float:
         strain = np.where(self.factored_give < np.inf, self.factored_give * dy, 0.0)

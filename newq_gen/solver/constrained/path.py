@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ...linalg.arrays import TINY, norm
+from ...linalg.arrays import EPSILON, TINY, norm
 from .barrier import FIRST_MU, Barrier, Move
 from .line_search import LineSearch
 
 # Once the error is below _CENTRED times mu, that falls by a factor, or to a power (Waechter and Biegler, section 2.1).
-_CENTRED, _MU_DECAY, _MU_POWER, _LEAST_MU = 10.0, 0.2, 1.5, 1e-16
+_CENTRED, _MU_DECAY, _MU_POWER, _LEAST_MU = 10.0, 0.2, 1.5, 1e-100
 # Below this it falls once a step, and it waits for no smaller error of the rows.
 _SMALL_MU = 1e-9
 # Mehrotra's rule keeps mu above this share of the other errors. His corrector needs a predictor at least this long.
@@ -21,7 +21,7 @@ _STUCK, _BARRIER_SHARE = 0.1, 1e-3
 # The rows conflict if the slope, and all that the barrier and the objective can do, are this share of the penalty.
 _CONFLICT = 1e-8
 # In their units, rows within this of holding are never said to conflict.
-_HOLDS = 1e-9
+HOLDS = 1e-9
 _ESCAPE_ITERATIONS, _ESCAPE_BACKTRACKS = 30, 12
 # An escape must gain this many times the noise, and this share of the objective's unit.
 _CLEAR_OF_NOISE, _LEAST_ESCAPE = 100.0, 1e-10
@@ -51,8 +51,8 @@ class Path:
         is_idle = (
             -self.slope <= _IDLE_SLOPE * at.noise or (abs(at.x - before) / at.walk.sizes(before)).max() < _IDLE_MOVE
         )
+        self.has_given_up = left > violation / 2 and at.primal > HOLDS and violation > at.rho * at.least_give
         self.idle = self.idle + 1 if is_idle else 0
-        self.has_given_up = left > violation / 2 and at.primal > _HOLDS and violation > at.rho * at.least_give
         is_stuck = -self.slope < _STUCK * at.rho * violation * units.cost
         is_lured = at.violation > max(2 * violation, self.search.first_violation)
         if self.has_given_up and (is_stuck or is_lured) and at.rho < _MOST_PENALTY:
@@ -63,8 +63,9 @@ class Path:
     def is_in_conflict(self) -> bool:
         """Whether the point is stationary for the violation alone."""
         at = self.at
-        others = abs(self.slope) / at.walk.units.cost + at.mu * at.pairs + at.walk.weight * at.violation
-        return at.primal > _HOLDS and others < _CONFLICT * at.rho * at.violation
+        slope = max(abs(self.slope) - _IDLE_SLOPE * at.noise, 0.0) / at.walk.units.cost
+        others = slope + at.mu * at.pairs + at.walk.weight * at.violation
+        return self.has_given_up and others < _CONFLICT * at.rho * at.violation
 
     def escape(self) -> bool:
         """Look both ways along the softest direction for a clearly lower merit, and tell whether it moved there."""
@@ -85,12 +86,13 @@ class Path:
         at = self.at
         if self.has_given_up:
             # The rows' error will not vanish, so it is Newton's decrement that shows a point of the path.
-            is_centred = -self.slope <= at.mu * at.walk.units.cost * at.pairs
-            at.mu = max(_LEAST_MU, _MU_DECAY * at.mu if is_centred else at.mu)
+            is_centred = self.idle > 0 or -self.slope <= at.mu * at.walk.units.cost * at.pairs
+            if is_centred and at.mu > EPSILON:
+                at.mu, self.idle = _MU_DECAY * at.mu, 0
             return
         at.mu = min(at.mu, max(FIRST_MU, self._mu_beside_penalty()))
         while at.mu > _LEAST_MU and at.primal <= _CENTRED * max(at.mu, _SMALL_MU):
-            if self.idle < 2 and at.error(at.mu) > _CENTRED * at.mu:
+            if (self.idle < 2 or at.mu < EPSILON) and at.error(at.mu) > _CENTRED * at.mu:
                 break
             at.mu, self.idle = max(_LEAST_MU, min(_MU_DECAY * at.mu, at.mu**_MU_POWER)), 0
             if at.mu < _SMALL_MU:
@@ -107,7 +109,7 @@ class Path:
             length, dual_length = 1 / max(1.0, at.closing(guess.x, guess.slacks)), 1 / max(1.0, at.fading(guess))
             now = at.mean_product(guess, 0.0, 0.0)
             mu = now * (at.mean_product(guess, length, dual_length) / now) ** 3
-            at.mu = min(at.mu, max(mu, _AHEAD_OF_ERRORS * min(now, max(at.dual, at.primal)), _LEAST_MU))
+            at.mu = min(at.mu, max(mu, _AHEAD_OF_ERRORS * max(at.dual, at.primal), _LEAST_MU))
             if min(length, dual_length) > _LEAST_PREDICTOR:
                 move = at.direction(at.mu, guess, _STEP_ACCURACY)
                 if at.slope(move, at.walk.host.kkt.times(move.x) + move.slacks) < 0:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...linalg.arrays import Rows, Variables
-from ..outcomes import CALLED_OFF, RAN_OFF, RUNNING, Outcome
+from ..outcomes import CALLED_OFF, ON_PLATEAU, RAN_OFF, RUNNING, Outcome
 from .barrier import FIRST_MU, FIRST_PENALTY, MARGIN, Barrier
 from .face import Face
 from .finish import Finish
@@ -11,7 +11,7 @@ from .host import ProgrammeHost
 from .line_search import LineSearch
 from .newton import Newton
 from .outcomes import BAD_CONSTRAINED_START, IN_CONFLICT, NO_PROGRESS
-from .path import Path
+from .path import HOLDS, Path
 from .units import inside, units_at
 from .walk import ASTRAY, GONE, Walk
 
@@ -34,10 +34,13 @@ _BLAMELESS = 1e-6
 
 
 class InteriorRun(Walk):
-    start: Variables
+    first_height: float
     is_warm: bool
     has_been_feasible: bool
     patience: int
+    stalls: int
+    refuge: Variables  # the lowest point at which every row has held
+    refuge_fun: float
     fun: float
     gradient: Variables
     rows: Rows
@@ -47,9 +50,10 @@ class InteriorRun(Walk):
         self.host, self.is_warm, self.has_been_feasible, self.patience = host, is_warm, False, _FIRST_PATIENCE
         self.nit, self.nfev, self.weight, self.blame = 0, 0, 1.0, np.zeros(len(multipliers))
         self.start = self.x = self.fault = host.lifted(np.clip(start, host.lower, host.upper))
-        self.multipliers = multipliers
+        self.multipliers, self.refuge, self.refuge_fun = multipliers, self.start, np.inf
         self._take_units()
         self.first_sizes = np.maximum(np.maximum(abs(self.start), self.units.variables), 1.0)
+        self.first_rows, self.first_height = self.units.rows, abs(self.fun) + self.units.cost
         self.outcome = RUNNING if np.isfinite(self.fun) else BAD_CONSTRAINED_START
         if host.report(self.start, self.gradient, 0):
             self.outcome = CALLED_OFF
@@ -66,28 +70,32 @@ class InteriorRun(Walk):
         face = Face(self, newton)
         other = Face(self, newton)
         finish = Finish(face, other)
-        outcome, mu, stalls, has_sought = RUNNING, _WARM_MU if self.is_warm else FIRST_MU, 0, False
+        outcome, mu, is_first_try, self.stalls = RUNNING, _WARM_MU if self.is_warm else FIRST_MU, True, 0
         if self.is_warm and finish.from_answer():
             outcome = finish.outcome
         for _ in range(_MOST_LEGS):
             if outcome is not RUNNING or not self.goes_on():
-                return outcome
+                break
             if finish.fall > 0:
                 mu = min(max(finish.fall / self.units.cost / (10 * len(self.x)), _LEAST_ESCAPE_MU), _WARM_MU)
             finish.fall = 0.0
             outcome = self._follow_path(mu, finish)
-            # The objective may have lured the path away from where the rows can hold, so they get their own search.
-            is_lost = outcome is IN_CONFLICT or outcome in (RAN_OFF, NO_PROGRESS) and not self.has_been_feasible
-            if is_lost and not has_sought:
-                has_sought, self.weight, self.x = True, 0.0, self.start
+            if outcome is NO_PROGRESS and self.stalls < _MOST_STALLS and self.has_been_feasible:
+                outcome, self.stalls = RUNNING, self.stalls + 1
+            # The objective may have lured the path astray, so a second try looks for a feasible point first.
+            is_lost = (
+                outcome in (IN_CONFLICT, NO_PROGRESS, ON_PLATEAU) or outcome is RAN_OFF and not self.has_been_feasible
+            )
+            if is_lost and is_first_try and self.goes_on():
+                is_first_try, self.weight, self.x = False, 0.0, self.start
                 self._take_units()
                 outcome = self._follow_path(FIRST_MU, finish)
-                self.weight = 1.0
-            if outcome is NO_PROGRESS and stalls < _MOST_STALLS:
-                outcome, stalls = RUNNING, stalls + 1
+                self.weight, self.stalls = 1.0, min(self.stalls, 1)
             if outcome is RUNNING and finish.fall == 0 and self.goes_on():
                 mu, self.multipliers = _FRESH_MU, np.zeros(len(self.multipliers))
                 self._take_units()
+        if outcome is IN_CONFLICT and self.refuge_fun < np.inf:
+            outcome, self.x = NO_PROGRESS, self.refuge
         return NO_PROGRESS if outcome is RUNNING else outcome
 
     def _take_units(self) -> None:
@@ -112,16 +120,21 @@ class InteriorRun(Walk):
         while self.goes_on() and self.growth(at.x) < GONE and path.idle <= _MOST_IDLE and at.linearise():
             error = at.error(0.0)
             self.has_been_feasible = self.has_been_feasible or at.violation < _FOUND_FEASIBLE
-            if at.primal < _FOUND_FEASIBLE if self.weight == 0 else self._is_stale(at, error, self.nit - began):
+            if at.violation < HOLDS and self.weight > 0 and at.fun < self.refuge_fun:
+                self.refuge, self.refuge_fun = at.x, at.fun
+            if at.primal < _FOUND_FEASIBLE if self.weight == 0 else self._is_stale(at, self.nit - began):
                 return RUNNING
             least, waited = (
                 min(least, 2 * error) if error > least / 2 else error,
                 waited + 1 if error > least / 2 else 0,
             )
             is_waiting = waited > 0 and waited % _SPENT_WAITING == 0 and error < 10 * _LATE_TRY
-            is_spent = (path.idle >= _SPENT_IDLE or is_waiting) and at.primal < _FOUND_FEASIBLE
-            if is_spent or error < threshold and (error < _LATE_TRY or newton.shift == 0 and finish.is_clear(at)):
-                if finish.from_path(at, is_spent):
+            is_spent = (
+                (path.idle >= _SPENT_IDLE or is_waiting) and at.primal < _FOUND_FEASIBLE and not path.has_given_up
+            )
+            is_near = self.weight > 0 and error < threshold
+            if is_spent or is_near and (error < _LATE_TRY or newton.shift == 0 and finish.is_clear(at)):
+                if finish.from_path(at, is_spent, self.stalls > 0):
                     return finish.outcome
                 threshold = error / _BETWEEN_TRIES
                 if not (self.goes_on() and at.linearise()):
@@ -132,15 +145,16 @@ class InteriorRun(Walk):
             elif is_in_conflict:
                 shares = np.where(at.has_slack, at.rows, abs(at.rows)) / self.units.rows
                 self.blame = np.where(shares > _BLAMELESS * shares.max(), shares, 0.0)
-                return IN_CONFLICT
+                is_own = np.arange(len(shares)) < self.host.own_rows
+                return IN_CONFLICT if (is_own & (self.blame > 0)).any() else NO_PROGRESS
             elif path.advance():
                 self.step_to(at.x, at.multipliers, at.imbalance)
-        return RAN_OFF if self.growth(at.x) > ASTRAY else NO_PROGRESS
+        return RAN_OFF if self.growth(at.x) > ASTRAY or at.fun < -GONE * self.first_height else NO_PROGRESS
 
-    def _is_stale(self, at: Barrier, error: float, steps: int) -> bool:
+    def _is_stale(self, at: Barrier, steps: int) -> bool:
         if at.primal > _NEARLY_HOLDS:
             return bool((abs(at.x) > _OUTGROWN * self.units.variables).any())
-        if steps >= self.patience and error > 10 * _LATE_TRY:
+        if steps >= self.patience:
             self.patience *= 2
             return True
         if at.rho <= _OVERDONE * FIRST_PENALTY * len(self.blame) ** 2:

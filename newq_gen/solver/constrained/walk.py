@@ -14,7 +14,9 @@ ASTRAY, GONE = 1e10, 1e20
 class Walk:
     host: ProgrammeHost
     units: Units
-    first_sizes: Variables
+    start: Variables
+    first_sizes: Variables  # of the variables at the start
+    first_rows: Rows  # the rows' units there
     reach: Variables  # the largest that each variable has been since the units were taken, and at least its unit
     x: Variables  # where the latest step led
     multipliers: Rows  # there
@@ -52,7 +54,7 @@ class Walk:
             self.outcome = OUT_OF_STEPS
             return False
         self.x, self.multipliers, self.nit = x, multipliers, self.nit + 1
-        self.reach = np.maximum(self.reach, _REMEMBER * abs(x))
+        self.reach = np.maximum(self.reach, abs(x))
         if self.host.report(x, gradient, self.nit):
             self.outcome = CALLED_OFF
         return self.goes_on()
@@ -69,6 +71,3 @@ class Walk:
             return self.weight * fun
         self.fault = x
         return np.nan
-
-
-_REMEMBER = 1.0
