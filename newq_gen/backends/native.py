@@ -83,9 +83,14 @@ class Batch:
 
     def ends(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The points, the values, the statuses as their places in ``Status``, and the steps."""
-        records, counts = self.records, self.records.view(np.int64)
-        statuses = counts[:, 0] % STATUSES
-        return records[:, HEAD : HEAD + self.size], records[:, 3], statuses - (statuses > _INVALID), counts[:, 1]
+        return self.points(), self.records[:, 3], self.statuses(), self.records.view(np.int64)[:, 1]
+
+    def points(self) -> np.ndarray:
+        return self.records[:, HEAD : HEAD + self.size]
+
+    def statuses(self, rows: slice | np.ndarray = slice(None)) -> np.ndarray:
+        codes = self.records.view(np.int64)[rows, 0] % STATUSES
+        return codes - (codes > _INVALID)
 
     def marks(self) -> np.ndarray:
         """Where the Hessians were not kept, the trace of each and the sum of its squared entries."""
@@ -212,7 +217,6 @@ class LibrarySolver(NativeBatches):
         data: np.ndarray | None = None,
         stop: ctypes.c_int | None = None,
         derivatives: bool = True,
-        multipliers: np.ndarray | None = None,
     ) -> tuple[Batch, Share]:
         length = self._full if derivatives else self._brief
         records = np.full((len(starts), length), _UNSOLVED, np.int64).view(float)
@@ -220,7 +224,7 @@ class LibrarySolver(NativeBatches):
         optional = (
             _random_seeds(len(starts)) if seeds is None else np.ascontiguousarray(seeds, np.uint64),
             None if data is None else np.ascontiguousarray(data, np.uintp),
-            multipliers,
+            None,  # a batch begins cold
             None if stop is None else np.frombuffer(memoryview(stop), np.intc),
         )
 

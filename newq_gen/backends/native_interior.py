@@ -32,8 +32,8 @@ class NativeInterior(LibrarySolver):
             structure = structure_of(outline, objective.layout.size, patterns[0], patterns[1], objective.plans)
             known = objective.plans[_Packed.__name__] = _Packed(structure, addresses)
         self._packed, self._conclude = known, conclude
-        self.rows, size = known.structure.rows, known.structure.size
-        edges = list(itertools.accumulate([HEAD + objective.layout.size, *[self.rows] * 3, *[size] * 3]))
+        rows, size = known.structure.rows, known.structure.size
+        edges = list(itertools.accumulate([HEAD + objective.layout.size, *[rows] * 3, *[size] * 3]))
         self._parts = list(itertools.starmap(slice, itertools.pairwise(edges)))
         kernels = NativeKernels(addresses, compiled.data.ctypes.data, compiled.rows, compiled.work_size, compiled)
         super().__init__(None, objective, kernels, fallback, (edges[-1], edges[-1]), known.struct)

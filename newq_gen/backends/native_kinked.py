@@ -1,24 +1,22 @@
 """Batches in C of a problem that has kinks, for which there are two solvers."""
 
-import copy
 import ctypes
 import functools
 from collections.abc import Callable
 
 import numpy as np
 
-from ..result import SUCCESSES, Result, Status
+from ..kinds.constrained import first_stands, first_try, second_try
+from ..result import Result, Status
+from ..solver.constrained.programme import Outline
 from ..solver.options import Options
 from .native import OUTCOMES, STATUSES, Batch, LibrarySolver, NativeBatches, Share, read_head, write_head
-from .native_interior import NativeInterior
-
-_STALLED = list(Status).index(Status.STALLED)
 
 
 class _KinkedBatch(Batch):
-    """``sequels`` has the interior method's record of each row that it has solved."""
+    """The interior method's records. Where the ordinary solver has the answer, ``sequels`` has its batch of one row."""
 
-    def __init__(self, first: Batch, sequels: Batch) -> None:
+    def __init__(self, first: Batch, sequels: np.ndarray) -> None:
         super().__init__(first.records, first.size)
         self.sequels = sequels
 
@@ -27,10 +25,10 @@ class _KinkedBatch(Batch):
 
 
 class NativeKinked(NativeBatches):
-    """As in ``solve_kinked`` with few kinks, the interior method goes on where the ordinary solver stalls."""
+    """``solve_kinked`` for a batch: the interior method takes all the rows, and the ordinary solver those it leaves."""
 
-    def __init__(self, ordinary: LibrarySolver, interior: NativeInterior) -> None:
-        self._ordinary, self._interior = ordinary, interior
+    def __init__(self, outline: Outline, interior: LibrarySolver, ordinary: LibrarySolver) -> None:
+        self._outline, self._interior, self._ordinary = outline, interior, ordinary
         self.data, self.sizes = ordinary.data, (ordinary.sizes, interior.sizes)
 
     def accepts(self, options: Options) -> bool:
@@ -45,36 +43,38 @@ class NativeKinked(NativeBatches):
         stop: ctypes.c_int | None = None,
         derivatives: bool = True,
     ) -> tuple[Batch, Share]:
-        first, share = self._ordinary.prepare_batch(starts, options, seeds, data, stop, derivatives)
-        batch, claims = _KinkedBatch(first, self._interior.prepare_batch(starts, options)[0]), dict[int, object]()
+        limited, retried = first_try(self._outline, options)
+        first, share = self._interior.prepare_batch(starts, limited, seeds, data, stop)
+        batch, claims = _KinkedBatch(first, np.full(len(starts), None)), dict[int, object]()
+        is_retried, starts = np.array([status in retried for status in Status]), starts.copy()
 
-        def solve(ordinary: Callable[[], None], low: int, high: int) -> None:
-            ordinary()
-            for row in (low + np.flatnonzero(first[low:high].ends()[2] == _STALLED)).tolist():
+        def begin_again(row: int) -> None:
+            cause, nit, nfev, fun, seconds = read_head(record := first.records[row])
+            one, left = slice(row, row + 1), second_try(options, nit, seconds)
+            own_data = None if data is None else data[one]
+            second, again = self._ordinary.prepare_batch(starts[one], left, None, own_data, stop, derivatives)
+            again(0, 1)()
+            if not second.is_solved()[0]:
+                return
+            ending, steps, evaluations, value, time = read_head(second.records[0])
+            if not first_stands(OUTCOMES[cause // STATUSES].status, OUTCOMES[ending // STATUSES].status):
+                cause, fun, first.points()[one], batch.sequels[row] = ending, value, second.points(), second
+            for each in record, second.records[0]:
+                write_head(each, 0, cause, nit + steps, nfev + evaluations, fun, seconds + time)
+
+        def solve(interior: Callable[[], None], low: int, high: int) -> None:
+            interior()
+            solved = low + np.flatnonzero(first[low:high].is_solved())
+            for row in solved[is_retried[first.statuses(solved)]].tolist():
+                if stop is not None and stop.value:
+                    return
                 if claims.setdefault(row, mine := object()) is mine:  # other threads look at the same rows
-                    self._go_on(batch[row : row + 1], options, None if data is None else data[row : row + 1], stop)
+                    begin_again(row)
 
         return batch, lambda low, high: functools.partial(solve, share(low, high), low, high)
 
     def result(self, batch: Batch, row: int, options: Options) -> Result:
         assert isinstance(batch, _KinkedBatch)
-        if batch.sequels[row : row + 1].is_solved().all():
-            return self._interior.result(batch.sequels, row, options)
-        return self._ordinary.result(batch, row, options)
-
-    def _go_on(self, batch: _KinkedBatch, options: Options, data: np.ndarray | None, stop: ctypes.c_int | None) -> None:
-        """With a batch of one row, whose record is brought up to date."""
-        (record,), x, left = batch.records, batch.ends()[0], copy.copy(options)
-        cause, nit, nfev, fun, seconds = read_head(record)
-        left.max_iterations -= nit
-        left.time_limit = options.time_limit and max(options.time_limit - seconds, 0.0)
-        second, share = self._interior.prepare_batch(x, left, None, data, stop, True, np.zeros(self._interior.rows))
-        share(0, 1)()
-        if not second.is_solved().all():
-            return
-        ending, steps, evaluations, value, time = read_head(sequel := second.records[0])
-        totals = nit + steps, nfev + evaluations
-        if OUTCOMES[ending // STATUSES].status in SUCCESSES:
-            write_head(sequel, 0, ending, *totals, value, seconds + time)
-            cause, fun, x[:], batch.sequels.records[:] = ending, value, second.ends()[0], sequel
-        write_head(record, 0, cause, *totals, fun, seconds + time)
+        if sequel := batch.sequels[row]:
+            return self._ordinary.result(sequel, 0, options)
+        return self._interior.result(batch, row, options)

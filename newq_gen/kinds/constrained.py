@@ -19,6 +19,10 @@ from ..solver.host import Host
 from ..solver.objective import Objective
 from ..solver.options import DEFAULT_METHOD, Options
 
+# With few kinks, the interior method hands over to the ordinary solver after so many steps.
+FIRST_TRY_STEPS = 100
+_INCONCLUSIVE = set(Status) - {Status.MINIMUM, Status.STOPPED}
+
 
 class Interior(NamedTuple):
     """The interior method, with what a kind of problem and the form of its matrices choose."""
@@ -58,20 +62,18 @@ def solve_kinked(
     options: Options,
     multipliers: np.ndarray | None,
 ) -> Result:
-    """Kinks and no constraints: either solver can take the problem, and the other has a try where it fails."""
+    """Kinks and no constraints: the interior method has the first try, and the ordinary solver may begin again.
+
+    ``templates/kinked.c.jinja`` does the same in an exported C file.
+    """
     if options.method != DEFAULT_METHOD:
         return ordinary(start, options)
-    if outline.goes_first or multipliers is not None:
-        first = interior(start, options, multipliers)
-        if first.status not in (Status.STALLED, Status.NOT_FINITE):
-            return first
-        second = answer = ordinary(start, _what_is_left(options, first))
-    else:
-        first = ordinary(start, options)
-        if first.status != Status.STALLED:
-            return first
-        second = interior(first.x, _what_is_left(options, first), np.zeros(outline.senses.size))
-        answer = second if second.success else first
+    limited, retried = first_try(outline, options)
+    first = interior(start, limited, multipliers)
+    if first.status not in retried:
+        return first
+    second = ordinary(start, second_try(options, first.nit, first.seconds))
+    answer = first if first_stands(first.status, second.status) else second
     if first.trace is not None and second.trace is not None:
         answer.trace = [*first.trace, *(_counted_on(step, first.nit) for step in second.trace[1:])]
     answer.nit, answer.nfev = first.nit + second.nit, first.nfev + second.nfev
@@ -79,14 +81,33 @@ def solve_kinked(
     return answer
 
 
-def _what_is_left(options: Options, first: Result) -> Options:
+def first_try(outline: Outline, options: Options) -> tuple[Options, set[Status]]:
+    """The interior method's options, and the ends after which the ordinary solver runs.
+
+    That has the stronger verdict at a degenerate point, and with few kinks it costs little.
+    """
+    if not outline.has_few_kinks:
+        return options, {Status.STALLED, Status.NOT_FINITE}
+    if options.max_iterations <= FIRST_TRY_STEPS:
+        return options, _INCONCLUSIVE - {Status.MAX_ITERATIONS}
+    limited = copy.copy(options)
+    limited.max_iterations = FIRST_TRY_STEPS
+    return limited, _INCONCLUSIVE
+
+
+def second_try(options: Options, steps: int, seconds: float) -> Options:
+    """The ordinary solver's options, once the interior method has taken so much of the limits."""
     left, callback = copy.copy(options), options.callback
-    left.max_iterations -= first.nit
+    left.max_iterations -= steps
     if options.time_limit is not None:
-        left.time_limit = max(options.time_limit - first.seconds, 0.0)
+        left.time_limit = max(options.time_limit - seconds, 0.0)
     if callback is not None:
-        left.callback = lambda step: callback(_counted_on(step, first.nit))
+        left.callback = lambda step: callback(_counted_on(step, steps))
     return left
+
+
+def first_stands(first: Status, second: Status) -> bool:
+    return first == Status.FLAT and second == Status.STALLED
 
 
 def _counted_on(step: Step, steps: int) -> Step:

@@ -167,9 +167,9 @@ def _native_for(bound: Bound, options: Options) -> NativeBatches | None:
     if programme is None or options.method != DEFAULT_METHOD:
         return bound.native
     # With many kinks each solve is long, and the ordinary solver that may follow it need not be in C.
-    if programme.outline.goes_first or not (bound.native and bound.native_interior):
+    if not (programme.outline.has_few_kinks and bound.native and bound.native_interior):
         return None
-    return NativeKinked(bound.native, bound.native_interior)
+    return NativeKinked(programme.outline, bound.native_interior, bound.native)
 
 
 def _refusal(layout: Layout, start: np.ndarray, options: Options, error: ProblemError) -> Result:

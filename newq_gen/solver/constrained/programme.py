@@ -12,7 +12,7 @@ from ...result import Hessian
 
 # What a row c asks for: c = 0; c <= 0; and c <= 0 as the other side of the constraint in the row before it.
 EQUAL, AT_MOST, OTHER_SIDE = "=", "<", "+"
-# With no more added rows than this, a minimum is often off the kinks, where the ordinary solver is the quicker.
+# Kinks are few if they add no more inequalities than this.
 _FEW_KINKS = 16
 
 
@@ -53,9 +53,8 @@ class Outline:
         return np.concatenate([np.zeros(0), *(np.full(count, floor) for count, floor in self.added_variables)])
 
     @cached_property
-    def goes_first(self) -> bool:
-        """Whether the interior method has the first try. With constraints it has the only one."""
-        return bool(self.constraints) or self.senses.size > _FEW_KINKS
+    def has_few_kinks(self) -> bool:
+        return bool(np.count_nonzero(self.senses[self.own_count :] != EQUAL) <= _FEW_KINKS)
 
     def by_entry(self, rows: np.ndarray) -> np.ndarray:
         """From a number for each row to one for each entry of the user's constraints. Two sides add up."""
