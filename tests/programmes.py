@@ -25,9 +25,15 @@ def ring(size=120, stride=1):
     )
 
 
-def few_kinks():
-    """The minimum lies on both kinks, at (1, -1), unless ``a`` is more than 1.5."""
-    return nq.Problem("3*abs(x - 1) + 4*abs(x + y) + a*y^2", start=[3, 2], parameters={"a": 1})
+def creases():
+    """Few kinks, where the parameters choose which of the two solvers has the answer."""
+    formula = "abs(x - c*y) + q*y^4 + s*(1e8*(z - y^2)^2 + (1 - y)^2) + (1 - s)*z^2 + r*y^2"
+    return nq.Problem(formula, start={"x": 3, "y": -1.2, "z": 1}, parameters={"c": 1, "q": 0, "s": 0, "r": 1})
+
+
+# Parameters of ``creases``: a strict minimum on the crease; a level crease, where the ordinary solver stalls; a minimum
+# of the fourth order; and a valley too long for the first try.
+TURNS = [{}, {"r": 0}, {"r": 0, "c": 0, "q": 1}, {"r": 0, "c": 0, "s": 1}]
 
 
 def deviations(rows=40):

@@ -15,7 +15,7 @@ from newq_gen.backends.compiler import CompilerError
 from newq_gen.kinds.constrained import Interior
 from newq_gen.solver.options import Options
 
-NAMES = "circle", "ring", "few_kinks", "deviations"
+NAMES = "circle", "ring", "creases", "deviations"
 
 
 @functools.cache
@@ -61,7 +61,7 @@ def test_single_solves_and_batches_give_the_answers_of_python(name, only_in_c):
     ("name", "sweep"),
     [
         ("circle", [{"r": 1}, {"r": 3}]),
-        ("few_kinks", [{"a": 1}, {"a": 9}, {"a": 0.5}]),
+        ("creases", [{"r": 1}, {"c": 2}, programmes.TURNS[2]]),
         ("ring", [{"other": (np.arange(120) + stride) % 120} for stride in (7, 1, 7)]),
     ],
 )
@@ -73,13 +73,27 @@ def test_each_row_of_a_sweep_has_its_own_parameters_and_pattern(name, sweep, onl
         assert_same(each, wanted)
 
 
-@pytest.mark.parametrize("name", ["circle", "few_kinks"])
+@pytest.mark.parametrize("name", ["circle", "creases"])
 def test_a_search_stays_in_batches(name, monkeypatch):
     expected = in_python(name)
     monkeypatch.setattr("newq_gen.engine.Bound.solve", lambda *_: pytest.fail("a start was solved on its own"))
     minima = model_of(name).search(40, seed=0, jobs=2)
     assert sum(minimum.hits for minimum in minima) == 40
     assert_allclose(min(minima, key=lambda minimum: abs(minimum.fun - expected.fun)).x, expected.x, atol=1e-9)
+
+
+@pytest.mark.parametrize("steps", [None, 3, 120])
+def test_a_batch_takes_the_two_solvers_in_turn_as_a_single_solve_does(steps):
+    model, sweep = model_of("creases"), programmes.TURNS * 3
+    batch = model.solve_many([model._engine.starts[0]] * len(sweep), parameters=sweep, max_iterations=steps, jobs=2)
+    for parameters, found in zip(sweep, batch, strict=True):
+        alone = model.solve(parameters=parameters, max_iterations=steps)
+        assert len({(end.message, end.nit, end.nfev, end.fun, *end.x) for end in (found, alone)}) == 1
+
+
+def test_a_search_lists_what_the_ordinary_solver_found():
+    (minimum,) = model_of("creases").search(8, seed=0, jobs=2, parameters=programmes.TURNS[2])
+    assert (minimum.status, minimum.hits) == ("flat", 8) and "has a kink here" in minimum.message
 
 
 def test_a_batch_tells_of_a_conflict(only_in_c):

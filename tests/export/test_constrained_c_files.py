@@ -90,12 +90,21 @@ def test_a_sparse_programme_is_beyond_the_dense_limit_and_refuses_another_patter
         nq.generate(programmes.circle(), tmp_path / "p.c")
 
 
-@pytest.mark.parametrize(("name", "answer"), [("few_kinks", [1, -1]), ("deviations", [2, -1])])
-def test_kinks_have_both_solvers_which_share_the_limits(tmp_path, name, answer):
+def test_few_kinks_have_the_two_solvers_in_the_order_of_a_model(tmp_path):
+    changes = ["; ".join(f"data.{name} = {value}" for name, value in turn.items()) for turn in programmes.TURNS]
+    changes += [f"{changes[-1]}; options.max_iterations = {steps}" for steps in (2, 120)]
+    strict, level, quartic, valley, *limited = solved_in_c(programmes.creases(), tmp_path, 0, *changes)
+    assert [end[0] for end in (strict, level, quartic, valley)] == ["minimum", "flat", "flat", "flat"]
+    assert_allclose([strict[2], quartic[2], valley[2]], [[0, 0, 0, 0], [0, 0, 0, 0], [0, 0, 1, 1]], atol=1e-6)
+    assert level[2][1] == pytest.approx(level[2][2]) and strict[1] < 10 and 100 < valley[1] < 200
+    assert [end[:2] for end in limited] == [("max_iterations", 2), ("max_iterations", 120)]
+
+
+def test_many_kinks_have_both_solvers_which_share_the_limits(tmp_path):
     changes = "", "options.max_iterations = 2", "options.method = P_METHOD_BACKTRACKING"
-    whole, limited, other_method = solved_in_c(getattr(programmes, name)(), tmp_path, 0, *changes)
+    whole, limited, other_method = solved_in_c(programmes.deviations(), tmp_path, 0, *changes)
     assert whole[0] == "minimum"
-    assert_allclose(whole[2], [0, *answer], atol=1e-12)
+    assert_allclose(whole[2], [0, 2, -1], atol=1e-12)
     assert limited[:2] == ("max_iterations", 2) and other_method[0] != "invalid"
 
 

@@ -1,12 +1,14 @@
 """A problem with kinks and no constraints has two solvers, which share one result and one set of limits."""
 
 import numpy as np
+import programmes
 import pytest
 import sympy as sp
 from numpy.testing import assert_allclose
 from support import imported, x, y
 
 import newq_gen as nq
+from newq_gen.solver.constrained.programme import Outline
 
 FEW = nq.Problem("hypot(x - 1, y - 1) + x/2", start=[4, 4], bounds={x: (-3, 5), y: (-3, 5)})
 i = sp.Symbol("i", integer=True)
@@ -29,14 +31,28 @@ def test_the_result_shows_nothing_of_the_programme(problem, answer, tmp_path):
 
 
 def test_the_steps_of_both_solvers_are_counted_and_limited_together():
-    model, seen = nq.compile(FEW, "numpy"), []
-    result = model.solve(trace=True, callback=lambda step: seen.append(step.nit))
+    model, seen = nq.compile(programmes.creases(), "numpy"), []
+    quartic = {"parameters": programmes.TURNS[2]}
+    result = model.solve(trace=True, callback=lambda step: seen.append(step.nit), **quartic)
+    assert result.status == "flat" and "kinks" not in result.message
     assert [step.nit for step in result.trace] == [0, *seen] == list(range(result.nit + 1))
-    short = model.solve(max_iterations=result.nit - 1)
-    assert not short.success and short.nit == result.nit - 1
+    for steps in 2, result.nit - 1:
+        limited = model.solve(max_iterations=steps, **quartic)
+        stopped = model.solve(callback=lambda step, steps=steps: step.nit == steps, **quartic)
+        assert [(end.status, end.nit) for end in (limited, stopped)] == [("max_iterations", steps), ("stopped", steps)]
 
 
-def test_a_warm_start_spares_the_ordinary_solver():
+def test_a_small_lasso_has_exact_zeros_after_a_few_steps():
+    result = nq.minimize("(x + y - 3)^2 + (x - 2*y - 2.5)^2 + 2*abs(x) + 2*abs(y)", [1, 1], backend="numpy")
+    assert result.status == "minimum" and result.nfev < 100 and result.x.tolist() == [pytest.approx(2.25), 0]
+
+
+@pytest.mark.parametrize(("count", "are_few"), [(8, True), (9, False)])
+def test_only_added_inequalities_count_as_kinks(count, are_few):
+    assert Outline(added_rows=[(count, "<<"), (30, "=")]).has_few_kinks is are_few
+
+
+def test_a_warm_start_takes_few_steps():
     model = nq.compile(nq.Problem("abs(x + y - 2*a) + abs(x - 2*y + a) + x/9", parameters={"a": 1}), "numpy")
     result = model.solve(model.solve([-2, 1]), parameters={"a": 1.1})
     assert result.success and result.nit <= 3 and result.x == pytest.approx([1.1, 1.1])
