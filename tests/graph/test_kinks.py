@@ -47,7 +47,7 @@ LIFTED = {
     "logarithmic penalty": (sp.log(a + abs(x)), 1),
     "mask": (over(sp.Piecewise((abs(v[i]), w[i] > 1), (v[i] ** 2, True))), 6),
     "pairs": (sp.Sum(abs(v[i] - v[j]), (j, i + 1, 5), (i, 0, 5)), 15),
-    "windows": (sp.Sum(abs(v[i] - v[j]), (j, i - 5, i), (i, 5, 5)), 6),
+    "windows": (sp.Sum(abs(u[i] - 2 * u[j]), (j, i - 5, i), (i, 5, 9)), 30),
     "check loss": (sp.Piecewise((a * r, r >= 0), ((a - 1) * r, True)), 1),
     "check loss in numbers": (sp.Piecewise((0.3 * r, r >= 0), (-0.7 * r, r < 0)), 1),
     "check loss by a step": (over((v[i] - x) * (a - sp.Heaviside(x - v[i]))), 6),

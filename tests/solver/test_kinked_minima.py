@@ -86,6 +86,16 @@ def test_total_variation_lowers_a_step_by_its_closed_form():
     assert_solved(result, np.repeat([2 / 10, 1 - 2 / 30], [10, 30]))
 
 
+@pytest.mark.parametrize("scale", [1e-8, 1, 1e8])
+def test_a_heavy_site_is_the_geometric_median(scale):
+    p, w = sp.IndexedBase("p", shape=(20, 2)), sp.IndexedBase("w", shape=(20,))
+    sites = scale * np.random.default_rng(0).normal(size=(20, 2))
+    objective = sp.Sum(w[i] * sp.sqrt((x - p[i, 0]) ** 2 + (y - p[i, 1]) ** 2), (i, 0, 19))
+    parameters = {p: sites, w: np.r_[20, np.ones(19)]}
+    result = nq.minimize(objective, [3 * scale, 3 * scale], parameters=parameters, backend="numpy")
+    assert_solved(result, sites[0], atol=1e-12 * scale)
+
+
 def test_the_median_of_an_even_number_is_flat():
     result = nq.minimize(sum(abs(x - value**2) for value in range(20)), [0], backend="numpy")
     assert result.status == "flat" and 81 <= result.x[0] <= 100
