@@ -9,6 +9,7 @@ import functools
 import math
 import os
 import struct
+import threading
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -59,6 +60,7 @@ _PYTHON_FUNCTIONS = (
     "PyLong_FromSize_t",
     "PyBytes_AsString",
 )
+_BUILDING = threading.Lock()  # several threads of a batch may be the first to need a second solver
 Share = Callable[[int, int], Callable[[], None]]
 
 
@@ -183,7 +185,8 @@ class LibrarySolver(NativeBatches):
         if self._fallback.is_taken or not self._suits(options):
             return False
         try:
-            _library(self._kind)
+            with _BUILDING:
+                _library(self._kind)
         except CompilerError as error:
             self._fallback.take(error, "Python solver")
             return False

@@ -56,9 +56,9 @@ def _membership(statuses: tuple[Status, ...]) -> np.ndarray:
 def threads_help(bound: Bound, options: Options) -> bool:
     if options.callback is not None:  # the user's function may not be thread-safe
         return False
-    if bound.native_interior and bound.native_interior.accepts(options) and not options.trace:
+    if batch_solver(bound, options) or bound.objective.layout.size >= _THREADED_SIZE:
         return True
-    return batch_solver(bound, options) is not None or bound.objective.layout.size >= _THREADED_SIZE
+    return bool(bound.native_interior and bound.native_interior.accepts(options) and not options.trace)
 
 
 def find_ends(
