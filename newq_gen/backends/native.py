@@ -9,7 +9,6 @@ import functools
 import math
 import os
 import struct
-import threading
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -29,6 +28,7 @@ from ..solver.paper import newton
 from . import cache
 from .compiler import CompilerError, builtin_function, exported, load_library, python_functions
 from .fallback import Fallback
+from .forks import ForkSafeLock
 from .templates import DIRECTORY, render
 
 # The paper's methods, unlike the default, need every eigenvalue. Beyond this many variables LAPACK is the quicker.
@@ -60,7 +60,7 @@ _PYTHON_FUNCTIONS = (
     "PyLong_FromSize_t",
     "PyBytes_AsString",
 )
-_BUILDING = threading.Lock()  # several threads of a batch may be the first to need a second solver
+_BUILDING = ForkSafeLock()  # several threads of a batch may be the first to need a second solver
 Share = Callable[[int, int], Callable[[], None]]
 
 
@@ -185,7 +185,7 @@ class LibrarySolver(NativeBatches):
         if self._fallback.is_taken or not self._suits(options):
             return False
         try:
-            with _BUILDING:
+            with _BUILDING.here():
                 _library(self._kind)
         except CompilerError as error:
             self._fallback.take(error, "Python solver")
