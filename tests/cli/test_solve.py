@@ -108,6 +108,13 @@ def test_brief_solves_need_no_c_solver_even_once_it_is_built(run, c_solves):
     assert run("solve", ABBBA, "--json").json == first and len(c_solves) == 3
 
 
+@pytest.mark.parametrize(("formula", "status", "in_c"), [("abs(x - y) + x^2", "minimum", 0), ("abs(x - y)", "flat", 1)])
+def test_a_small_kinked_problem_never_builds_the_interior_method(run, c_solves, monkeypatch, formula, status, in_c):
+    monkeypatch.setattr("newq_gen.backends.native_interior.NativeInterior.accepts", lambda *_: pytest.fail("built"))
+    answer = run("solve", "-e", formula, "--start", "x=3,y=1", "--json").json
+    assert (answer["status"], len(c_solves)) == (status, in_c)
+
+
 def test_long_solves_are_all_done_in_c(run, c_solves):
     file = write("'(1 - x)^2 + 1e8*(y - x^2)^2', start=[[1, 1], [-12, 1], [-9, 4]]")
     answer = run("solve", file, "--json", "--trace").json
