@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...linalg.arrays import EPSILON, Mask, RowMask, Rows, Variables, Vector, dot, norm
-from .newton import Newton, loads_of
+from .newton import Newton, largest_load
 from .units import inside
 from .walk import Walk
 
@@ -20,13 +20,17 @@ MARGIN = 0.01
 FIRST_PENALTY = 1e4
 # The penalty's norm is rounded off near 0, where the rows then have mu for their give, within these limits.
 _LEAST_GIVE, _FIRST_GIVE = 1e-14, 1e-10
-# Times mu, a pull towards each bound and each inequality, whose barrier would push for ever where nothing pushes back.
-_TETHER = 1e-5
+# A barrier would push for ever where nothing pushes back. A pull on each gap stops that at its first width over this.
+_TETHER = 0.01
 # A multiplier stays within this factor of mu over its gap.
 _OFF_CENTRE = 1e10
 # A step goes at most this share of the way to a bound, or 1 - mu up to the second.
 _TO_BOUND, _NEAREST_TO_BOUND = 0.99, 1 - 1e-8
 _BARRIER_SHIFT = 1e-4
+# Each variable counts as bearing this share of the largest load, so that a shift holds back those that bear none.
+_SHARED_LOAD = 0.03
+# Every slack begins at this share of the worst violation or more, so that none blocks the way to feasibility.
+_SLACK_OF_WORST = 0.3
 # A row's error is measured against this share of its terms, and the gradient's against that of the rows' forces,
 # where those are larger than their units.
 _OF_TERMS, _OF_FORCES = 1e-6, 1e-3
@@ -84,12 +88,14 @@ class Barrier:
         self.lower, self.upper = np.where(self.moves, host.lower, -np.inf), np.where(self.moves, host.upper, np.inf)
         has_lower, has_upper = np.isfinite(self.lower), np.isfinite(self.upper)
         self.pairs = has_lower.sum() + has_upper.sum() + self.has_slack.sum()
-        self.bound_tether = _TETHER * (1.0 * has_lower - 1.0 * has_upper) / units.variables
-        self.row_tether = _TETHER * self.has_slack / units.rows
         self.x = inside(walk.x, host.lower, host.upper, margin, units.variables)
         self.fun, self.rows = walk.values(self.x)
-        self.slacks = np.where(self.has_slack, np.maximum(abs(self.rows), margin * units.rows), 0.0)
+        worst = _SLACK_OF_WORST * np.where(self.has_slack, self.rows / units.rows, 0.0).max()
+        self.slacks = np.where(self.has_slack, np.maximum(abs(self.rows), max(margin, worst) * units.rows), 0.0)
         self.violation = self.violation_of(self.rows, self.slacks)
+        gaps = np.maximum(np.minimum(self.x - self.lower, self.upper - self.x), units.variables)
+        self.bound_tether = _TETHER * (1.0 * has_lower - 1.0 * has_upper) / gaps
+        self.row_tether = _TETHER * self.has_slack / np.maximum(self.slacks, units.rows)
         if mu < FIRST_MU:
             target = mu * units.cost
             self.multipliers = np.where(
@@ -121,7 +127,8 @@ class Barrier:
         self.noise = 50 * EPSILON * (abs(self.fun) + self.mu * units.cost * self.pairs)
         self.noise += 5 * EPSILON * dot(residuals / self.penalty_give, terms + abs(self.rows))
         stiffness = np.where(self.moves, self.below / (x - self.lower) + self.above / (self.upper - x), np.inf)
-        loads = loads_of(abs(self.gradient) + pulls + kkt.hessian_magnitudes_times(free), free, sizes, units.cost)
+        forces = abs(self.gradient) + pulls + kkt.hessian_magnitudes_times(free)
+        loads = forces + _SHARED_LOAD * largest_load(forces, free, units.cost) / sizes
         give = self.penalty_give + self.slack_give
         return np.isfinite(self.fun) and self.newton.factor(stiffness, give, loads / sizes, _BARRIER_SHIFT)
 
@@ -142,7 +149,8 @@ class Barrier:
         below, above = (target - guess.x * guess.below) / low, (target + guess.x * guess.above) / high
         top = below - above - target * self.tether - self.imbalance - self.below + self.above
         widening = np.where(self.has_slack, (target - guess.slacks * guess.multipliers) / y - self.slacks, 0.0)
-        dx, dy = self.newton.solve(top, self.penalty_give * y - self.rows - self.slacks - widening, accuracy)
+        bottom = self.penalty_give * y - self.rows - self.slacks - widening
+        dx, dy = self.newton.solve(top, bottom, np.where(self.has_slack | (accuracy >= 1), 0.0, y), accuracy)
         below, above = below - self.below * (1 + dx / low), above - self.above * (1 - dx / high)
         return Move(dx, widening - self.slack_give * dy, dy, below, above)
 
@@ -193,11 +201,11 @@ class Barrier:
         total += dot(self.slacks + length * move.slacks, self.multipliers + dual_length * move.multipliers)
         return total / self.pairs / self.walk.units.cost
 
-    def move_multipliers(self, move: Move) -> None:
-        """They have a step length of their own."""
+    def move_multipliers(self, move: Move, primal_length: float) -> None:
+        """They have a step length of their own. That of equalities is no longer than the primal one."""
         share, target = self.share_to_bound(), self.mu * self.walk.units.cost
         length = share / max(share, self.fading(move))
-        moved = self.multipliers + length * move.multipliers
+        moved = self.multipliers + np.where(self.has_slack, length, min(length, primal_length)) * move.multipliers
         self.multipliers = np.where(self.has_slack, _near(moved, target / self.slacks), moved)
         self.below = _near(self.below + length * move.below, target / (self.x - self.lower))
         self.above = _near(self.above + length * move.above, target / (self.upper - self.x))

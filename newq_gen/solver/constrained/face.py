@@ -7,7 +7,7 @@ Hintermueller, Ito and Kunisch, SIAM J. Optimization 13, 2002). It has no line s
 import numpy as np
 
 from ...linalg.arrays import EPSILON, TINY, Mask, RowMask, Rows, Variables, dot
-from .newton import Newton, loads_of
+from .newton import Newton, largest_load
 from .walk import Walk
 
 # An error is a share of the terms that should cancel. One below the first is rounding, and one below the second may be.
@@ -16,14 +16,18 @@ EXACT, SETTLED = 8 * EPSILON, 1e-8
 _FEASIBLE = 1e-13
 # Curvature that grows without bound, where a row's gradient vanishes, hides no more than this share of the forces.
 _BALANCED = 1e-7
+# Rounding in the multipliers reaches every variable, so each counts as bearing this share of the largest load.
+_LEAST_LOAD = 1e-4
 # In units of the loads: what keeps rounding from making long steps along a flat direction, and the first shift.
 _FACE_DAMPING, _FACE_SHIFT = 1e-12, 1e-10
 _FACE_ACCURACY = 1e-12
-_MOST_CHANGES = 4
+_MOST_CHANGES, _RESTORING_STEPS = 4, 5
 # A step converges if it is shorter than this share of the last, and longer than this share of the sizes.
 _CONTRACTION, _SHORTEST = 0.9, 1e-12
 # The error may rise so many times where the face changes.
 _SETBACK = 100.0
+# After a step and an error below this, the factors still serve.
+_HARDLY_MOVED = 1e-7
 
 
 class Face:
@@ -93,10 +97,22 @@ class Face:
                     self.binds = binds
                     self.arrive(x, multipliers)
                 break
+            self.is_factored = self.is_factored and max(error, length) < _HARDLY_MOVED
             last = length if self.changes == changes else np.inf
             if are_counted and not self.walk.step_to(self.x, self.multipliers, self.free_imbalance()):
                 return False
         return self.error <= SETTLED and self.is_balanced and (self.primal <= _FEASIBLE or self.holds_within(0.0))
+
+    def restore(self) -> None:
+        """Go back onto the rows that bind, and no more."""
+        for _ in range(_RESTORING_STEPS):
+            primal = self.primal
+            if not EXACT < primal < np.inf or not self.factor():
+                break
+            dx = self.walk.host.kkt.solve(np.zeros(len(self.x)), np.where(self.binds, -self.rows, 0.0))[0]
+            self.arrive(self.x + dx, self.multipliers)
+            if not self.primal < primal / 2:
+                break
 
     def holds_within(self, share: float) -> bool:
         """Whether every row holds within its rounding, and this share of the unit that it had at the start."""
@@ -106,7 +122,9 @@ class Face:
     def find_step(self) -> Rows:
         """Sets ``move`` and ``distance``, and gives the step of the multipliers."""
         top, bottom = -self.free_imbalance(), np.where(self.binds, -self.rows, 0.0)
-        self.move, dy = self.newton.solve(top, bottom, 1.0 if self.error <= EXACT else _FACE_ACCURACY)
+        self.move, dy = self.newton.solve(
+            top, bottom, np.zeros(len(bottom)), 1.0 if self.error <= EXACT else _FACE_ACCURACY
+        )
         self.distance = (abs(self.move) / self.walk.sizes(self.x)).max()
         return dy
 
@@ -155,7 +173,7 @@ class Face:
         pulls = abs(gradient) + kkt.transposed_magnitudes_times(abs(self.multipliers))
         self.is_balanced = (abs(self.imbalance) * free).max() <= _BALANCED * max((pulls * free).max(), units.cost)
         self.forces = pulls + kkt.hessian_magnitudes_times(free)
-        self.loads = loads_of(self.forces, free, sizes, units.cost)
+        self.loads = self.forces + _LEAST_LOAD * largest_load(self.forces, free, units.cost) / sizes
         self.primal = np.where(binds, abs(self.rows) / terms, 0.0).max() if np.isfinite(self.fun) else np.inf
         self.dual = (abs(self.free_imbalance()) / (self.loads + EPSILON * units.cost / sizes)).max()
         self.error = max(self.primal, self.dual)

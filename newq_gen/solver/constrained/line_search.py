@@ -26,6 +26,7 @@ class LineSearch:
     first_violation: float  # and at least 1
     funnel: float
     radius: float
+    length: float  # of the latest step, as a share of the whole
     trials: int  # that the latest search took
 
     def __init__(self, barrier: Barrier) -> None:
@@ -47,6 +48,7 @@ class LineSearch:
                 self.trials += 1
                 if self._takes(x, fun, rows, slacks, _SUFFICIENT_FALL * length * slope, allowance):
                     self.radius = 2 * self.radius if length == farthest else max(_LEAST_RADIUS, self.radius / 2)
+                    self.length = length
                     return True
                 departure = rows + slacks - at.rows - at.slacks - length * change
                 size = norm(departure / walk.units.rows)

@@ -11,18 +11,16 @@ _FIRST_GROWTH, _LATER_GROWTH, _SHIFT_DECAY, _LEAST_SHIFT, _MOST_SHIFT = 100.0, 8
 _MOST_CORRECTIONS = 8
 # The lowest eigenvector is found by so many inverse iterations, and its step grows by at most this factor.
 _REFLECTING_ITERATIONS, _MOST_STRETCH = 4, 8.0
-# Rounding in the multipliers reaches every variable, so each counts as bearing this share of the largest force.
-_LEAST_LOAD = 1e-4
 # Forces of less than this share of the objective's unit are none.
 _NO_FORCE = 1e-150
 # A row that is stiffer than this allows, beside its variables, rounds their curvature away. Refinement makes up for it.
 _STABLE_GIVE = 1e-9
 
 
-def loads_of(forces: Variables, free_sizes: Variables, sizes: Variables, cost: float) -> Variables:
-    """What a gradient is measured against. ``forces`` are its terms, and their change over the variables' sizes."""
+def largest_load(forces: Variables, free_sizes: Variables, cost: float) -> float:
+    """``forces`` are the gradient's terms, and their change over the sizes. With none, ``cost`` stands in."""
     largest = (forces * free_sizes).max()
-    return forces + _LEAST_LOAD * (largest if largest > _NO_FORCE * cost else cost) / sizes
+    return largest if largest > _NO_FORCE * cost else cost
 
 
 class Newton:
@@ -37,18 +35,21 @@ class Newton:
     lowest_forces: Rows
     stretch: float
     shift: float
+    looseness: float  # how many times the stable give the rows get, for so many more digits of the curvature
     last_shift: float  # the latest that was not 0
 
     def __init__(self, kkt: Kkt) -> None:
-        self.kkt, self.shift, self.last_shift = kkt, 0.0, 0.0
+        self.kkt, self.shift, self.last_shift, self.looseness = kkt, 0.0, 0.0, 1.0
 
     def factor(self, diagonal: Variables, give: Rows, metric: Variables, first_shift: float) -> bool:
         """With about the least shift that makes H + diagonal + J' J / give positive definite, if there is one."""
         softness = self.kkt.row_maxima(1 / np.sqrt(diagonal + metric))
-        stable = np.maximum(give, _STABLE_GIVE * softness * softness)
+        stable = np.maximum(give, _STABLE_GIVE * self.looseness * softness * softness)
         self.metric, self.give, self.factored_give, shift = metric, give, np.where(stable > 0, stable, np.inf), 0.0
         while shift < _MOST_SHIFT:
-            is_definite = self.kkt.factor(diagonal + (shift + self.kkt.pivot_floor) * metric, self.factored_give)
+            is_definite = self.kkt.factor(
+                diagonal + (shift + self.kkt.pivot_floor / self.looseness) * metric, self.factored_give
+            )
             if is_definite:
                 self.diagonal, self.shift = diagonal + shift * metric, shift
                 self.last_shift = shift if shift > 0 else self.last_shift
@@ -60,9 +61,12 @@ class Newton:
                 shift = max(self.last_shift / _SHIFT_DECAY, _LEAST_SHIFT) if self.last_shift > 0 else first_shift
         return False
 
-    def solve(self, top: Variables, bottom: Rows, accuracy: float) -> tuple[Variables, Rows]:
-        """Refined for as long as that gains, up to a relative ``accuracy``."""
-        dx, dy = self.kkt.solve(top, bottom)
+    def solve(self, top: Variables, bottom: Rows, spare: Rows, accuracy: float) -> tuple[Variables, Rows]:
+        """Refined for as long as that gains, up to a relative ``accuracy``.
+
+        Where rows depend on one another, the multipliers' step takes off what is ``spare``.
+        """
+        dx, dy = self.kkt.solve(top, bottom + np.where(spare != 0, (self.factored_give - self.give) * spare, 0.0))
         whole = last = self._length(dx, dy) if accuracy < 1 else 0.0
         for _ in range(_MOST_CORRECTIONS if whole > 0 else 0):
             upper = top - self.kkt.hessian_times(dx) - self.kkt.transposed_times(dy)

@@ -47,7 +47,7 @@ class Path:
         self.slope, left = at.slope(move, change), norm((at.rows + at.slacks + change) / units.rows)
         has_moved = self.search.backtrack(move.x, move.slacks, change, self.slope, at.noise, _MOST_BACKTRACKS)
         if has_moved:
-            at.move_multipliers(move)
+            at.move_multipliers(move, self.search.length)
         is_idle = (
             -self.slope <= _IDLE_SLOPE * at.noise or (abs(at.x - before) / at.walk.sizes(before)).max() < _IDLE_MOVE
         )

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from ...linalg.arrays import TINY, Mask, RowMask, Rows, Variables, dot
+from ...linalg.arrays import Mask, RowMask, Variables, dot
 from ..minimise.curvature import generic
 from ..minimise.profile import Trend
 from ..outcomes import ON_PLATEAU, RAN_OFF, RUNNING, Outcome
 from .face import EXACT, SETTLED, Face
 from .outcomes import AT_CONSTRAINED_MINIMUM, AT_CONSTRAINED_SADDLE, AT_FLAT_CONSTRAINED_MINIMUM, NO_PROGRESS
-from .walk import ASTRAY, GONE
+from .surroundings import LOOK_STRIDE, Surroundings
+from .walk import ASTRAY, OUTGROWN
 
 # A bound or a row whose force is less than this share of its variables' loads holds nothing back.
 _IDLE_FORCE = 1e-10
@@ -19,86 +20,77 @@ _KINKED = 4.0
 # A curvature must outweigh its rounding, which is this share of the forces, and so many times its change over the
 # distance that is in doubt, which is at least the last.
 _CURVATURE_ROUNDING, _STEADY, _LEAST_DOUBT = 1e-12, 100.0, 1e-14
-# A smaller shift is one of rounding, and a curvature is negative below the second, both in units of the loads.
+# Rounding may call for a shift up to the first. A curvature below the second, beside its own forces, is a saddle's.
 _CLEAR_SHIFT, _CLEARLY_NEGATIVE = 1e-8, -1e-7
+# A curvature below this share of the loads is looked at again, with rows that have so many times the give.
+_FAINT, _LOOSENESS = 1e-6, 1e5
+# Inverse iterations: for a curvature near 0, and for a negative one.
 _FEW_ITERATIONS, _MANY_ITERATIONS = 2, 30
-# Newton's steps are still on their way if they lead farther than this share of the sizes.
-_ON_THE_WAY = 1e-6
-# Rounding along a flat direction makes shorter ones than this.
-_ON_A_SLOPE = 1e-3
-# An asymptote is level at so many times the sizes, and at the square of that.
-_BEYOND = 8.0
-_HALVINGS_TO_AN_EDGE, _UNDERFLOWING = 30, 1e-250
-# The looks along a direction, in units of the sizes.
-_NEAREST_LOOK, _FARTHEST_LOOK, _LOOK_STRIDE, _LOOK_STEPS = 2.0**-20, 0.07, 16.0, 12
+# Newton's steps are still on their way beyond this share of the sizes. Rounding makes none as long as the second.
+_ON_THE_WAY, _ON_A_SLOPE = 1e-6, 1e-3
+# How far the profile is followed, in units of the sizes: along a flat direction, and along a negative curvature.
+_FARTHEST_LOOK, _FARTHEST_DOWN = 0.07, 1e12
 # Problems in up to so many variables get so many soft directions, and others one.
 _FEW_VARIABLES, _LOOKS = 16, 3
 # Negative curvature that idle bounds or rows block is sought again on at most so many of their faces.
-_MOST_CORNER_FACES = 8
+_MOST_NARROWINGS = 8
+_HALVINGS_TO_AN_EDGE, _UNDERFLOWING = 30, 1e-250
 
 
 class Inspection:
     face: Face
-    other: Face  # for looking around
+    around: Surroundings
     spread: float  # how many times their present sizes the variables may really be
-    is_idle: RowMask
-    is_loose: Mask
-    height: float
-    noise: float
-    found: Variables  # a lower point
-    found_multipliers: Rows
-    fall: float  # to it
-    has_levelled: bool  # the latest sample was just as low
+    is_idle: RowMask  # these bind, with no force behind them
+    is_loose: Mask  # and these are on such bounds
 
-    def __init__(self, face: Face, other: Face, spread: float) -> None:
-        self.face, self.other, self.spread, self.fall = face, other, spread, 0.0
+    def __init__(self, around: Surroundings, spread: float) -> None:
+        self.face, self.around, self.spread = around.face, around, spread
 
     def verdict(self) -> Outcome:
         """RUNNING if a lower point has been found."""
         face, walk, newton = self.face, self.face.walk, self.face.newton
+        if self.around.falls_when_tight():
+            return RUNNING
+        if walk.growth(face.x) > OUTGROWN:
+            # Far down a valley, its floor is too gentle for the derivatives to show.
+            self.around.begin()
+            self.around.follow(np.where(abs(face.x) > abs(walk.start), face.x - walk.start, 0.0))
+            if self.around.fall > 0:
+                return RAN_OFF if self.around.has_run_off() else RUNNING
+            face.arrive(face.x, face.multipliers)
+            face.is_factored = False
         self._let_go_of_idle()
-        is_own = ~face.held & ~walk.is_added()
         if face.held.all():
             return AT_CONSTRAINED_MINIMUM
         if not (face.is_factored or face.factor()):
             return NO_PROGRESS
         variation, is_smooth = self._variation()
-        # Kantorovich's test. An added variable that nothing reads may float.
-        doubt = _CURVATURE_ROUNDING * face.own_metric()
-        doubt = doubt + _STEADY * max(face.distance, face.error, _LEAST_DOUBT) * variation / walk.sizes(face.x)
-        doubt = np.where(is_own, doubt, 0.0)
-        is_there = is_smooth and newton.shift <= _CLEAR_SHIFT and face.distance < _ON_THE_WAY
-        if is_there and newton.softest(doubt, 0, _FEW_ITERATIONS)[1] > 1:
+        is_convex = is_smooth and not self._is_bent()
+        # Kantorovich's test. An added variable may float, where its kink is in a row or a branch that is idle.
+        is_own, doubt = ~face.held & ~walk.is_added(), _STEADY * max(face.distance, face.error, _LEAST_DOUBT)
+        doubts = np.where(is_own, _CURVATURE_ROUNDING * face.own_metric() + doubt * variation / walk.sizes(face.x), 0.0)
+        direction, curvature = newton.softest(doubts, 0, _FEW_ITERATIONS)
+        is_faint = curvature * dot(doubts * direction, direction) < _FAINT * dot(newton.metric * direction, direction)
+        if is_convex and is_faint and face.binds.any():
+            is_convex = not self._is_faintly_bent()
+        if is_convex and face.distance < _ON_THE_WAY and curvature > 1:
             return AT_CONSTRAINED_MINIMUM
+
         # Where the objective is quadratic and the rows are linear, there is nothing more to see.
-        is_quadratic = is_smooth and not (variation > 0).any() and newton.shift <= _CLEAR_SHIFT and face.error <= EXACT
-        is_unseen = is_own & (face.forces == 0)
-        is_plain = is_quadratic and face.distance < _ON_A_SLOPE and not is_unseen.any()
-        outcome = AT_FLAT_CONSTRAINED_MINIMUM if is_plain else self._look_around(doubt)
-        if outcome is not AT_FLAT_CONSTRAINED_MINIMUM:
-            return outcome
+        is_unseen, is_there = is_own & (face.forces == 0), face.error <= EXACT and face.distance < _ON_A_SLOPE
+        if not (is_convex and is_there) or (variation > 0).any() or is_unseen.any():
+            self.around.begin()
+            outcome = self._look_ahead()
+            outcome = self._look_aside(doubts) if outcome is AT_FLAT_CONSTRAINED_MINIMUM else outcome
+            if outcome is not AT_FLAT_CONSTRAINED_MINIMUM:
+                return outcome
         if walk.growth(face.x) > ASTRAY:
             return RAN_OFF
         for share in 0.0, 1.0:
             if is_unseen.any() and self._has_underflowed(is_unseen, share * walk.start):
                 return ON_PLATEAU
-        return outcome if is_smooth else NO_PROGRESS
-
-    def _has_underflowed(self, is_unseen: Mask, towards: Variables) -> bool:
-        """Whether the slope of variables that have none sets in by underflow on the way to a point, unlike a hinge's."""
-        face, low, high, slope = self.face, 0.0, 1.0, 0.0
-        way = np.where(is_unseen, np.clip(towards, face.lower, face.upper) - face.x, 0.0)
-        for count in range(_HALVINGS_TO_AN_EDGE):
-            middle = 1.0 if count == 0 else (low + high) / 2
-            gradient = face.walk.linearise(face.x + middle * way, face.multipliers)[1]
-            found = np.where(is_unseen, abs(gradient), 0.0).max()
-            if found > 0:
-                high, slope = middle, found
-            elif count == 0:
-                return False
-            else:
-                low = middle
-        return slope < _UNDERFLOWING
+        return AT_FLAT_CONSTRAINED_MINIMUM if is_smooth else NO_PROGRESS
 
     def _let_go_of_idle(self) -> None:
         """What binds with no force behind it does not close a direction."""
@@ -118,16 +110,10 @@ class Inspection:
         """
         face, walk, kkt = self.face, self.face.walk, self.face.walk.host.kkt
         probe, variation = np.where(face.held, 0.0, generic(walk.sizes(face.x), 0)), np.zeros(len(face.x))
-        share, here, is_rough = (
-            _ASIDE + _STEADY * min(face.distance, _ON_THE_WAY),
-            kkt.hessian_times(probe),
-            face.undefined,
-        )
+        share, is_rough = _ASIDE + _STEADY * min(face.distance, _ON_THE_WAY), face.undefined
+        here, multipliers = kkt.hessian_times(probe), (1 + share) * face.multipliers
         for sign in 1.0, -1.0:
-            x, multipliers = (
-                np.clip(face.x + sign * share * probe, face.lower, face.upper),
-                (1 + share) * face.multipliers,
-            )
+            x = np.clip(face.x + sign * share * probe, face.lower, face.upper)
             fun, gradient, rows, undefined = walk.linearise(x, multipliers)
             if np.isfinite(fun):
                 variation = np.maximum(
@@ -139,57 +125,83 @@ class Inspection:
         walk.linearise(face.x, face.multipliers)
         return np.where(face.held, 0.0, variation), not (is_rough & ~face.held).any()
 
-    def _look_around(self, doubt: Variables) -> Outcome:
-        """Where Newton's steps were leading, and then along the soft directions."""
-        face, walk, newton = self.face, self.face.walk, self.face.newton
-        self.height, self.noise, is_saddle = face.value(), face.noise(), False
-        if face.distance >= _ON_THE_WAY:
-            # Steps that do not shrink, with nothing to meet them ahead, are on an asymptote.
-            is_curved = dot(face.move, walk.host.kkt.hessian_times(face.move)) > -dot(face.move, face.imbalance) / 2 > 0
-            is_sloping = is_curved and _ON_A_SLOPE < face.distance < 1
-            ahead = self._look(face.move, 1.0)
-            if is_sloping and ahead in (Trend.FALLS, Trend.LEVEL) and self._is_level_beyond():
-                behind = Trend.RISES if ahead is Trend.FALLS else self._look(-face.move, 1.0)
-                if behind is Trend.RISES:
-                    return ON_PLATEAU
-            if self.fall > 0:
-                return RUNNING
-            if ahead in (Trend.BLOCKED, Trend.UNSETTLED) and face.distance >= 1:
-                return NO_PROGRESS
+    def _is_bent(self) -> bool:
+        """Whether there is a negative curvature. That of a variable with little effect needs no large shift."""
+        newton = self.face.newton
+        if not 0 < newton.shift <= _CLEAR_SHIFT:
+            return newton.shift > 0
+        direction, curvature = newton.softest(newton.metric, 0, 2 * _FEW_ITERATIONS)
+        return self._is_negative(direction, curvature)
+
+    def _is_faintly_bent(self) -> bool:
+        """Stiff rows round a faint curvature away, so looser ones have a try. Their factors stay if they show one."""
+        face, newton = self.face, self.face.newton
+        newton.looseness, newton.last_shift = _LOOSENESS, 0.0
+        is_bent = face.factor() and newton.shift > 0
+        if is_bent:
+            direction, curvature = newton.softest(newton.metric, 0, _MANY_ITERATIONS)
+            is_bent = self._is_negative(direction, curvature)
+        newton.looseness = 1.0
+        if not is_bent:
+            face.is_factored = False
+        return is_bent
+
+    def _is_negative(self, direction: Variables, curvature: float) -> bool:
+        face = self.face
+        least = _CURVATURE_ROUNDING + _STEADY * face.error
+        return curvature < -least * dot(face.own_metric() * direction, direction)
+
+    def _look_ahead(self) -> Outcome:
+        """Where Newton's steps were leading. Those that do not shrink, and meet nothing, are on an asymptote."""
+        face, around = self.face, self.around
+        if face.distance < _ON_THE_WAY:
+            return AT_FLAT_CONSTRAINED_MINIMUM
+        bend, gain = dot(face.move, face.walk.host.kkt.hessian_times(face.move)), -dot(face.move, face.imbalance)
+        is_sloping = 0 < gain < 2 * bend and _ON_A_SLOPE < face.distance < 1
+        ahead = around.look(face.move, self.spread)
+        if is_sloping and ahead in (Trend.FALLS, Trend.LEVEL) and around.is_level_beyond():
+            behind = Trend.RISES if ahead is Trend.FALLS else around.look(-face.move, self.spread)
+            if behind is Trend.RISES:
+                return ON_PLATEAU
+        if around.fall > 0:
+            return RUNNING
+        return (
+            NO_PROGRESS
+            if face.distance > _ON_A_SLOPE and gain * min(1.0, 1 / face.distance) > around.noise
+            else AT_FLAT_CONSTRAINED_MINIMUM
+        )
+
+    def _look_aside(self, doubts: Variables) -> Outcome:
+        """Both ways along the soft directions."""
+        face, walk, newton, is_saddle = self.face, self.face.walk, self.face.newton, False
         draws = _LOOKS if len(face.x) <= _FEW_VARIABLES else 1
-        for draw in range(draws + _MOST_CORNER_FACES):
-            if draw > 0 or face.distance >= _ON_THE_WAY:
+        for draw in range(draws + _MOST_NARROWINGS):
+            if draw > 0 or face.distance >= _ON_THE_WAY or not face.is_factored:
                 walk.linearise(face.x, face.multipliers)
                 face.factor()
-            is_bent = newton.shift > _CLEAR_SHIFT
+            is_bent = self._is_bent()
             if draw >= draws and not is_bent:
                 break
-            metric = newton.metric if is_bent else doubt if draw == 0 else np.where(doubt > 0, face.own_metric(), 0.0)
+            metric = newton.metric if is_bent else doubts if draw == 0 else np.where(doubts > 0, face.own_metric(), 0.0)
             direction, curvature = newton.softest(metric, draw, _MANY_ITERATIONS if is_bent else _FEW_ITERATIONS + 1)
-            is_negative = is_bent and curvature < _CLEARLY_NEGATIVE
-            # With dependent rows a negative curvature need not lead down. The values tell, unless rounding hides them.
-            stride = _FARTHEST_LOOK / _LOOK_STRIDE / (abs(direction) / walk.sizes(face.x)).max()
-            is_hidden = is_negative and -curvature * stride * stride < self.noise
+            is_negative = is_bent and self._is_negative(direction, curvature)
             is_open = not (is_negative and self._close_in_the_way(direction))
+            # With dependent rows a negative curvature need not lead down. The values tell, unless rounding hides them.
+            stride = _FARTHEST_LOOK / LOOK_STRIDE / (abs(direction) / walk.sizes(face.x)).max()
+            is_hidden = is_negative and is_open and -curvature * stride * stride < self.around.noise
+            is_clear = (
+                is_bent and is_open and curvature < _CLEARLY_NEGATIVE * dot(face.own_metric() * direction, direction)
+            )
             for sign in 1.0, -1.0:
-                trend = self._look(sign * direction, _FARTHEST_LOOK)
+                trend = self.around.look(
+                    sign * direction, _FARTHEST_DOWN if is_hidden else _FARTHEST_LOOK * self.spread
+                )
                 if trend is Trend.FALLS:
                     return RUNNING
-                is_saddle = is_saddle or is_hidden and is_open and trend is Trend.LEVEL
+                is_saddle = is_saddle or is_clear and (is_hidden or trend is Trend.UNSETTLED)
             if is_open and draw + 1 >= draws:
                 break
         return AT_CONSTRAINED_SADDLE if is_saddle else AT_FLAT_CONSTRAINED_MINIMUM
-
-    def _is_level_beyond(self) -> bool:
-        """Whether the profile stays as low as the lowest point, far along Newton's step."""
-        face = self.face
-        for radius in _BEYOND, _BEYOND * _BEYOND:
-            origin, stride = self.found if self.fall > 0 else face.x, radius / face.distance * face.move
-            self.has_levelled = False
-            self._sample(origin, face.multipliers, stride)
-            if not (self.has_levelled and (abs(self.other.x - origin) / face.walk.sizes(face.x)).max() > radius / 2):
-                return False
-        return True
 
     def _close_in_the_way(self, direction: Variables) -> bool:
         """Hold again the idle bounds and rows that block a direction, or its reverse if fewer do. Were there any?"""
@@ -202,43 +214,18 @@ class Inspection:
         face.binds, self.is_idle = face.binds | rows, self.is_idle & ~rows
         return bool(bounds.any() or rows.any())
 
-    def _look(self, direction: Variables, farthest: float) -> Trend:
-        """The first clear trend on the way out. A fall is followed in ever longer strides."""
-        face, walk, radius, trend = self.face, self.face.walk, _NEAREST_LOOK, Trend.LEVEL
-        unit = direction / max((abs(direction) / walk.sizes(face.x)).max(), TINY)
-        while trend is Trend.LEVEL and radius <= farthest * self.spread and walk.goes_on():
-            trend = self._sample(face.x, face.multipliers, radius * unit)
-            radius *= _LOOK_STRIDE
-        last, further = face.x, trend
-        while further is Trend.FALLS and walk.growth(self.found) < GONE and walk.goes_on():
-            stride, last = 2 * (self.found - last), self.found
-            further = self._sample(last, self.found_multipliers, stride)
-        return trend
-
-    def _sample(self, origin: Variables, multipliers: Rows, stride: Variables) -> Trend:
-        """The profile's trend: the variable that leads the stride stays, and the others settle."""
-        face, other = self.face, self.other
-        x = np.clip(origin + stride, face.lower, face.upper)
-        if (x == origin).all():
-            return Trend.BLOCKED
-        pinned = np.arange(len(x)) == (abs(x - origin) / face.walk.sizes(origin)).argmax()
-        other.lower, other.upper = np.where(pinned, x, face.lower), np.where(pinned, x, face.upper)
-        other.begin(x, multipliers, face.binds | (multipliers > 0))
-        trend = self._trend()
-        is_settled = other.settle(_LOOK_STEPS, False)
-        settled = self._trend()
-        if trend is Trend.FALLS or settled is Trend.BLOCKED and trend is Trend.LEVEL:
-            return trend
-        return Trend.UNSETTLED if settled is Trend.RISES and not is_settled else settled
-
-    def _trend(self) -> Trend:
-        """To where ``other`` is. A fall is one below all earlier ones, and is kept."""
-        other = self.other
-        if not other.primal <= SETTLED:
-            return Trend.BLOCKED
-        rise, noise = other.value() - self.height, self.noise + other.noise()
-        self.has_levelled = abs(rise + self.fall) <= noise
-        if rise < -self.fall - noise:
-            self.found, self.found_multipliers, self.fall = other.x, other.multipliers, -rise
-            return Trend.FALLS
-        return Trend.LEVEL if rise <= noise else Trend.RISES
+    def _has_underflowed(self, is_unseen: Mask, towards: Variables) -> bool:
+        """Whether variables with no slope get one out of underflow, on the way to a point. A hinge's is larger."""
+        face, low, high, slope = self.face, 0.0, 1.0, 0.0
+        way = np.where(is_unseen, np.clip(towards, face.lower, face.upper) - face.x, 0.0)
+        for count in range(_HALVINGS_TO_AN_EDGE):
+            middle = 1.0 if count == 0 else (low + high) / 2
+            gradient = face.walk.linearise(face.x + middle * way, face.multipliers)[1]
+            found = np.where(is_unseen, abs(gradient), 0.0).max()
+            if found > 0:
+                high, slope = middle, found
+            elif count == 0:
+                return False
+            else:
+                low = middle
+        return slope < _UNDERFLOWING

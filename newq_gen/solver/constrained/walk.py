@@ -7,8 +7,8 @@ from ..outcomes import CALLED_OFF, OUT_OF_STEPS, RUNNING, Outcome
 from .host import ProgrammeHost
 from .units import Units
 
-# So many times as far out as the start, a point has run off: if it is no minimum, and whatever it is.
-ASTRAY, GONE = 1e10, 1e20
+# So many times as far out as the start, a point may be running off; has if it is no minimum; and has whatever it is.
+OUTGROWN, ASTRAY, GONE = 1e4, 1e10, 1e20
 
 
 class Walk:
@@ -17,11 +17,16 @@ class Walk:
     start: Variables
     first_sizes: Variables  # of the variables at the start
     first_rows: Rows  # the rows' units there
+    first_height: float  # the objective's size there
     reach: Variables  # the largest that each variable has been since the units were taken, and at least its unit
     x: Variables  # where the latest step led
     multipliers: Rows  # there
     weight: float  # of the objective: 0 while only the violation counts
     fault: Variables  # the latest place where something was not finite
+    has_been_feasible: bool  # roughly
+    refuge: Variables  # the lowest point at which every row has held
+    refuge_fun: float
+    stalls: int  # how many legs have stalled
     nit: int
     nfev: int
     outcome: Outcome  # RUNNING until a limit or the callback stops the solve
