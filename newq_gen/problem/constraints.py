@@ -13,7 +13,7 @@ from sympy.matrices.expressions.matexpr import MatrixElement
 from ..errors import ProblemError
 from ..solver.constrained.programme import AT_MOST, EQUAL, OTHER_SIDE
 from .families import Indices, Part, as_tuples, written_out
-from .flat import remade
+from .flat import parts_of, remade
 from .items import Items, Shape, is_array
 from .quoting import quoted
 from .reader import Reader, Scope, minus
@@ -68,12 +68,21 @@ def _value(limit: sp.Basic, indices: Indices, sizes: Mapping[str, Any]) -> sp.Ba
 
 def labelled(constraints: object) -> tuple[tuple[str | None, Any], ...]:
     """Each item of a list or a mapping, or a lone one, with its label."""
+    if any(map(_is_for_scipy, constraints if isinstance(constraints, list | tuple) else [constraints])):
+        raise ProblemError(
+            "a constraint is a formula, not SciPy's dictionary of functions, which cannot be differentiated; for "
+            '{"type": "ineq", "fun": lambda v: 1 - v[0] - v[1]} write "1 - x - y >= 0", and for "eq", "1 - x - y = 0"'
+        )
     if isinstance(constraints, Mapping):
         if odd := [label for label in constraints if not isinstance(label, str)]:
             raise ProblemError(f"constraints can map labels to relations, but a label is text, not {quoted(odd[0])}")
         return tuple((label, as_tuples(item)) for label, item in constraints.items())
     items = () if constraints is None else as_tuples(constraints)
     return tuple((None, item) for item in (items if isinstance(items, tuple) else [items]))
+
+
+def _is_for_scipy(item: object) -> bool:
+    return isinstance(item, Mapping) and "fun" in item and str(item.get("type")).lower() in ("eq", "ineq")
 
 
 def read_constraints(items: tuple[tuple[str | None, Any], ...], reader: Reader, given: Collection[str]) -> Constraints:
@@ -99,7 +108,7 @@ class _Relations(Items):
         self.senses: dict[int, str] = {}
 
     def _rows(self, formula: object, scope: Scope) -> tuple[int, ...]:
-        relations = self._reader.relations(formula, scope) if isinstance(formula, str) else [formula]
+        relations = self._spelt(formula, scope) if isinstance(formula, str) else [formula]
         if len(relations) == 1 and isinstance(relations[0], sp.And):
             relations = list(relations[0].args)
         for side in (side for each in relations if isinstance(each, Relational) for side in each.args):
@@ -124,6 +133,17 @@ class _Relations(Items):
             self.senses[len(self.expressions)] = sense
             self.expressions.append(minus(lesser, greater))
         return tuple(range(first, len(self.expressions)))
+
+    def _spelt(self, text: str, scope: Scope) -> list[sp.Basic]:
+        relations = self._reader.relations(text, scope)
+        names = {part.name for part in parts_of(relations) if isinstance(part, sp.Symbol)}
+        if arrays := sorted(names & self._reader.arrays):
+            raise ProblemError(
+                f"{self.what}, {quoted(text)}, reads the array {arrays[0]}, but a string reads only scalars; compare "
+                f"its entries in a family of sympy relations, as in each({arrays[0]}[i] <= 1, (i, 0, n - 1)), or give "
+                f"plain limits as bounds, as in bounds={{{arrays[0]!r}: (0, 1)}}"
+            )
+        return relations
 
     def _lesser_and_greater(self, relation: object, whole: object) -> tuple[sp.Basic, sp.Basic]:
         if not isinstance(relation, sp.Le | sp.Lt | sp.Ge | sp.Gt):

@@ -70,6 +70,12 @@ class Reader:
         return _as_scalar(formula, what), None
 
     @functools.cached_property
+    def arrays(self) -> set[str]:
+        """The names of those in the problem's formulas."""
+        parts = (part.base if isinstance(part, sp.Indexed) else part for part in parts_of(self._formulas))
+        return {str(part.name) for part in parts if isinstance(part, sp.IndexedBase | sp.MatrixSymbol)}
+
+    @functools.cached_property
     def _symbols(self) -> dict[str, sp.Symbol]:
         return {part.name: part for part in parts_of(self._formulas) if type(part) is sp.Symbol}
 

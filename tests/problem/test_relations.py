@@ -91,6 +91,7 @@ def test_no_rows_are_no_constraints(constraints):
         (u >= 0, r"whole array u.*each\(u\[i\]"),
         (sp.Eq(v, v.T, evaluate=False), r"one shape, not \(2, 1\) and \(1, 2\)"),
         ("x + w <= 1", "no value for w"),
+        ({"type": "ineq", "fun": abs}, "not SciPy's dictionary.*write"),
         (u[i] >= 0, "make a family"),
         ("x + 1j*y = 1", "constraint 2, x \\+ 1j\\*y = 1, is complex"),
         (x * meter <= second, "units do not agree"),
@@ -99,6 +100,11 @@ def test_no_rows_are_no_constraints(constraints):
 def test_mistakes_are_told_what_to_write(constraint, advice):
     with pytest.raises(nq.ProblemError, match=advice):
         build_program(nq.Problem(x, [x, y, u, v], constraints=[y <= 1, constraint]))
+
+
+def test_a_string_cannot_read_an_array():
+    with pytest.raises(nq.ProblemError, match=r"reads the array u.*each\(u\[i\].*bounds="):
+        nq.Problem(u[0] ** 2, constraints="u <= 1")
 
 
 def test_a_label_is_text():
