@@ -245,7 +245,7 @@ class Bound:
             return self._solve_interior(start, options, multipliers)
         from .kinds.constrained import solve_kinked
 
-        return solve_kinked(programme.outline, self._solve_interior, self._solve_ordinary, start, options, multipliers)
+        return solve_kinked(self.objective, self._solve_interior, self._solve_ordinary, start, options, multipliers)
 
     def _solve_interior(self, start: np.ndarray, options: Options, multipliers: np.ndarray | None) -> Result:
         if self.native_interior and (result := self.native_interior.solve(start, options, multipliers)) is not None:

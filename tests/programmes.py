@@ -32,8 +32,14 @@ def creases():
 
 
 # Parameters of ``creases``: a strict minimum on the crease; a level crease, where the ordinary solver stalls; a minimum
-# of the fourth order; and a valley too long for the first try.
+# of the fourth order; and a valley too long for the interior method's steps.
 TURNS = [{}, {"r": 0}, {"r": 0, "c": 0, "q": 1}, {"r": 0, "c": 0, "s": 1}]
+
+
+def ackley():
+    """From this start, the interior method alone ends in a basin that is higher than the start."""
+    formula = "-20*exp(-sqrt((u^2 + v^2)/2)/5) - exp((cos(2*pi*u) + cos(2*pi*v))/2)"
+    return nq.Problem(formula, start=[0.25, 0.25], where=["u = x + 0.63", "v = y + 0.58"])
 
 
 def deviations(rows=40):

@@ -320,7 +320,8 @@ def _settings(options: Options) -> bytes:
     is_plain = options.method == DEFAULT_METHOD and not options.constants
     constants = {} if is_plain else pick_method(options, _METHODS, None)[1]
     constants = {name: tuple(value) if name == "deltas" else value for name, value in constants.items()}
-    return _packed(options.method, options.gtol, options.max_iterations, options.time_limit, **constants)
+    limits = options.gtol, options.max_iterations, options.time_limit, options.is_brief
+    return _packed(options.method, *limits, **constants)
 
 
 @functools.lru_cache(maxsize=64)
@@ -329,6 +330,7 @@ def _packed(
     gtol: float | None,
     max_iterations: int,
     time_limit: float | None,
+    is_brief: bool,
     deltas: Sequence[float] = (),
     alpha: float = 0.0,
     bounded: bool = False,
@@ -336,8 +338,8 @@ def _packed(
     factor: float = 0.0,
 ) -> bytes:
     limits = -1.0 if gtol is None else gtol, math.inf if time_limit is None else time_limit
-    counts = _METHOD_CODES[method], min(max_iterations, 2**31 - 1), len(deltas)
-    return struct.pack(f"6d2lN{len(deltas)}d", *limits, alpha, bounded, armijo, factor, *counts, *deltas)
+    counts = _METHOD_CODES[method], min(max_iterations, 2**31 - 1), is_brief, len(deltas)
+    return struct.pack(f"6d3lN{len(deltas)}d", *limits, alpha, bounded, armijo, factor, *counts, *deltas)
 
 
 @functools.cache

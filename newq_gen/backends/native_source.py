@@ -5,8 +5,7 @@ import operator
 import re
 from typing import Any
 
-from ..kinds import ProblemKind
-from ..kinds.constrained import FIRST_TRY_STEPS
+from ..kinds import ProblemKind, constrained
 from ..linalg.kkt import DIAGONAL_ROUNDING
 from ..linalg.sparse_kkt import SPARSE_PIVOT_FLOOR
 from ..solver import outcomes, paper
@@ -50,7 +49,7 @@ def solver_source(kind: ProblemKind | None, structure: Structure | None = None) 
     parts += [_ordinary_glue(translation, kind)] if kind else []
     parts += [_interior_glue(translation)] if structure or not kind else []
     if kind and structure:
-        parts.append(render("kinked.c.jinja", has_few_kinks=structure.outline.has_few_kinks, steps=FIRST_TRY_STEPS))
+        parts.append(render("kinked.c.jinja", has_few_kinks=structure.outline.has_few_kinks, rule=constrained))
     glue, translated = "\n".join(parts), translation.definitions()
     support = needed_definitions(written, translated + glue)
     for name in sorted(set(re.findall(r"NEWQ_(\w+)", support + glue)) & _CONSTANTS.keys()):

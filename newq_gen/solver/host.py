@@ -22,11 +22,13 @@ class Host:
     upper: Variables
     gtol: float  # negative for the method's default
     max_iterations: int
+    is_brief: bool  # whether a point in doubt is left to another solver
 
     def __init__(self, objective: Objective, options: Options, matrix: Callable[[Hessian], Symmetric]) -> None:
         self.began, self.objective, self.options, self.matrix = time.perf_counter(), objective, options, matrix
         self.lower, self.upper = objective.bounds or np.full((2, objective.layout.size), [[-np.inf], [np.inf]])
         self.gtol, self.max_iterations = -1.0 if options.gtol is None else options.gtol, options.max_iterations
+        self.is_brief = options.is_brief
         self.trace: list[Step] | None = [] if options.trace else None
 
     def value(self, x: Variables) -> float:

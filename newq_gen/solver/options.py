@@ -5,7 +5,7 @@ import math
 import numbers
 import operator
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,7 @@ class Options:
     trace: bool
     seed: int | None
     constants: dict[str, object]
+    is_brief = False  # no caller's to set: another solver follows, so a point in doubt is not examined
 
     def __init__(
         self,
@@ -65,7 +66,7 @@ class Options:
         constants = dict(method.__kwdefaults__ or {})
         for name, given in self.constants.items():
             if name not in constants:
-                known = [*(field for field in vars(self) if field != "constants"), *constants]
+                known = [*(field.name for field in fields(self) if field.name != "constants"), *constants]
                 raise ProblemError(
                     f"{self.method} has no option {name!r}{_suggestion(name, known)} Its options are {', '.join(known)}"
                 )

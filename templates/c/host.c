@@ -17,6 +17,7 @@ typedef struct {
     double *lower, *upper, gtol, began;
     int64_t max_iterations;
     uint64_t random;
+    bool is_brief; /* whether a point in doubt is left to another solver */
 } newq_Host;
 
 static inline newq_status newq_Outcome_status(int outcome) { return (newq_status)(outcome % 16); }

@@ -108,7 +108,7 @@ def test_brief_solves_need_no_c_solver_even_once_it_is_built(run, c_solves):
     assert run("solve", ABBBA, "--json").json == first and len(c_solves) == 3
 
 
-@pytest.mark.parametrize(("formula", "status", "in_c"), [("abs(x - y) + x^2", "minimum", 0), ("abs(x - y)", "flat", 1)])
+@pytest.mark.parametrize(("formula", "status", "in_c"), [("abs(x - y) + x^2", "minimum", 0), ("abs(x - y)", "flat", 2)])
 def test_a_small_kinked_problem_never_builds_the_interior_method(run, c_solves, monkeypatch, formula, status, in_c):
     monkeypatch.setattr("newq_gen.backends.native_interior.NativeInterior.accepts", lambda *_: pytest.fail("built"))
     answer = run("solve", "-e", formula, "--start", "x=3,y=1", "--json").json

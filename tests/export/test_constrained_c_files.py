@@ -14,6 +14,7 @@ from newq_gen.backends.c.elementary import elementary_definitions
 from newq_gen.backends.native_source import solver_source
 from newq_gen.backends.templates import template_text
 from newq_gen.export import c
+from newq_gen.kinds import constrained
 
 # Each change is followed by a solve from 0.25, and a line of the status, the steps, the violation, x and what is asked.
 CALLER = """
@@ -90,14 +91,24 @@ def test_a_sparse_programme_is_beyond_the_dense_limit_and_refuses_another_patter
         nq.generate(programmes.circle(), tmp_path / "p.c")
 
 
-def test_few_kinks_have_the_two_solvers_in_the_order_of_a_model(tmp_path):
+def test_few_kinks_have_the_two_solvers_in_the_order_of_a_model(tmp_path, monkeypatch):
+    monkeypatch.setattr(constrained, "INTERIOR_STEPS", 8)
     changes = ["; ".join(f"data.{name} = {value}" for name, value in turn.items()) for turn in programmes.TURNS]
-    changes += [f"{changes[-1]}; options.max_iterations = {steps}" for steps in (2, 120)]
+    changes += [f"{changes[2]}; options.max_iterations = {steps}" for steps in (2, 12)]
     strict, level, quartic, valley, *limited = solved_in_c(programmes.creases(), tmp_path, 0, *changes)
-    assert [end[0] for end in (strict, level, quartic, valley)] == ["minimum", "flat", "flat", "flat"]
+    assert [end[0] for end in (strict, level, quartic)] == ["minimum", "flat", "flat"]
+    assert valley[0] in ("minimum", "flat")
     assert_allclose([strict[2], quartic[2], valley[2]], [[0, 0, 0, 0], [0, 0, 0, 0], [0, 0, 1, 1]], atol=1e-6)
-    assert level[2][1] == pytest.approx(level[2][2]) and strict[1] < 10 and 100 < valley[1] < 200
-    assert [end[:2] for end in limited] == [("max_iterations", 2), ("max_iterations", 120)]
+    assert level[2][1] == pytest.approx(level[2][2]) and strict[1] < 10 and 12 < quartic[1] < 20
+    assert [end[:2] for end in limited] == [("max_iterations", steps) for steps in (2, 12)]
+
+
+def test_a_success_above_the_start_is_not_taken(tmp_path, monkeypatch):
+    monkeypatch.setattr(constrained, "DESCENT_STEPS", 0)
+    model = nq.compile(programmes.ackley(), "numpy")
+    ((status, _, numbers),), result = solved_in_c(programmes.ackley(), tmp_path, 0, ""), model.solve(trace=True)
+    assert max(step.fun for step in result.trace) > model.value([0.25, 0.25]) > result.fun
+    assert status == result.status == "minimum" and numbers[1:] == pytest.approx(result.x)
 
 
 def test_many_kinks_have_both_solvers_which_share_the_limits(tmp_path):

@@ -47,6 +47,16 @@ def test_a_small_lasso_has_exact_zeros_after_a_few_steps():
     assert result.status == "minimum" and result.nfev < 100 and result.x.tolist() == [pytest.approx(2.25), 0]
 
 
+def test_a_solve_keeps_to_the_basin_of_its_start():
+    result = nq.minimize(programmes.ackley(), backend="numpy", trace=True)
+    assert result.status == "minimum" and all(np.diff([step.fun for step in result.trace]) < 1e-12)
+
+
+def test_a_smooth_minimum_among_many_kinks_needs_no_interior_method():
+    result = nq.minimize(sum(sp.sqrt((x - k) ** 2 + (y - k % 2) ** 2) for k in range(20)), [3, 3], backend="numpy")
+    assert result.status == "minimum" and "kinks" not in result.message and result.nit <= 10
+
+
 @pytest.mark.parametrize(("count", "are_few"), [(8, True), (9, False)])
 def test_only_added_inequalities_count_as_kinks(count, are_few):
     assert Outline(added_rows=[(count, "<<"), (30, "=")]).has_few_kinks is are_few

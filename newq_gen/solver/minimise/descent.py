@@ -11,7 +11,8 @@ _ARMIJO = 0.1
 # A full step that gains this share of its slope has beaten Newton's model, which predicts 0.5, and is doubled.
 _WORTH_DOUBLING = 0.55
 _LONGEST_CONVEX, _LONGEST_OTHER = 64.0, 4.0
-_MOST_HALVINGS = 300
+# On a kink at 0 every halving is spent, so a brief descent, which another solver follows, has fewer.
+_MOST_HALVINGS, _BRIEF_HALVINGS = 300, 20
 _DAMPING_DECAY, _MOST_DAMPING = 16.0, 1e3
 # The trust region doubles with each step that reaches its edge, after this many in a row.
 _PATIENCE = 3
@@ -242,7 +243,7 @@ class Descent:
         """Move by a step length that Armijo's rule accepts, or give 0. After the first, none is above ``limit``."""
         length, poles = 1.0 if self.is_convex else min(1.0, longest), self.poles
         origin, before = self.point.x, self.point.fun
-        for halvings in range(_MOST_HALVINGS):
+        for halvings in range(_BRIEF_HALVINGS if self.run.host.is_brief else _MOST_HALVINGS):
             x = self.clip(origin + length * step)
             move = x - origin
             if not (move != 0).any():

@@ -34,6 +34,8 @@ def examine(descent: Descent) -> Outcome:
     minimum = AT_BOUNDED_MINIMUM if curvature.held.any() else AT_MINIMUM
     if curvature.is_definite() and curvature.is_regular():
         return minimum
+    if descent.run.host.is_brief:
+        return NO_DESCENT
     is_saddle = curvature.is_indefinite()
     if is_saddle and (_leaves_saddle(curvature, 1.0) or _leaves_saddle(curvature, -1.0)):
         return RUNNING
