@@ -26,8 +26,6 @@ _MOST_CHANGES, _RESTORING_STEPS = 4, 5
 _CONTRACTION, _SHORTEST = 0.9, 1e-12
 # The error may rise so many times where the face changes.
 _SETBACK = 100.0
-# After a step and an error below this, the factors still serve.
-_HARDLY_MOVED = 1e-7
 
 
 class Face:
@@ -46,6 +44,7 @@ class Face:
     imbalance: Variables  # the Lagrangian's gradient
     forces: Variables  # the magnitudes of its terms, and of their change over the variables' sizes
     loads: Variables
+    is_driven: Mask  # by the objective more than by the rows, whose multipliers may be rounding
     undefined: Mask
     primal: float
     dual: float
@@ -54,7 +53,7 @@ class Face:
 
     move: Variables  # Newton's latest step, whether or not it was taken
     distance: float  # its largest share of the sizes
-    is_factored: bool  # for this face, at this point or the one before
+    is_factored: bool  # for this face, at this point
 
     def __init__(self, walk: Walk, newton: Newton) -> None:
         self.walk, self.newton, self.lower, self.upper = walk, newton, walk.host.lower, walk.host.upper
@@ -63,7 +62,7 @@ class Face:
     def begin(self, x: Variables, multipliers: Rows, binds: RowMask) -> None:
         self.held, self.binds = np.full(len(x), False), binds
         self.arrive(x, multipliers)
-        self.move, self.distance, self.changes, self.is_factored = np.zeros(len(x)), 0.0, 0, False
+        self.move, self.distance, self.changes = np.zeros(len(x)), 0.0, 0
 
     def settle(self, most_steps: int, are_counted: bool) -> bool:
         """Take steps for as long as they converge, and tell whether the point is then stationary."""
@@ -78,10 +77,6 @@ class Face:
                 break
             # A variable of little effect can be far from its place where the error is rounding, so the step decides.
             is_exact = self.error <= EXACT
-            if is_exact and self.is_factored:
-                self.find_step()
-                if self.distance < SETTLED:
-                    break
             if not self.factor():
                 return False
             dy = self.find_step()
@@ -97,7 +92,6 @@ class Face:
                     self.binds = binds
                     self.arrive(x, multipliers)
                 break
-            self.is_factored = self.is_factored and max(error, length) < _HARDLY_MOVED
             last = length if self.changes == changes else np.inf
             if are_counted and not self.walk.step_to(self.x, self.multipliers, self.free_imbalance()):
                 return False
@@ -142,8 +136,8 @@ class Face:
         return self.is_factored
 
     def own_metric(self) -> Variables:
-        """The curvature that would undo each variable's own forces over its size."""
-        return np.maximum(self.forces, EPSILON * self.loads) / self.walk.sizes(self.x)
+        """The curvature that would undo each variable's own forces over its size, where they are more than rounding."""
+        return np.maximum(self.forces, np.where(self.is_driven, 0.0, EPSILON * self.loads)) / self.walk.sizes(self.x)
 
     def free_imbalance(self) -> Variables:
         return np.where(self.held, 0.0, self.imbalance)
@@ -168,10 +162,12 @@ class Face:
         terms = kkt.magnitudes_times(abs(x)) + np.minimum(kkt.magnitudes_times(sizes), walk.first_rows) + TINY
         binds = binds | (self.rows > EXACT * terms)
         if (held != self.held).any() or (binds != self.binds).any():
-            self.changes, self.is_factored = self.changes + 1, False
+            self.changes += 1
+        self.is_factored = False
         self.held, self.binds, free = held, binds, np.where(held, 0.0, sizes)
         pulls = abs(gradient) + kkt.transposed_magnitudes_times(abs(self.multipliers))
         self.is_balanced = (abs(self.imbalance) * free).max() <= _BALANCED * max((pulls * free).max(), units.cost)
+        self.is_driven = 2 * abs(gradient) > pulls + TINY
         self.forces = pulls + kkt.hessian_magnitudes_times(free)
         self.loads = self.forces + _LEAST_LOAD * largest_load(self.forces, free, units.cost) / sizes
         self.primal = np.where(binds, abs(self.rows) / terms, 0.0).max() if np.isfinite(self.fun) else np.inf

@@ -17,6 +17,8 @@ CEILING, _FUNNEL_DECAY = 100.0, 0.8
 _LESS_VIOLATED = 0.9
 # An inequality that holds with this share of its slack to spare takes that for its slack.
 _SPARE = 0.5
+# A cone keeps at least this share of its slack.
+_INSIDE = 0.05
 # However much the violation falls, the rest of the merit rises by at most so many times its size.
 _MOST_RISE = 1e5
 
@@ -46,11 +48,13 @@ class LineSearch:
             for bends in range(_MOST_BENDS + 1):
                 fun, rows = walk.values(x)
                 self.trials += 1
-                if self._takes(x, fun, rows, slacks, _SUFFICIENT_FALL * length * slope, allowance):
+                departure = rows + slacks - at.rows - at.slacks - length * change
+                # Near its tip a cone is far from linear, so its slack is kept true and the trial inside it.
+                kept = np.where(walk.cones, slacks - departure, slacks)
+                if self._takes(x, fun, rows, kept, _SUFFICIENT_FALL * length * slope, allowance):
                     self.radius = 2 * self.radius if length == farthest else max(_LEAST_RADIUS, self.radius / 2)
                     self.length = length
                     return True
-                departure = rows + slacks - at.rows - at.slacks - length * change
                 size = norm(departure / walk.units.rows)
                 if bends == _MOST_BENDS or not _LEAST_BEND < size < last / 2:
                     break
@@ -64,7 +68,9 @@ class LineSearch:
     def _takes(self, x: Variables, fun: float, rows: Rows, given: Rows, needed: float, allowance: float) -> bool:
         """Within a funnel on the violation, a gain in either part of the merit will do."""
         at = self.barrier
-        slacks = np.where(at.has_slack & (-rows > _SPARE * given), -rows, given)
+        if (at.walk.cones & (given < _INSIDE * at.slacks)).any():
+            return False
+        slacks = np.where(at.has_slack & (-rows > _SPARE * given), at.penalty_give * at.multipliers - rows, given)
         violation, rounding = at.violation_of(rows, slacks), at.rho * at.least_give
         smooth = fun - at.fun + at.barrier_change(x, rows, slacks)
         penalty = at.rho * at.walk.units.cost * (np.hypot(violation, rounding) - np.hypot(at.violation, rounding))

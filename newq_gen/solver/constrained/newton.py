@@ -100,19 +100,13 @@ class Newton:
 
     def softest(self, metric: Variables, draw: int, iterations: int) -> tuple[Variables, float]:
         """By inverse iteration, a direction in which H and the rows resist least, and how much, in this metric."""
-        none, no_rows = np.zeros(len(metric)), np.zeros(len(self.give))
         direction = np.where((self.diagonal < np.inf) & (metric > 0), generic(1 / np.sqrt(metric), draw), 0.0)
         for _ in range(iterations):
-            direction = self.kkt.solve(metric * direction, no_rows)[0]
+            direction = self.kkt.solve(metric * direction, np.zeros(len(self.give)))[0]
             direction = direction / max(np.sqrt(dot(metric * direction, direction)), TINY)
-        # The factors may be those of the point before, whose rows lean another way.
-        upright = direction - self.kkt.solve(none, np.where(self.give > 0, 0.0, self.kkt.times(direction)))[0]
-        return direction, min(self._curvature(direction, metric), self._curvature(upright, metric))
-
-    def _curvature(self, direction: Variables, metric: Variables) -> float:
         strain, square = self.kkt.times(direction), dot(metric * direction, direction)
         energy = dot(direction, self.kkt.hessian_times(direction)) + dot(strain, strain / self.factored_give)
-        return energy / square if square > 0 else np.inf
+        return direction, energy / square if square > 0 else np.inf
 
     def _length(self, dx: Variables, dy: Rows) -> float:
         strain = np.where(self.factored_give < np.inf, self.factored_give * dy, 0.0)

@@ -13,15 +13,18 @@ from .line_search import LineSearch
 from .newton import Newton
 from .outcomes import BAD_CONSTRAINED_START, IN_CONFLICT, NO_PROGRESS
 from .path import Path
-from .units import inside, units_at
+from .tips import tips_at
+from .units import Units, inside, units_at
 from .walk import Walk
 
 # From an earlier answer a leg begins at a mu that is its error here, but at least the first of these. Where the last
 # leg's units went stale it is the second. From a lower point the barrier is to be worth a tenth of the fall.
-_WARM_MU, _FRESH_MU, _LEAST_ESCAPE_MU = 1e-4, 0.01, 1e-12
+_WARM_MU, _FRESH_MU, _LEAST_ESCAPE_MU = 1e-4, 0.01, 1e-14
 _MOST_LEGS, _MOST_STALLS = 40, 2
 # A leg has so many steps, or as many as there were before it.
 _FIRST_PATIENCE = 100
+# In a second try, the barrier weighs so many times as much.
+_CAUTION = 100.0
 
 
 class InteriorRun(Walk):
@@ -36,6 +39,7 @@ class InteriorRun(Walk):
         self.nit, self.nfev, self.stalls, self.weight = 0, 0, 0, 1.0
         self.start = self.x = self.fault = self.refuge = host.lifted(np.clip(start, host.lower, host.upper))
         self.has_been_feasible, self.refuge_fun = False, np.inf
+        self.cones = tips_at(self, np.where(self.is_added(), 0.0, self.start)).rows
         self._take_units()
         self.first_sizes = np.maximum(np.maximum(abs(self.start), self.units.variables), 1.0)
         self.first_rows, self.first_height = self.units.rows, max(abs(self.fun) + self.units.cost, 1.0)
@@ -65,6 +69,7 @@ class InteriorRun(Walk):
             if outcome is not RUNNING or not self.goes_on():
                 break
             if finish.fall > 0:
+                self._take_units()
                 mu = min(max(finish.fall / self.units.cost / (10 * len(self.x)), _LEAST_ESCAPE_MU), _WARM_MU)
             outcome = self._follow_leg(mu, finish)
             if outcome is NO_PROGRESS and self.stalls < _MOST_STALLS and self.has_been_feasible:
@@ -76,6 +81,11 @@ class InteriorRun(Walk):
                 self._take_units()
                 outcome = self._follow_leg(FIRST_MU, finish)
                 self.weight, self.stalls = 1.0, min(self.stalls, 1)
+                if outcome is RUNNING:
+                    self._take_units()
+                    self.units = Units(_CAUTION * self.units.cost, self.units.variables, self.units.rows)
+                    mu = FIRST_MU
+                    continue
             if outcome is RUNNING and finish.fall == 0 and self.goes_on():
                 mu, self.multipliers = _FRESH_MU, np.zeros(len(self.multipliers))
                 self._take_units()

@@ -9,7 +9,7 @@ from ..minimise.curvature import generic
 from .host import ProgrammeHost
 
 # In their units, the steepest slope of each row is the first of these, and that of the objective the second.
-_ROW_SLOPE, _COST_SLOPE = 3.0, 10.0
+_ROW_SLOPE, _COST_SLOPE = 3.0, 5.0
 # A row's value, or the objective's curvature, sets the unit instead if it is this many times the slope.
 _VALUE_OVER_SLOPE, _CURVATURE_OVER_SLOPE = 100.0, 3.0
 
@@ -31,9 +31,11 @@ def units_at(
     kkt, widths = host.kkt, host.upper - host.lower
     terms, height = abs(rows) + kkt.magnitudes_times(abs(x)), abs(fun) + dot(abs(gradient), abs(x))
     by_cost, shares = np.where(gradient != 0, height / abs(gradient), 0.0), np.where(terms > 0, 1 / terms, 0.0)
-    most = np.minimum(np.maximum(kkt.column_reaches(terms), by_cost), widths)
+    bend = kkt.hessian_magnitudes_times(np.ones(len(x)))
+    by_bend = np.sqrt((height + dot(abs(x), kkt.hessian_magnitudes_times(abs(x)))) / bend)
+    most = np.minimum(np.maximum(kkt.column_reaches(terms), np.where(by_bend < by_cost, by_bend, by_cost)), widths)
     # A slope may be small by chance, so a size that is not given goes no farther than Newton's step for it alone.
-    steepest, bend = kkt.column_maxima(shares), kkt.hessian_magnitudes_times(np.ones(len(x)))
+    steepest = kkt.column_maxima(shares)
     nearest = np.minimum(np.where(steepest > 0, 1 / steepest, by_cost), widths)
     nearest = np.where(bend > 0, np.minimum(nearest, np.maximum(abs(gradient) / bend, 1.0)), nearest)
     least = np.where(is_sized, abs(x), np.maximum(abs(x), nearest))

@@ -9,8 +9,10 @@ from ..outcomes import ON_PLATEAU, RAN_OFF, RUNNING, Outcome
 from .face import EXACT, SETTLED, Face
 from .outcomes import AT_CONSTRAINED_MINIMUM, AT_CONSTRAINED_SADDLE, AT_FLAT_CONSTRAINED_MINIMUM, NO_PROGRESS
 from .surroundings import LOOK_STRIDE, Surroundings
-from .walk import ASTRAY, OUTGROWN
+from .walk import ASTRAY
 
+# So many times as far out as the start, a point is a minimum only if nothing is lower farther out.
+_FAR_FROM_START = 300.0
 # A bound or a row whose force is less than this share of its variables' loads holds nothing back.
 _IDLE_FORCE = 1e-10
 # The Hessian's change is measured over this share of the sizes, and well beyond what is in doubt.
@@ -20,7 +22,7 @@ _KINKED = 4.0
 # A curvature must outweigh its rounding, which is this share of the forces, and so many times its change over the
 # distance that is in doubt, which is at least the last.
 _CURVATURE_ROUNDING, _STEADY, _LEAST_DOUBT = 1e-12, 100.0, 1e-14
-# Rounding may call for a shift up to the first. A curvature below the second, beside its own forces, is a saddle's.
+# Rounding may call for a shift up to the first. A curvature below the second, beside the loads, is a saddle's.
 _CLEAR_SHIFT, _CLEARLY_NEGATIVE = 1e-8, -1e-7
 # A curvature below this share of the loads is looked at again, with rows that have so many times the give.
 _FAINT, _LOOSENESS = 1e-6, 1e5
@@ -52,14 +54,13 @@ class Inspection:
         face, walk, newton = self.face, self.face.walk, self.face.newton
         if self.around.falls_when_tight():
             return RUNNING
-        if walk.growth(face.x) > OUTGROWN:
+        if walk.growth(face.x) > _FAR_FROM_START:
             # Far down a valley, its floor is too gentle for the derivatives to show.
             self.around.begin()
-            self.around.follow(np.where(abs(face.x) > abs(walk.start), face.x - walk.start, 0.0))
+            self.around.follow(np.where(abs(face.x) > abs(walk.start), face.x - walk.start, 0.0) / 2)
             if self.around.fall > 0:
                 return RAN_OFF if self.around.has_run_off() else RUNNING
             face.arrive(face.x, face.multipliers)
-            face.is_factored = False
         self._let_go_of_idle()
         if face.held.all():
             return AT_CONSTRAINED_MINIMUM
@@ -74,7 +75,8 @@ class Inspection:
         is_faint = curvature * dot(doubts * direction, direction) < _FAINT * dot(newton.metric * direction, direction)
         if is_convex and is_faint and face.binds.any():
             is_convex = not self._is_faintly_bent()
-        if is_convex and face.distance < _ON_THE_WAY and curvature > 1:
+        is_left_behind = self._has_straggler()
+        if is_convex and face.distance < _ON_THE_WAY and curvature > 1 and not is_left_behind:
             return AT_CONSTRAINED_MINIMUM
 
         # Where the objective is quadratic and the rows are linear, there is nothing more to see.
@@ -90,7 +92,7 @@ class Inspection:
         for share in 0.0, 1.0:
             if is_unseen.any() and self._has_underflowed(is_unseen, share * walk.start):
                 return ON_PLATEAU
-        return AT_FLAT_CONSTRAINED_MINIMUM if is_smooth else NO_PROGRESS
+        return AT_FLAT_CONSTRAINED_MINIMUM if is_smooth and not is_left_behind else NO_PROGRESS
 
     def _let_go_of_idle(self) -> None:
         """What binds with no force behind it does not close a direction."""
@@ -106,24 +108,35 @@ class Inspection:
     def _variation(self) -> tuple[Variables, bool]:
         """How fast the Hessian's rows change with the point and the multipliers, and whether they tell the truth.
 
-        They do not where they are undefined, or beside a kink, where the gradient changes by more than they allow.
+        They do not where they are undefined; beside a kink, where the gradient changes by more than they allow; or in
+        a cusp, where it is far smaller on both sides.
         """
         face, walk, kkt = self.face, self.face.walk, self.face.walk.host.kkt
         probe, variation = np.where(face.held, 0.0, generic(walk.sizes(face.x), 0)), np.zeros(len(face.x))
         share, is_rough = _ASIDE + _STEADY * min(face.distance, _ON_THE_WAY), face.undefined
         here, multipliers = kkt.hessian_times(probe), (1 + share) * face.multipliers
+        is_cusp = face.is_driven
         for sign in 1.0, -1.0:
             x = np.clip(face.x + sign * share * probe, face.lower, face.upper)
             fun, gradient, rows, undefined = walk.linearise(x, multipliers)
+            is_cusp = is_cusp & np.isfinite(fun)
             if np.isfinite(fun):
                 variation = np.maximum(
                     variation, np.where(undefined, 0.0, abs(kkt.hessian_times(probe) - here) / share)
                 )
                 allowed = _KINKED * share * (face.loads + kkt.hessian_magnitudes_times(abs(probe)))
-                change = abs(gradient + kkt.transposed_times(multipliers) - face.imbalance)
-                is_rough = is_rough | (~undefined & (change > allowed))
+                imbalance = gradient + kkt.transposed_times(multipliers)
+                is_rough = is_rough | (~undefined & (abs(imbalance - face.imbalance) > allowed))
+                is_cusp = is_cusp & ~undefined & (_KINKED * abs(imbalance) < abs(face.imbalance))
         walk.linearise(face.x, face.multipliers)
-        return np.where(face.held, 0.0, variation), not (is_rough & ~face.held).any()
+        return np.where(face.held, 0.0, variation), not ((is_rough | is_cusp) & ~face.held).any()
+
+    def _has_straggler(self) -> bool:
+        """Whether a variable is still on a slope of its own, which far larger forces on others have hidden."""
+        face = self.face
+        slopes = np.where(face.is_driven, abs(face.free_imbalance()), 0.0)
+        gain = np.where(slopes > _ON_THE_WAY * face.forces, slopes * face.walk.sizes(face.x), 0.0).max()
+        return gain > 0 and gain > face.noise()
 
     def _is_bent(self) -> bool:
         """Whether there is a negative curvature. That of a variable with little effect needs no large shift."""
@@ -189,16 +202,14 @@ class Inspection:
             # With dependent rows a negative curvature need not lead down. The values tell, unless rounding hides them.
             stride = _FARTHEST_LOOK / LOOK_STRIDE / (abs(direction) / walk.sizes(face.x)).max()
             is_hidden = is_negative and is_open and -curvature * stride * stride < self.around.noise
-            is_clear = (
-                is_bent and is_open and curvature < _CLEARLY_NEGATIVE * dot(face.own_metric() * direction, direction)
-            )
+            is_clear = is_bent and is_open and curvature < _CLEARLY_NEGATIVE
             for sign in 1.0, -1.0:
                 trend = self.around.look(
                     sign * direction, _FARTHEST_DOWN if is_hidden else _FARTHEST_LOOK * self.spread
                 )
                 if trend is Trend.FALLS:
                     return RUNNING
-                is_saddle = is_saddle or is_clear and (is_hidden or trend is Trend.UNSETTLED)
+                is_saddle = is_saddle or is_clear and is_hidden
             if is_open and draw + 1 >= draws:
                 break
         return AT_CONSTRAINED_SADDLE if is_saddle else AT_FLAT_CONSTRAINED_MINIMUM

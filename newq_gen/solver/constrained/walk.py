@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...linalg.arrays import Mask, Rows, Variables
+from ...linalg.arrays import Mask, RowMask, Rows, Variables
 from ..outcomes import CALLED_OFF, OUT_OF_STEPS, RUNNING, Outcome
 from .host import ProgrammeHost
 from .units import Units
@@ -13,6 +13,7 @@ OUTGROWN, ASTRAY, GONE = 1e4, 1e10, 1e20
 
 class Walk:
     host: ProgrammeHost
+    cones: RowMask  # the rows of lengths
     units: Units
     start: Variables
     first_sizes: Variables  # of the variables at the start
