@@ -201,11 +201,11 @@ class Barrier:
         total += dot(self.slacks + length * move.slacks, self.multipliers + dual_length * move.multipliers)
         return total / self.pairs / self.walk.units.cost
 
-    def move_multipliers(self, move: Move, primal_length: float) -> None:
-        """They have a step length of their own. That of equalities is no longer than the primal one."""
+    def move_multipliers(self, move: Move, longest: float) -> None:
+        """They have a step length of their own, which for equalities is at most ``longest``."""
         share, target = self.share_to_bound(), self.mu * self.walk.units.cost
         length = share / max(share, self.fading(move))
-        moved = self.multipliers + np.where(self.has_slack, length, min(length, primal_length)) * move.multipliers
+        moved = self.multipliers + np.where(self.has_slack, length, min(length, longest)) * move.multipliers
         self.multipliers = np.where(self.has_slack, _near(moved, target / self.slacks), moved)
         self.below = _near(self.below + length * move.below, target / (self.x - self.lower))
         self.above = _near(self.above + length * move.above, target / (self.upper - self.x))

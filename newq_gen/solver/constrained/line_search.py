@@ -7,10 +7,10 @@ from .barrier import Barrier
 
 _SUFFICIENT_FALL = 1e-4
 # A step is at most this many times a variable's size. The limit doubles for as long as it is met.
-_LEAST_RADIUS = 10.0
+_LEAST_RADIUS = 3.0
 _MOST_BENDS = 3
-# A smaller departure from the linearised rows, in their units, is rounding.
-_LEAST_BEND = 1e-14
+# A smaller departure from the linearised rows, in their units, is rounding, and one above the second is not.
+_LEAST_BEND, _CURVED = 1e-14, 1e-9
 # The violation never exceeds this many times the first, and the funnel shrinks by the second at each use.
 CEILING, _FUNNEL_DECAY = 100.0, 0.8
 # A step has gained in feasibility if it leaves less than this share of the violation.
@@ -29,10 +29,11 @@ class LineSearch:
     funnel: float
     radius: float
     length: float  # of the latest step, as a share of the whole
+    has_met_curves: bool  # in equalities
     trials: int  # that the latest search took
 
     def __init__(self, barrier: Barrier) -> None:
-        self.barrier, self.radius, self.trials = barrier, _LEAST_RADIUS, 0
+        self.barrier, self.radius, self.trials, self.has_met_curves = barrier, _LEAST_RADIUS, 0, False
         self.first_violation = self.funnel = max(1.0, barrier.violation)
 
     def backtrack(self, dx: Variables, ds: Rows, change: Rows, slope: float, allowance: float, halvings: int) -> bool:
@@ -53,7 +54,8 @@ class LineSearch:
                 kept = np.where(walk.cones, slacks - departure, slacks)
                 if self._takes(x, fun, rows, kept, _SUFFICIENT_FALL * length * slope, allowance):
                     self.radius = 2 * self.radius if length == farthest else max(_LEAST_RADIUS, self.radius / 2)
-                    self.length = length
+                    curve = norm(np.where(at.has_slack, 0.0, departure) / walk.units.rows)
+                    self.length, self.has_met_curves = length, self.has_met_curves or curve > _CURVED
                     return True
                 size = norm(departure / walk.units.rows)
                 if bends == _MOST_BENDS or not _LEAST_BEND < size < last / 2:

@@ -47,7 +47,8 @@ class Path:
         self.slope, left = at.slope(move, change), norm((at.rows + at.slacks + change) / units.rows)
         has_moved = self.search.backtrack(move.x, move.slacks, change, self.slope, at.noise, _MOST_BACKTRACKS)
         if has_moved:
-            at.move_multipliers(move, self.search.length)
+            # Those of curved rows shape the Hessian, and would feed on its shifts unless they kept pace with x.
+            at.move_multipliers(move, self.search.length if self.search.has_met_curves else 1.0)
         is_idle = (
             -self.slope <= _IDLE_SLOPE * at.noise or (abs(at.x - before) / at.walk.sizes(before)).max() < _IDLE_MOVE
         )

@@ -64,8 +64,10 @@ class Inspection:
         self._let_go_of_idle()
         if face.held.all():
             return AT_CONSTRAINED_MINIMUM
-        if not (face.is_factored or face.factor()):
-            return NO_PROGRESS
+        if not face.is_factored:
+            if not face.factor():
+                return NO_PROGRESS
+            face.find_step()
         variation, is_smooth = self._variation()
         is_convex = is_smooth and not self._is_bent()
         # Kantorovich's test. An added variable may float, where its kink is in a row or a branch that is idle.
