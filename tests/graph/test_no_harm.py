@@ -188,7 +188,7 @@ def check(tree, seed, backend="numpy", count=25):
     values = dict.fromkeys(re.findall(r"\b[ab]\b", text), 1.0)
     try:
         problem = nq.Problem(text, ["x", "y"], parameters=values)
-        with mock.patch.object(build, "_rewritten", lambda roots, formula: roots):
+        with mock.patch.object(build, "rewritten", lambda roots, formula: roots):
             literal_length = operations(problem)
     except nq.ProblemError:  # a constant part is complex or infinite
         return
