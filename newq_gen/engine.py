@@ -22,7 +22,7 @@ from .program.footprint import Footprint, footprint_of
 from .program.program import OF_A_PROGRAMME, Program
 from .result import Result
 from .runtime.kernels import Functions, programme_of, refusing, solver_kernels
-from .runtime.overrides import Bounds, Limits, read_bounds, unshared
+from .runtime.overrides import Bounds, Limits, read_bounds, twin, unshared
 from .runtime.parameters import Parameters, Values
 from .runtime.sampling import Sampler
 from .solver.objective import Objective
@@ -34,7 +34,6 @@ if TYPE_CHECKING:
     from .backends.native_interior import NativeInterior
 
 BACKENDS = ("auto", "c", "numpy", "lambdify")
-Copied = TypeVar("Copied")
 Library = TypeVar("Library", bound="LibrarySolver")
 
 
@@ -118,7 +117,7 @@ class Engine:
         """An engine on the same kernels, with some bounds overridden."""
         if bounds is None:
             return self
-        other, limits = _twin(self), self.limits(bounds)
+        other, limits = twin(self), self.limits(bounds)
         other._blueprint, other.bounds = self._blueprint._replace(bounds=limits), limits
         other.default = self.default.within(limits)
         return other
@@ -195,7 +194,7 @@ class Bound:
 
     def within(self, limits: Limits | None) -> "Bound":
         """The same kernels under other bounds."""
-        other, objective = _twin(self), _twin(self.objective)
+        other, objective = twin(self), twin(self.objective)
         other.objective, objective.bounds = objective, limits
         other.native, other.native_interior = (
             _bounded(self.native, objective),
@@ -205,7 +204,7 @@ class Bound:
 
     def in_python(self, objective: Objective) -> "Bound":
         """One whose solves go through these kernels, and never into the C solver."""
-        other = _twin(self)
+        other = twin(self)
         other.objective, other.native, other.native_interior = objective, None, None
         return other
 
@@ -217,8 +216,7 @@ class Bound:
             return None
         from .backends.native import NativeKernels
 
-        addresses = compiled.backend.addresses
-        return NativeKernels(addresses, compiled.data.ctypes.data, compiled.rows, compiled.work_size, compiled)
+        return NativeKernels.of(compiled)
 
     @functools.cached_property
     def native(self) -> "NativeSolver | None":
@@ -276,15 +274,8 @@ class Bound:
 
 def _bounded(solver: "Library | None", objective: Objective) -> "Library | None":
     if solver:
-        (solver := _twin(solver)).take_bounds(objective)
+        (solver := twin(solver)).take_bounds(objective)
     return solver
-
-
-def _twin(original: Copied) -> Copied:
-    """A shallow copy. ``copy.copy`` takes as long as a small solve."""
-    other = object.__new__(type(original))
-    other.__dict__ = original.__dict__.copy()
-    return other
 
 
 def _load_c(code: Code, numpy: NumpyBackend, fallback: Fallback, is_spare: bool = False) -> CBackend | None:

@@ -26,6 +26,7 @@ from ..solver.objective import Objective
 from ..solver.options import DEFAULT_METHOD, DEFAULT_OPTIONS, Options
 from ..solver.paper import newton
 from . import cache
+from .c.load import CKernels
 from .compiler import CompilerError, builtin_function, exported, load_library, python_functions
 from .fallback import Fallback
 from .forks import ForkSafeLock
@@ -72,6 +73,10 @@ class NativeKernels(NamedTuple):
     rows: int
     work_size: int
     owner: object
+
+    @classmethod
+    def of(cls, compiled: CKernels) -> "NativeKernels":
+        return cls(compiled.backend.addresses, compiled.data.ctypes.data, compiled.rows, compiled.work_size, compiled)
 
 
 class Batch:

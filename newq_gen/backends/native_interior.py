@@ -35,7 +35,7 @@ class NativeInterior(LibrarySolver):
         rows, size = known.structure.rows, known.structure.size
         edges = list(itertools.accumulate([HEAD + objective.layout.size, *[rows] * 3, *[size] * 3]))
         self._parts = list(itertools.starmap(slice, itertools.pairwise(edges)))
-        kernels = NativeKernels(addresses, compiled.data.ctypes.data, compiled.rows, compiled.work_size, compiled)
+        kernels = NativeKernels.of(compiled)
         super().__init__(None, objective, kernels, fallback, (edges[-1], edges[-1]), known.struct)
 
     def _suits(self, options: Options) -> bool:

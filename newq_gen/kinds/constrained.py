@@ -9,7 +9,8 @@ import numpy as np
 from ..errors import ProblemError
 from ..linalg.kkt import Kkt
 from ..linalg.symmetric import Symmetric
-from ..result import Result, Status, Step
+from ..result import SUCCESSES, Result, Status, Step
+from ..runtime.overrides import twin
 from ..runtime.programme_result import Conclude, Ending
 from ..solver.constrained.host import ProgrammeHost
 from ..solver.constrained.programme import Outline
@@ -142,8 +143,7 @@ def final_ends(allowed: int, steps: int) -> frozenset[Status]:
 
 def _limits_after(tries: Sequence[Try], options: Options, most_steps: int | None = None) -> Options:
     """The next try's options: what these have left of the limits."""
-    left, callback, steps = object.__new__(Options), options.callback, sum(each.nit for each in tries)
-    left.__dict__ = options.__dict__.copy()  # ``copy.copy`` takes as long as a small solve
+    left, callback, steps = twin(options), options.callback, sum(each.nit for each in tries)
     left.max_iterations -= steps
     if most_steps is not None:
         left.max_iterations = min(left.max_iterations, most_steps)
@@ -156,7 +156,7 @@ def _limits_after(tries: Sequence[Try], options: Options, most_steps: int | None
 
 def _succeeds_uphill(end: Try, x: np.ndarray, fun: float) -> bool:
     """The interior method's steps need not descend, so it can end in a higher basin than that of ``x``."""
-    if end.status not in (Status.MINIMUM, Status.FLAT) or not end.fun - fun > SAME_VALUE * abs(fun):
+    if end.status not in SUCCESSES or not end.fun - fun > SAME_VALUE * abs(fun):
         return False
     return bool(abs(end.x - x).max() > SAME_PLACE * abs(x).max())
 

@@ -1,7 +1,7 @@
 """Bounds, and what else one call may bring in place of the problem's own: an earlier result as the start."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,9 +11,17 @@ from ..layout import Layout, as_numbers, listing, name_of
 from ..solver.objective import Objective
 from .parameters import Values
 
+Copied = TypeVar("Copied")
 Limits = tuple[np.ndarray, np.ndarray]
 # From a variable, or an entry of one, to its lower and upper sides. None leaves a side open.
 Bounds = Mapping[Any, Sequence[ArrayLike | None]]
+
+
+def twin(original: Copied) -> Copied:
+    """A shallow copy, for one call to change. ``copy.copy`` takes as long as a small solve."""
+    other = object.__new__(type(original))
+    other.__dict__ = original.__dict__.copy()
+    return other
 
 
 def resumed(start: Any, objective: Objective) -> tuple[Any, np.ndarray | None]:

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ..result import DeferredResult, Multipliers, Status, Step
+from ..result import SUCCESSES, DeferredResult, Multipliers, Status, Step
 from ..solver.constrained.outcomes import (
     AT_CONSTRAINED_MINIMUM,
     AT_FLAT_CONSTRAINED_MINIMUM,
@@ -24,7 +24,7 @@ from .solving_sparse import hessian_or_operator
 
 _WITHOUT_CONSTRAINTS = {AT_CONSTRAINED_MINIMUM: AT_KINKED_MINIMUM, AT_FLAT_CONSTRAINED_MINIMUM: AT_FLAT_KINKED_MINIMUM}
 # After any other end, the multipliers may have grown without bound.
-_WORTH_RESUMING = Status.MINIMUM, Status.FLAT, Status.MAX_ITERATIONS, Status.STOPPED
+_WORTH_RESUMING = *SUCCESSES, Status.MAX_ITERATIONS, Status.STOPPED
 _AT_A_BOUND = 1e-6  # an interior method stops just short of one
 
 

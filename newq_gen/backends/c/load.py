@@ -93,10 +93,8 @@ class CKernels:
         for name in names & {RESIDUALS, OUTPUTS}:
             functions[name] = self._with_jacobian(name, self.rows, self.size)
             functions[f"{name}_values"] = partial(self._vector, f"{name}_values", self.rows)
-        if outline := self.backend.code.outline:
-            functions |= (
-                self._of_programme(len(outline.senses), self.size + len(outline.floors)) if CONSTRAINTS in names else {}
-            )
+        if (outline := self.backend.code.outline) and CONSTRAINTS in names:
+            functions |= self._of_programme(len(outline.senses), self.size + len(outline.floors))
         return {name: function for name, function in functions.items() if name in names}
 
     def _of_programme(self, rows: int, size: int) -> dict[str, Callable[..., object]]:

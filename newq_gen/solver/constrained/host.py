@@ -30,8 +30,7 @@ class ProgrammeHost:
 
     def lifted(self, z: Variables) -> Variables:
         """With each added variable at the value that it stands for."""
-        x = z[: self.own_size]
-        return np.r_[x, self.programme.lifted(x)] if len(x) < len(z) else z
+        return self.programme.with_added(z[: self.own_size])
 
     def values(self, z: Variables) -> tuple[float, Rows]:
         return np.float64(self.programme.smooth_value(z)), self.programme.constraints_values(z)
